@@ -1,0 +1,24 @@
+#pragma once
+// The subcommands, after their arguments have been parsed. Each throws kalmia::Error to fail.
+
+#include <filesystem>
+#include <string>
+#include <vector>
+
+#include "kalmia/config.hpp"
+#include "parallel/communicator.hpp"
+
+namespace kalmia {
+
+struct TwinArguments {
+  std::string experiment;  ///< a preset's name, or a TOML file
+  Config overrides;        ///< from --set and --resume
+};
+
+void twin_command(const Communicator& world, const TwinArguments& arguments);
+
+/// `overrides` may set the keys of [[observations]], to say how the file is to be read.
+void obs_command(const Communicator& world, const std::filesystem::path& file,
+                 const Config& overrides, bool as_json);
+
+}  // namespace kalmia

@@ -1,0 +1,95 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <iterator>
+#include <limits>
+#include <type_traits>
+
+#include "kalmia/export.h"
+
+namespace kalmia {
+
+using Index = std::int64_t;
+
+/// The library's version, as "major.minor.patch".
+KALMIA_API const char* version() noexcept;
+
+/// Stands for a coordinate, time or value that is not given.
+inline constexpr double absent = std::numeric_limits<double>::quiet_NaN();
+
+/// The member number of the truth in a twin experiment.
+inline constexpr Index truth = -1;
+
+/// Names a grid of the Session that returned it.
+enum class Grid : std::int32_t {};
+
+enum class Role {
+  analysed,  ///< corrected by the filter
+  carried,   ///< part of each member, and observable, but never changed by the filter
+};
+
+/// Values in the model's own memory, which must stay in place while the Session runs.
+class Array {
+ public:
+  /// A whole contiguous container of float or double, with x varying fastest, then y, then z.
+  template <class Container, class = decltype(std::data(std::declval<Container&>()))>
+  Array(Container& values) : Array(std::data(values), static_cast<Index>(std::size(values))) {}
+
+  /// The same, as a pointer and a count.
+  template <class Real>
+  Array(Real* values, Index size) : Array(values, {0, 0, 0}) {
+    size_ = size;
+  }
+
+  /// Any axis order, with halos or gaps: point (i, j, k) is at
+  /// first[i * strides[0] + j * strides[1] + k * strides[2]].
+  template <class Real>
+  Array(Real* first, const Index (&strides)[3])
+      : data_(first),
+        is_float_(std::is_same_v<Real, float>),
+        strides_{strides[0], strides[1], strides[2]} {
+    static_assert(std::is_same_v<Real, float> || std::is_same_v<Real, double>,
+                  "a field holds writable float or double values");
+  }
+
+  void* data() const { return data_; }
+  bool is_float() const { return is_float_; }
+  bool is_strided() const { return size_ < 0; }
+  Index size() const { return size_; }
+  std::array<Index, 3> strides() const { return strides_; }
+
+ private:
+  void* data_;
+  bool is_float_;
+  std::array<Index, 3> strides_;
+  Index size_ = -1;
+};
+
+/// A request to advance the registered fields from `start` to `end`.
+struct Forecast {
+  Index member;  ///< from 0, or kalmia::truth
+  Index cycle;   ///< from 1
+  double start;
+  double end;
+};
+
+/// The stretch of time (start, end] whose observations one analysis takes.
+struct Window {
+  Index cycle;
+  double start;
+  double end;
+};
+
+struct Observation {
+  Index number = 0;  ///< your name for it: distinct within a type and window, alike on any layout
+  double x = absent;
+  double y = absent;
+  double z = absent;
+  double time = absent;   ///< absent: at the next analysis
+  double value = absent;  ///< in a twin experiment, absent: drawn from the truth
+  double error_sd = absent;
+  Index column = -1;  ///< for an operator: the nearest of this rank's columns, i + nx * j
+};
+
+}  // namespace kalmia

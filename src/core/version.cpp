@@ -1,0 +1,3 @@
+#include "kalmia/types.hpp"
+
+const char* kalmia::version() noexcept { return KALMIA_VERSION; }

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "kalmia/config.hpp"
+#include "parallel/communicator.hpp"
+
+namespace kalmia {
+
+/// One analysis of an ensemble held in files: reads, analyses, and writes the output directory.
+void analyze_files(const Communicator& world, const Config& config);
+
+}  // namespace kalmia

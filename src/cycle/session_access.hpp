@@ -1,0 +1,19 @@
+#pragma once
+
+#include "core/log.hpp"
+#include "core/settings.hpp"
+#include "core/summary.hpp"
+#include "kalmia/session.hpp"
+#include "parallel/communicator.hpp"
+
+namespace kalmia {
+
+/// What the command and the language bindings see of a Session beyond its public interface.
+struct SessionAccess {
+  static const Settings& settings(const Session& session);
+  static const Communicator& world(const Session& session);
+  static Log& log(Session& session);
+  static Summary& summary(Session& session);
+};
+
+}  // namespace kalmia

@@ -1,0 +1,101 @@
+#include "core/error.hpp"
+#include "grid/axis.hpp"
+#include "grid/mesh.hpp"
+
+namespace kalmia {
+namespace {
+
+/// Removes the jump in longitudes such as 350, 355, 0, 5.
+std::vector<double> unwrapped(std::vector<double> longitudes) {
+  for (std::size_t i = 1; i < longitudes.size(); ++i) {
+    const double step = longitudes[i] - longitudes[i - 1];
+    if (std::abs(step) > 180) longitudes[i] -= 360 * std::round(step / 360);
+  }
+  return longitudes;
+}
+
+/// Whether the gap from the last longitude round to the first is an ordinary cell, or none.
+bool is_global(const std::vector<double>& longitudes) {
+  if (longitudes.size() < 2) return false;
+  const double extent = std::abs(longitudes.back() - longitudes.front());
+  return 360 - extent < 1.5 * extent / double(longitudes.size() - 1);
+}
+
+class RectilinearMesh final : public Mesh {
+ public:
+  RectilinearMesh(const Geometry& geometry, std::vector<double> x, std::vector<double> y)
+      : is_sphere_(geometry.is_sphere),
+        axes_{is_sphere_ ? unwrapped(std::move(x)) : std::move(x), std::move(y)},
+        periods_{geometry.period_x, geometry.period_y} {
+    require_monotonic(axes_[0], is_sphere_ ? "longitude" : "x");
+    require_monotonic(axes_[1], is_sphere_ ? "latitude" : "y");
+    if (!is_sphere_) return;
+    periods_ = {is_global(axes_[0]) ? 360. : 0., 0};
+    for (const double latitude : axes_[1]) {
+      if (std::abs(latitude) > 90.001)
+        reject("a latitude lies within ±90, but one is {}", latitude);
+    }
+  }
+
+  std::array<Index, 2> shape() const override { return {size(0), size(1)}; }
+  bool is_structured() const override { return true; }
+  std::array<bool, 2> has_axes() const override { return {!axes_[0].empty(), !axes_[1].empty()}; }
+
+  Position position(Index column) const override {
+    return {coordinate(0, column % size(0)), coordinate(1, column / size(0))};
+  }
+
+  Stencil locate(Position position) const override {
+    const auto i = find(0, position.x);
+    const auto j = find(1, position.y);
+    Stencil stencil;
+    if (!i || !j) return stencil;
+    const double u = i->upper_weight;
+    const double v = j->upper_weight;
+    stencil.add(i->lower + size(0) * j->lower, (1 - u) * (1 - v));
+    stencil.add(i->upper + size(0) * j->lower, u * (1 - v));
+    stencil.add(i->lower + size(0) * j->upper, (1 - u) * v);
+    stencil.add(i->upper + size(0) * j->upper, u * v);
+    return stencil;
+  }
+
+  Index nearest(Position position) const override {
+    return nearest_on(0, position.x) + size(0) * nearest_on(1, position.y);
+  }
+
+ private:
+  Index size(int axis) const { return std::max<Index>(1, std::ssize(axes_[axis])); }
+  double coordinate(int axis, Index i) const { return axes_[axis].empty() ? 0 : axes_[axis][i]; }
+
+  /// A regional grid's longitudes: the turn of the globe nearest to its middle.
+  double aligned(int axis, double x) const {
+    if (!is_sphere_ || axis != 0 || periods_[0] > 0) return x;
+    return x - 360 * std::round((x - (axes_[0].front() + axes_[0].back()) / 2) / 360);
+  }
+
+  std::optional<Bracket> find(int axis, double x) const {
+    if (axes_[axis].empty()) return Bracket{0, 0, 0};
+    return bracket(axes_[axis].data(), size(axis), 1, aligned(axis, x), periods_[axis]);
+  }
+
+  Index nearest_on(int axis, double x) const {
+    if (const auto cell = find(axis, x))
+      return cell->upper_weight > 0.5 ? cell->upper : cell->lower;
+    x = aligned(axis, x);
+    return std::abs(x - axes_[axis].front()) <= std::abs(x - axes_[axis].back()) ? 0
+                                                                                 : size(axis) - 1;
+  }
+
+  bool is_sphere_;
+  std::array<std::vector<double>, 2> axes_;
+  std::array<double, 2> periods_;
+};
+
+}  // namespace
+
+std::shared_ptr<const Mesh> make_rectilinear_mesh(const Geometry& geometry, std::vector<double> x,
+                                                  std::vector<double> y) {
+  return std::make_shared<RectilinearMesh>(geometry, std::move(x), std::move(y));
+}
+
+}  // namespace kalmia

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <filesystem>
+#include <memory>
+
+#include "core/log.hpp"
+#include "core/settings.hpp"
+#include "io/observation_files.hpp"
+#include "parallel/ensemble.hpp"
+
+namespace kalmia {
+
+/// The ensemble that [ensemble] and [grid] describe, held in NetCDF files. All calls are
+/// collective.
+class EnsembleFiles {
+ public:
+  /// Reads the metadata and coordinates, and checks them.
+  EnsembleFiles(const Communicator& comm, const Settings& settings, Log& log);
+  ~EnsembleFiles();
+
+  Index members() const;
+  AxisNames axis_names() const;
+
+  /// Gives each rank a share of the columns of every grid.
+  Ensemble read();
+  /// Writes the inputs again in `directory`, with the analysed values of what read() returned.
+  void write(const Ensemble& analysis, const std::filesystem::path& directory);
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+/// Reads the variables that are named as the layout's fields, on any layout, from one file with a
+/// member dimension or from a pattern of files: for a linked model's initial or static ensemble.
+/// Carried fields that the files lack are left NaN. Collective.
+Ensemble read_members(const std::shared_ptr<const Layout>& layout, const Settings& settings,
+                      const std::filesystem::path& file_or_pattern);
+
+}  // namespace kalmia

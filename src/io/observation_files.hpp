@@ -1,0 +1,27 @@
+#pragma once
+
+#include <array>
+#include <filesystem>
+
+#include "core/log.hpp"
+#include "core/settings.hpp"
+#include "grid/geometry.hpp"
+#include "obs/observation_set.hpp"
+
+namespace kalmia {
+
+/// The names that a model's files give to its x, y and z. Observation files may use them too.
+using AxisNames = std::array<std::vector<std::string>, 3>;
+
+/// Reads every [[observations]] entry, each rank a part, numbering the records from 0 in input
+/// order. A record that the file itself rules out comes with that status. Collective.
+ObservationSet read_observations(const Communicator& comm, const Settings& settings,
+                                 const AxisNames& axis_names, Log& log);
+
+/// Writes observations.nc into `directory`, in input order, and any other form that the settings
+/// ask for. The records may be spread over the ranks in any way. Collective.
+void write_observations(const Communicator& comm, const Settings& settings,
+                        const ObservationSet& observations, const Geometry& geometry,
+                        const std::filesystem::path& directory);
+
+}  // namespace kalmia

@@ -1,0 +1,173 @@
+#include "io/parallel_file.hpp"
+
+#include <pnetcdf.h>
+
+#include <utility>
+
+#include "core/files.hpp"
+
+namespace kalmia {
+namespace {
+
+nc_type netcdf_type(ParallelFile::Type type) {
+  constexpr std::array types{NC_BYTE, NC_INT, NC_INT64, NC_FLOAT, NC_DOUBLE, NC_CHAR};
+  return types[static_cast<std::size_t>(type)];
+}
+
+MPI_Datatype mpi_type(const double* /*values*/) { return MPI_DOUBLE; }
+MPI_Datatype mpi_type(const Index* /*values*/) { return MPI_LONG_LONG_INT; }
+MPI_Datatype mpi_type(const std::int32_t* /*values*/) { return MPI_INT; }
+MPI_Datatype mpi_type(const char* /*values*/) { return MPI_CHAR; }
+
+struct Piece {
+  std::vector<MPI_Offset> start;
+  std::vector<MPI_Offset> count;
+  Index size;
+};
+
+/// Cuts a hyperslab, from `axis` inward, into pieces of at most `limit` values, in memory order.
+void cut(Piece slab, std::size_t axis, Index limit, std::vector<Piece>& pieces) {
+  if (slab.size <= limit) return pieces.push_back(std::move(slab));
+  const Index slice = slab.size / slab.count[axis];
+  const Index step = std::max<Index>(1, limit / slice);
+  for (Index done = 0; done < slab.count[axis]; done += step) {
+    Piece part = slab;
+    part.start[axis] += done;
+    part.count[axis] = std::min<Index>(step, slab.count[axis] - done);
+    part.size = slice * part.count[axis];
+    cut(std::move(part), axis + 1, limit, pieces);
+  }
+}
+
+}  // namespace
+
+ParallelFile::ParallelFile(Communicator comm, std::filesystem::path path, Mode mode)
+    : comm_(std::move(comm)), path_(std::move(path)), mode_(mode) {
+  MPI_Info hints = MPI_INFO_NULL;
+  MPI_Info_create(&hints);
+  MPI_Info_set(hints, "nc_in_place_swap", "disable");  // or a write scrambles our buffer meanwhile
+  const std::string name = mode == Mode::create ? partial_path(path_) : path_;
+  // MPI-IO takes what precedes a colon for the name of a file system.
+  const std::string target = name.find(':') == std::string::npos ? name : "ufs:" + name;
+  int id = -1;
+  const int status =
+      mode == Mode::create
+          ? ncmpi_create(comm_.handle(), target.c_str(), NC_CLOBBER | NC_64BIT_DATA, hints, &id)
+          : ncmpi_open(comm_.handle(), target.c_str(), mode == Mode::read ? NC_NOWRITE : NC_WRITE,
+                       hints, &id);
+  MPI_Info_free(&hints);
+  check(status == NC_ENULLPAD ? NC_NOERR : status);
+  id_ = id;
+}
+
+ParallelFile::~ParallelFile() {
+  if (id_ >= 0) ncmpi_close(id_);
+  std::error_code ignored;
+  if (mode_ == Mode::create && comm_.is_root())
+    std::filesystem::remove(partial_path(path_), ignored);
+}
+
+void ParallelFile::close() {
+  comm_.barrier();
+  check(ncmpi_close(std::exchange(id_, -1)));
+  if (mode_ == Mode::create) comm_.on_root([&] { publish(path_); });
+}
+
+void ParallelFile::check(int status) const {
+  comm_.agree([&] {
+    if (status == NC_NOERR) return;
+    if (mode_ == Mode::read) reject("cannot read '{}': {}", path_.string(), ncmpi_strerror(status));
+    std::error_code unknown;
+    const bool is_full =
+        std::filesystem::space(std::filesystem::absolute(path_).parent_path(), unknown).available <
+        1 << 20;
+    fail("cannot write '{}': {}", path_.string(),
+         is_full ? "the disk is full" : ncmpi_strerror(status));
+  });
+}
+
+// Definitions are the same on all ranks, so their errors wait for one check at the end.
+
+int ParallelFile::add_dimension(const std::string& name, Index length) {
+  int dimension = -1;
+  if (definition_status_ == NC_NOERR)
+    definition_status_ = ncmpi_def_dim(id_, name.c_str(), length, &dimension);
+  return dimension;
+}
+
+int ParallelFile::add_variable(const std::string& name, Type type,
+                               const std::vector<int>& dimensions) {
+  int variable = -1;
+  if (definition_status_ != NC_NOERR) return variable;
+  definition_status_ = ncmpi_def_var(id_, name.c_str(), netcdf_type(type), int(dimensions.size()),
+                                     dimensions.data(), &variable);
+  return variable;
+}
+
+void ParallelFile::set_attribute(int variable, const std::string& name, const std::string& text) {
+  if (definition_status_ != NC_NOERR) return;
+  definition_status_ =
+      ncmpi_put_att_text(id_, variable, name.c_str(), std::ssize(text), text.data());
+}
+
+void ParallelFile::set_attribute(int variable, const std::string& name, Type type,
+                                 const std::vector<double>& values) {
+  if (definition_status_ != NC_NOERR) return;
+  definition_status_ = ncmpi_put_att_double(id_, variable, name.c_str(), netcdf_type(type),
+                                            std::ssize(values), values.data());
+}
+
+void ParallelFile::end_definitions() {
+  check(definition_status_);
+  check(ncmpi_enddef(id_));
+}
+
+template <class Request>
+void ParallelFile::in_pieces(const std::vector<Index>& start, const std::vector<Index>& count,
+                             Request request) {
+  Piece whole{{start.begin(), start.end()}, {count.begin(), count.end()}, 1};
+  for (const Index length : count) whole.size *= length;
+  std::vector<Piece> pieces;
+  if (whole.size > 0) cut(whole, 0, comm_.message_bytes() / 8, pieces);
+  // Every rank makes the same number of calls; PnetCDF checks `start` even of an empty one.
+  const std::vector<MPI_Offset> zeros(start.size() + 1);
+  pieces.resize(comm_.max(std::ssize(pieces)), {zeros, zeros, 0});
+  int status = NC_NOERR;
+  Index done = 0;
+  for (const Piece& piece : pieces) {
+    const int result = request(piece, done);
+    if (status == NC_NOERR) status = result;
+    done += piece.size;
+  }
+  check(status);
+}
+
+template <class Value>
+void ParallelFile::put(int variable, const std::vector<Index>& start,
+                       const std::vector<Index>& count, const Value* values) {
+  in_pieces(start, count, [&](const Piece& piece, Index done) {
+    return ncmpi_put_vara_all(id_, variable, piece.start.data(), piece.count.data(), values + done,
+                              piece.size, mpi_type(values));
+  });
+}
+
+template <class Value>
+void ParallelFile::get(int variable, const std::vector<Index>& start,
+                       const std::vector<Index>& count, Value* values) {
+  in_pieces(start, count, [&](const Piece& piece, Index done) {
+    return ncmpi_get_vara_all(id_, variable, piece.start.data(), piece.count.data(), values + done,
+                              piece.size, mpi_type(values));
+  });
+}
+
+using Extent = const std::vector<Index>&;
+template void ParallelFile::put(int, Extent, Extent, const double*);
+template void ParallelFile::put(int, Extent, Extent, const Index*);
+template void ParallelFile::put(int, Extent, Extent, const std::int32_t*);
+template void ParallelFile::put(int, Extent, Extent, const char*);
+template void ParallelFile::get(int, Extent, Extent, double*);
+template void ParallelFile::get(int, Extent, Extent, Index*);
+template void ParallelFile::get(int, Extent, Extent, std::int32_t*);
+template void ParallelFile::get(int, Extent, Extent, char*);
+
+}  // namespace kalmia

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <filesystem>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "parallel/communicator.hpp"
+
+namespace kalmia {
+
+/// A classic NetCDF file, open on all ranks through PnetCDF. Calls are collective, and an error on
+/// any rank is thrown on all.
+class ParallelFile {
+ public:
+  enum class Mode {
+    read,
+    update,
+    create,  ///< as CDF-5, under a hidden name until close() publishes it
+  };
+  enum class Type { int8, int32, int64, float32, float64, text };
+
+  ParallelFile(Communicator comm, std::filesystem::path path, Mode mode);
+  ParallelFile(const ParallelFile&) = delete;
+  ParallelFile& operator=(const ParallelFile&) = delete;
+  /// Removes a created file that was not closed.
+  ~ParallelFile();
+  void close();
+
+  /// For direct calls of PnetCDF. `check` throws on all ranks if the status is bad on any.
+  int id() const { return id_; }
+  void check(int status) const;
+
+  /// A length of 0 makes the unlimited dimension.
+  int add_dimension(const std::string& name, Index length);
+  int add_variable(const std::string& name, Type type, const std::vector<int>& dimensions);
+  static constexpr int global = -1;
+  void set_attribute(int variable, const std::string& name, const std::string& text);
+  void set_attribute(int variable, const std::string& name, Type type,
+                     const std::vector<double>& values);
+  void end_definitions();
+
+  /// Each rank moves its own hyperslab, perhaps an empty one, in requests no larger than the
+  /// communicator's limit. Values are double, Index, std::int32_t or char.
+  template <class Value>
+  void put(int variable, const std::vector<Index>& start, const std::vector<Index>& count,
+           const Value* values);
+  template <class Value>
+  void get(int variable, const std::vector<Index>& start, const std::vector<Index>& count,
+           Value* values);
+
+ private:
+  template <class Request>
+  void in_pieces(const std::vector<Index>& start, const std::vector<Index>& count, Request request);
+
+  Communicator comm_;
+  std::filesystem::path path_;
+  Mode mode_;
+  int id_ = -1;
+  int definition_status_ = 0;
+};
+
+}  // namespace kalmia

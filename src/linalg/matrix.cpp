@@ -1,0 +1,69 @@
+#include "linalg/matrix.hpp"
+
+#include <sys/mman.h>
+
+#include <cstdlib>
+#include <cstring>
+
+#include "core/error.hpp"
+
+namespace kalmia {
+namespace {
+
+constexpr Index cache_line = 64;
+constexpr Index mapped_from = 4 << 20;
+
+Index bytes_for(Index count) { return round_up(count * Index{sizeof(double)}, cache_line); }
+
+void* allocate_zeros(Index bytes) {
+  if (bytes < mapped_from) {
+    void* memory = std::aligned_alloc(cache_line, bytes);
+    return memory == nullptr ? nullptr : std::memset(memory, 0, bytes);
+  }
+  void* memory = mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (memory == MAP_FAILED) return nullptr;
+#ifdef MADV_HUGEPAGE
+  madvise(memory, bytes, MADV_HUGEPAGE);
+#endif
+  return memory;
+}
+
+}  // namespace
+
+Matrix::Matrix(Index rows, Index columns) : rows_(rows), columns_(columns) {
+  const double bytes = 8 * double(rows) * double(columns);
+  if (bytes == 0) return;
+  if (bytes < 0x1p60) data_ = static_cast<double*>(allocate_zeros(bytes_for(size())));
+  if (data_ == nullptr) {
+    fail("out of memory for {} × {} values ({:.1f} GB). Use more nodes.", rows, columns,
+         bytes / 1e9);
+  }
+  capacity_ = size();
+}
+
+Matrix::Matrix(const Matrix& other) : Matrix(other.rows_, other.columns_) {
+  std::copy_n(other.data_, size(), data_);
+}
+
+Matrix::~Matrix() {
+  if (bytes_for(capacity_) < mapped_from) {
+    std::free(data_);
+  } else {
+    munmap(data_, bytes_for(capacity_));
+  }
+}
+
+void Matrix::reshape(Index rows, Index columns) {
+  if (rows * columns > capacity_) *this = Matrix(std::max(rows * columns, capacity_ * 3 / 2), 1);
+  rows_ = rows;
+  columns_ = columns;
+}
+
+void Matrix::swap(Matrix& other) noexcept {
+  std::swap(data_, other.data_);
+  std::swap(rows_, other.rows_);
+  std::swap(columns_, other.columns_);
+  std::swap(capacity_, other.capacity_);
+}
+
+}  // namespace kalmia

@@ -1,0 +1,88 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "linalg/matrix.hpp"
+#include "parallel/route.hpp"
+
+namespace kalmia {
+
+/// What became of an observation. The numbers are stored in observations.nc: only append.
+enum class Status : std::int32_t {
+  used,
+  evaluated,     ///< compared with the ensemble, but by request not assimilated
+  bad_value,     ///< missing, NaN or infinite
+  bad_error,     ///< missing, not finite, zero or negative
+  bad_position,  ///< a coordinate that its grid needs is missing or impossible
+  flagged,       ///< by the file's own quality flag
+  outside_window,
+  unknown_type,  ///< no field, operator or predicted values go with its type
+  outside_grid,
+  missing_state,   ///< a corner of non-zero weight is masked or missing
+  bad_prediction,  ///< the operator gave a value that is not finite
+  outlier,
+  thinned,
+  merged,        ///< into a superobservation, which another record carries
+  out_of_reach,  ///< it had weight at no point that may change
+};
+inline constexpr std::array status_names{
+    "used",           "evaluated",      "bad_value",    "bad_error",    "bad_position",
+    "flagged",        "outside_window", "unknown_type", "outside_grid", "missing_state",
+    "bad_prediction", "outlier",        "thinned",      "merged",       "out_of_reach"};
+
+inline const char* name_of(Status status) { return status_names[static_cast<std::size_t>(status)]; }
+
+struct ObservationType {
+  std::string name;
+  std::string field;  ///< what the built-in operator interpolates for it
+};
+
+struct Record {
+  Index number = 0;  ///< its place in the whole input, which orders every sum and keys every draw
+  Index id = 0;      ///< its place in its own file, or the number that the model gave it
+  double x = absent;
+  double y = absent;
+  double z = absent;
+  double time = absent;  ///< model time; for a dated file, seconds since 1970
+  double value = absent;
+  double error_sd = absent;
+  double prior_mean = absent;
+  double prior_spread = absent;
+  double posterior_mean = absent;
+  double posterior_spread = absent;
+  std::int32_t type = 0;
+  Status status = Status::used;
+  bool has_given_prediction = false;  ///< from its file, in place of an operator
+
+  /// Whether nothing has rejected it so far.
+  bool is_active() const { return status == Status::used || status == Status::evaluated; }
+};
+
+/// This rank's part of a set of observations.
+struct ObservationSet {
+  std::vector<ObservationType> types;  ///< the same on every rank
+  std::vector<Record> records;
+  /// Column i holds the members' predictions of record i. Before the operator has run it has no
+  /// rows, unless a file gave predictions; the number of rows is the same on every rank.
+  Matrix predicted;
+
+  Index size() const { return std::ssize(records); }
+  /// -1 if there is none.
+  Index find_type(const std::string& name) const;
+  ObservationSet subset(const std::vector<Index>& indices) const;
+  ObservationSet sent(const Route& route) const;
+  /// Sorts this rank's records by number.
+  void sort();
+};
+
+/// The records in order of number, with lower numbers on lower ranks.
+ObservationSet in_input_order(const Communicator& comm, const ObservationSet& observations);
+
+/// The global count of each status: [type][status].
+using StatusCounts = std::vector<std::array<Index, status_names.size()>>;
+StatusCounts count_statuses(const Communicator& comm, const ObservationSet& observations);
+
+}  // namespace kalmia

@@ -1,0 +1,24 @@
+#pragma once
+
+#include "core/settings.hpp"
+#include "grid/geometry.hpp"
+#include "obs/observation_set.hpp"
+
+namespace kalmia {
+
+/// The checks that set an observation's status. Each acts only on records that are still active,
+/// and gives the same result however the records are spread over the ranks.
+class QualityControl {
+ public:
+  QualityControl(const Settings& settings, const Geometry& geometry);
+
+  /// Before the operator: values and errors that cannot be used, and the types that are only
+  /// evaluated. With `values_follow`, as in a twin experiment, a missing value is no fault.
+  void check_records(ObservationSet& observations, bool values_follow) const;
+
+  /// After the operator, which has set the prior mean and spread: outliers, then thinning and
+  /// superobservations, whose value, error and predictions it rewrites. Collective.
+  void check_against_prior(const Communicator& comm, ObservationSet& observations) const;
+};
+
+}  // namespace kalmia

@@ -1,0 +1,139 @@
+#include "parallel/environment.hpp"
+
+#include <omp.h>
+#include <sched.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include <fstream>
+
+#include "core/files.hpp"
+#include "core/text.hpp"
+
+namespace kalmia {
+namespace {
+
+#ifdef OPEN_MPI
+constexpr auto foreign_size = "PMI_SIZE", foreign_rank = "PMI_RANK";
+constexpr auto own_mpi = "Open MPI", own_launcher = "mpiexec.openmpi";
+#else
+constexpr auto foreign_size = "OMPI_COMM_WORLD_SIZE", foreign_rank = "OMPI_COMM_WORLD_RANK";
+constexpr auto own_mpi = "MPICH", own_launcher = "mpiexec.mpich";
+#endif
+
+Index environment_number(const char* name) {
+  const char* text = std::getenv(name);
+  return text == nullptr ? 0 : std::strtoll(text, nullptr, 10);
+}
+
+/// The ranks that run on this rank's host. Cheaper than a split, and right under MPIR_CVAR_NOLOCAL.
+std::vector<int> ranks_on_host(const Communicator& comm) {
+  std::array<char, 256> name{};
+  gethostname(name.data(), name.size() - 1);
+  const std::vector<std::uint64_t> hosts = comm.gather_one(stable_hash(name.data()));
+  std::vector<int> ranks;
+  for (int rank = 0; rank < comm.size(); ++rank) {
+    if (hosts[rank] == hosts[comm.rank()]) ranks.push_back(rank);
+  }
+  return ranks;
+}
+
+double node_bytes() {
+  double bytes = double(sysconf(_SC_PHYS_PAGES)) * double(sysconf(_SC_PAGE_SIZE));
+  double container_limit = 0;
+  if (std::ifstream("/sys/fs/cgroup/memory.max") >> container_limit)
+    bytes = std::min(bytes, container_limit);
+  return bytes;
+}
+
+}  // namespace
+
+void ensure_mpi() {
+  int is_started = 0;
+  int is_finalized = 0;
+  MPI_Initialized(&is_started);
+  MPI_Finalized(&is_finalized);
+  if (is_finalized != 0) reject("MPI has been finalized. Make the Session before MPI_Finalize.");
+  if (is_started != 0) return;
+  int provided = 0;
+  MPI_Init_thread(nullptr, nullptr, MPI_THREAD_MULTIPLE, &provided);
+  std::atexit([] {
+    int is_done = 0;
+    MPI_Finalized(&is_done);
+    if (is_done == 0) MPI_Finalize();
+  });
+}
+
+void require_matching_launcher() {
+  const Index launched = environment_number(foreign_size);
+  if (launched <= 1) return;
+  int size = 0;
+  MPI_Comm_size(MPI_COMM_WORLD, &size);
+  if (size > 1) return;
+  reject(
+      "this program is built with {0}, but another MPI's launcher started it, as {1} separate "
+      "jobs of one rank. Start it with {0}'s launcher: {2} -n {1} ...",
+      own_mpi, launched, own_launcher);
+}
+
+bool is_first_launched() { return environment_number(foreign_rank) == 0; }
+
+Settings load_settings(const Communicator& comm, const Config& config) {
+  std::vector<ConfigSource> sources = ConfigAccess::sources(config);
+  std::string signature;
+  for (const ConfigSource& source : sources) signature += source.name + '\0' + source.text + '\0';
+  const std::vector<std::uint64_t> signatures = comm.gather_one(stable_hash(signature));
+  for (int rank = 1; rank < comm.size(); ++rank) {
+    if (signatures[rank] == signatures[0]) continue;
+    reject(
+        "ranks disagree: rank {} was given another configuration than rank 0. Give all the same.",
+        rank);
+  }
+  for (ConfigSource& source : sources) {
+    if (source.kind != ConfigSource::Kind::file) continue;
+    comm.on_root([&] { source.text = read_text_file(source.name, "configuration file"); });
+    comm.broadcast(source.text);
+  }
+  Settings settings = Settings::parse(sources);
+  comm.set_message_bytes(settings.integer("parallel.message_bytes"));
+  return settings;
+}
+
+int threads_per_rank(const Communicator& comm) {
+  cpu_set_t mine;
+  CPU_ZERO(&mine);
+  sched_getaffinity(0, sizeof mine, &mine);
+  const std::vector<cpu_set_t> cores = comm.gather_one(mine);
+  int sharers = 0;
+  for (const int rank : ranks_on_host(comm)) {
+    cpu_set_t common;
+    CPU_AND(&common, &mine, &cores[rank]);
+    if (CPU_COUNT(&common) > 0) ++sharers;
+  }
+  if (environment_number("OMP_NUM_THREADS") > 0) return omp_get_max_threads();
+  return std::max(1, CPU_COUNT(&mine) / std::max(1, sharers));
+}
+
+void require_memory(const Communicator& comm, const Settings& settings, double bytes,
+                    std::string_view what) {
+  const std::vector<double> needs = comm.gather_one(bytes);
+  double on_node = 0;
+  for (const int rank : ranks_on_host(comm)) on_node += needs[rank];
+  comm.agree([&] {
+    const double available =
+        1e9 * settings.number_or("parallel.node_gigabytes", node_bytes() / 1e9);
+    if (on_node <= available) return;
+    reject(
+        "{} would need {:.3g} GB of memory on a node that has {:.3g} GB. Spread the ranks over "
+        "more nodes, or make the problem smaller.",
+        what, on_node / 1e9, available / 1e9);
+  });
+}
+
+Index peak_memory_bytes() {
+  rusage usage{};
+  getrusage(RUSAGE_SELF, &usage);
+  return Index{usage.ru_maxrss} * 1024;
+}
+
+}  // namespace kalmia

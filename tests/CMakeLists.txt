@@ -1,0 +1,58 @@
+find_package(Catch2 2.13 REQUIRED)
+find_program(KALMIA_PYTHON python3 HINTS /usr/bin REQUIRED)  # the one that sees Debian's modules
+
+set(environment
+  KALMIA=$<TARGET_FILE:kalmia_command> KALMIA_MPIEXEC=${MPIEXEC_EXECUTABLE}
+  KALMIA_SHARED=${PROJECT_SOURCE_DIR}/../shared PYTHONPATH=${CMAKE_CURRENT_SOURCE_DIR}/support
+  PYTHONDONTWRITEBYTECODE=1 OPENBLAS_NUM_THREADS=1 OMP_WAIT_POLICY=passive
+  OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1)
+set(over_tcp MPIR_CVAR_NOLOCAL=1 UCX_TLS=tcp,self UCX_NET_DEVICES=lo
+             OMPI_MCA_btl=tcp,self OMPI_MCA_btl_tcp_if_include=lo)
+
+function(kalmia_add_test name)
+  add_test(NAME ${name} COMMAND ${ARGN})
+  set_tests_properties(${name} PROPERTIES TIMEOUT 900 SKIP_RETURN_CODE 77 ENVIRONMENT "${environment}")
+endfunction()
+
+file(GLOB support CONFIGURE_DEPENDS support/*.cpp)
+add_library(kalmia_test_support STATIC ${support})
+target_compile_definitions(kalmia_test_support PUBLIC
+  CATCH_CONFIG_FAST_COMPILE CATCH_CONFIG_NO_POSIX_SIGNALS)
+target_include_directories(kalmia_test_support PUBLIC .)
+target_link_libraries(kalmia_test_support PUBLIC Catch2::Catch2 kalmia_toy_models kalmia_internal)
+
+# Each folder of *_test.cpp files is one program. All its cases run on one rank; those tagged
+# [mpi] run on 2, 3 and 5 ranks too, and on 3 over TCP, as between nodes.
+file(GLOB unit_tests CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} */*_test.cpp)
+list(TRANSFORM unit_tests REPLACE "/.*" "" OUTPUT_VARIABLE suites)
+list(REMOVE_DUPLICATES suites)
+foreach(suite IN LISTS suites)
+  file(GLOB sources ${suite}/*.cpp)
+  add_executable(test_${suite} ${sources})
+  target_link_libraries(test_${suite} PRIVATE kalmia_test_support)
+  target_compile_options(test_${suite} PRIVATE -O0)  # the time goes into the library, not here
+  kalmia_add_test(${suite} test_${suite} -w NoTests)
+  execute_process(COMMAND grep -qF "[mpi]" ${sources} RESULT_VARIABLE serial_only)
+  if(NOT serial_only)
+    set(parallel $<TARGET_FILE:test_${suite}> -w NoTests "[mpi]")
+    foreach(ranks 2 3 5)
+      kalmia_add_test(${suite}.ranks${ranks} ${MPIEXEC_EXECUTABLE} -n ${ranks} ${parallel})
+    endforeach()
+    kalmia_add_test(${suite}.tcp ${CMAKE_COMMAND} -E env ${over_tcp} ${MPIEXEC_EXECUTABLE} -n 3 ${parallel})
+  endif()
+endforeach()
+
+# Each command/test_*.py drives the kalmia command and checks it against NumPy or a reference.
+file(GLOB scripts CONFIGURE_DEPENDS command/test_*.py)
+foreach(script IN LISTS scripts)
+  cmake_path(GET script STEM name)
+  string(REPLACE "test_" "command." name ${name})
+  kalmia_add_test(${name} ${KALMIA_PYTHON} ${script})
+endforeach()
+
+# A folder that needs more than this has a CMakeLists.txt of its own.
+file(GLOB special CONFIGURE_DEPENDS */CMakeLists.txt)
+foreach(listing IN LISTS special)
+  cmake_path(GET listing PARENT_PATH folder)
+  add_subdirectory(${folder})
+endforeach()
