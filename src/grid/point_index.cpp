@@ -73,7 +73,7 @@ void PointIndex::within(const Embedded& centre, double radius, std::vector<Index
 }
 
 std::vector<Index> PointIndex::nearest(const Embedded& centre, Index count) const {
-  if (points().empty()) return {};
+  if (points().empty() || count < 1) return {};
   std::vector<std::size_t> found(count);
   std::vector<double> squared_distances(count);
   found.resize(

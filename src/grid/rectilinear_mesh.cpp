@@ -1,3 +1,5 @@
+#include <numbers>
+
 #include "core/error.hpp"
 #include "grid/axis.hpp"
 #include "grid/mesh.hpp"
@@ -60,27 +62,48 @@ class RectilinearMesh final : public Mesh {
   }
 
   Index nearest(Position position) const override {
-    return nearest_on(0, position.x) + size(0) * nearest_on(1, position.y);
+    const Index i = nearest_on(0, position.x);
+    if (is_sphere_ && !axes_[0].empty() && position.x != axes_[0][i]) {
+      // The nearest point of a meridian is poleward of the position's own latitude.
+      constexpr double degree = std::numbers::pi / 180;
+      const double shrink = std::cos((position.x - axes_[0][i]) * degree);
+      const double latitude = position.y * degree;
+      position.y = std::atan2(std::sin(latitude), shrink * std::cos(latitude)) / degree;
+    }
+    return i + size(0) * nearest_on(1, position.y);
   }
 
  private:
   Index size(int axis) const { return std::max<Index>(1, std::ssize(axes_[axis])); }
   double coordinate(int axis, Index i) const { return axes_[axis].empty() ? 0 : axes_[axis][i]; }
 
-  /// A regional grid's longitudes: the turn of the globe nearest to its middle.
+  /// The turn of the globe nearest to the middle of a regional grid's longitudes, or of any
+  /// latitudes.
   double aligned(int axis, double x) const {
-    if (!is_sphere_ || axis != 0 || periods_[0] > 0) return x;
-    return x - 360 * std::round((x - (axes_[0].front() + axes_[0].back()) / 2) / 360);
+    if (!is_sphere_ || periods_[axis] > 0) return x;
+    return x - 360 * std::round((x - (axes_[axis].front() + axes_[axis].back()) / 2) / 360);
   }
 
   std::optional<Bracket> find(int axis, double x) const {
     if (axes_[axis].empty()) return Bracket{0, 0, 0};
-    return bracket(axes_[axis].data(), size(axis), 1, aligned(axis, x), periods_[axis]);
+    const bool is_longitude = is_sphere_ && axis == 0;
+    const auto& points = axes_[axis];
+    auto cell =
+        bracket(points.data(), size(axis), 1, is_longitude ? aligned(axis, x) : x, periods_[axis]);
+    // Adding a period rounds, which must not give weight to the neighbour of a point.
+    const double period = is_longitude ? 360 : periods_[axis];
+    if (!cell || period == 0 || std::min(cell->upper_weight, 1 - cell->upper_weight) > 1e-6)
+      return cell;
+    const Index i = cell->upper_weight > 0.5 ? cell->upper : cell->lower;
+    if (std::abs(std::remainder(x - points[i], period)) < 1e-15 * period) return Bracket{i, i, 0};
+    return cell;
   }
 
   Index nearest_on(int axis, double x) const {
-    if (const auto cell = find(axis, x))
+    if (const auto cell = find(axis, x)) {
+      if (cell->upper_weight == 0.5) return std::min(cell->lower, cell->upper);
       return cell->upper_weight > 0.5 ? cell->upper : cell->lower;
+    }
     x = aligned(axis, x);
     return std::abs(x - axes_[axis].front()) <= std::abs(x - axes_[axis].back()) ? 0
                                                                                  : size(axis) - 1;
