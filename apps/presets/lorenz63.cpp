@@ -1,0 +1,26 @@
+#include "apps/presets/presets.hpp"
+
+namespace kalmia {
+
+// The set-up of Sakov, Oliver and Bertino (2012), as DAPPER records it.
+Preset lorenz63_preset() {
+  return {R"(
+            time = { step = 0.01, interval = 0.25, cycles = 1001 }
+            twin = { burn_in = 64, observation_sd = 1.4142135623730951 }
+            ensemble.members = 10
+            filter.method = "etkf"
+          )",
+          {
+              {{"etkf", "estkf", "letkf", "lestkf", "eakf"}, R"(
+                filter.rotate = true
+                inflation.posterior = 1.02
+              )"},
+              {{"enkf", "lenkf"}, "inflation.posterior = 1.04"},
+              {{"denkf", "ldenkf"}, "inflation.posterior = 1.02"},
+              // The three variables have no distance between them, so every weight is 1.
+              {{"letkf", "lestkf", "lenkf", "ldenkf", "eakf"},
+               R"(localization = { taper = "boxcar", radius = 3 })"},
+          }};
+}
+
+}  // namespace kalmia

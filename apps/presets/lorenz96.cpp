@@ -1,0 +1,50 @@
+#include "apps/presets/presets.hpp"
+
+namespace kalmia {
+
+// The set-up of Sakov and Oke (2008), as DAPPER records it.
+Preset lorenz96_preset() {
+  return {R"(
+            model = { size = 40, forcing = 8 }
+            time = { step = 0.05, interval = 0.05, cycles = 1001 }
+            twin = { burn_in = 400, observation_sd = 1 }
+            grid.periodic = ["x"]
+            ensemble.members = 7
+            filter.method = "letkf"
+            localization.radius = 14.56
+          )",
+          {
+              {{"letkf", "lestkf"}, R"(
+                filter.rotate = true
+                inflation.posterior = 1.04
+              )"},
+              {{"etkf", "estkf"}, R"(
+                ensemble.members = 28
+                filter.rotate = true
+                inflation.posterior = 1.02
+              )"},
+              {{"enkf"}, R"(
+                ensemble.members = 40
+                inflation.posterior = 1.06
+              )"},
+              {{"denkf"}, R"(
+                ensemble.members = 40
+                inflation.posterior = 1.01
+              )"},
+              {{"lenkf"}, R"(
+                ensemble.members = 20
+                inflation.posterior = 1.05
+              )"},
+              {{"ldenkf"}, R"(
+                ensemble.members = 10
+                inflation.posterior = 1.03
+              )"},
+              {{"eakf"}, R"(
+                filter.rotate = true
+                inflation.posterior = 1.07
+                localization.radius = 21.84
+              )"},
+          }};
+}
+
+}  // namespace kalmia
