@@ -39,6 +39,38 @@ void cut(Piece slab, std::size_t axis, Index limit, std::vector<Piece>& pieces) 
   }
 }
 
+/// Where a variable lies. One without the unlimited dimension counts as a single record.
+struct Storage {
+  MPI_Offset offset = 0;
+  MPI_Offset records = 1;
+  MPI_Offset record_step = 0;
+  double bytes = 0;  // of a record; a damaged header could overflow an integer
+};
+
+Storage storage_of(int file, int variable) {
+  constexpr std::array type_bytes{0, 1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8};
+  nc_type type = NC_NAT;
+  int rank = 0;
+  int unlimited = -1;
+  ncmpi_inq_var(file, variable, nullptr, &type, &rank, nullptr, nullptr);
+  std::vector<int> dimensions(rank);
+  ncmpi_inq_vardimid(file, variable, dimensions.data());
+  ncmpi_inq_unlimdim(file, &unlimited);
+  Storage storage{.bytes = double(type_bytes.at(type))};
+  ncmpi_inq_varoffset(file, variable, &storage.offset);
+  ncmpi_inq_recsize(file, &storage.record_step);
+  for (const int dimension : dimensions) {
+    MPI_Offset length = 0;
+    ncmpi_inq_dimlen(file, dimension, &length);
+    if (dimension == unlimited) {
+      storage.records = length;
+    } else {
+      storage.bytes *= double(length);
+    }
+  }
+  return storage;
+}
+
 }  // namespace
 
 ParallelFile::ParallelFile(Communicator comm, std::filesystem::path path, Mode mode)
@@ -46,6 +78,11 @@ ParallelFile::ParallelFile(Communicator comm, std::filesystem::path path, Mode m
   MPI_Info hints = MPI_INFO_NULL;
   MPI_Info_create(&hints);
   MPI_Info_set(hints, "nc_in_place_swap", "disable");  // or a write scrambles our buffer meanwhile
+  if (comm_.size() == 1) {
+    // Sieving moves the gaps of a request too, and other ranks may be writing there.
+    MPI_Info_set(hints, "romio_ds_read", "disable");
+    MPI_Info_set(hints, "romio_ds_write", "disable");
+  }
   const std::string name = mode == Mode::create ? partial_path(path_) : path_;
   // MPI-IO takes what precedes a colon for the name of a file system.
   const std::string target = name.find(':') == std::string::npos ? name : "ufs:" + name;
@@ -74,15 +111,63 @@ void ParallelFile::close() {
 }
 
 void ParallelFile::check(int status) const {
-  comm_.agree([&] {
-    if (status == NC_NOERR) return;
-    if (mode_ == Mode::read) reject("cannot read '{}': {}", path_.string(), ncmpi_strerror(status));
-    std::error_code unknown;
-    const bool is_full =
-        std::filesystem::space(std::filesystem::absolute(path_).parent_path(), unknown).available <
-        1 << 20;
-    fail("cannot write '{}': {}", path_.string(),
-         is_full ? "the disk is full" : ncmpi_strerror(status));
+  comm_.agree([&] { check_alone(status); });
+}
+
+void ParallelFile::check_alone(int status) const {
+  if (status == NC_NOERR) return;
+  if (mode_ == Mode::read) reject("cannot read '{}': {}", path_.string(), ncmpi_strerror(status));
+  std::error_code unknown;
+  const bool is_full =
+      std::filesystem::space(std::filesystem::absolute(path_).parent_path(), unknown).available <
+      1 << 20;
+  fail("cannot write '{}': {}", path_.string(),
+       is_full ? "the disk is full" : ncmpi_strerror(status));
+}
+
+void ParallelFile::begin_independent() { check(ncmpi_begin_indep_data(id_)); }
+
+void ParallelFile::put_alone(int variable, const std::vector<Index>& start,
+                             const std::vector<Index>& count, const void* values) {
+  const Piece slab{{start.begin(), start.end()}, {count.begin(), count.end()}, 0};
+  check_alone(ncmpi_put_vara(id_, variable, slab.start.data(), slab.count.data(), values, 0,
+                             MPI_DATATYPE_NULL));
+}
+
+void ParallelFile::get_alone(int variable, const std::vector<Index>& start,
+                             const std::vector<Index>& count, void* values) const {
+  const Piece slab{{start.begin(), start.end()}, {count.begin(), count.end()}, 0};
+  check_alone(ncmpi_get_vara(id_, variable, slab.start.data(), slab.count.data(), values, 0,
+                             MPI_DATATYPE_NULL));
+}
+
+std::vector<Range> ParallelFile::extents(int variable) const {
+  const Storage storage = storage_of(id_, variable);
+  std::vector<Range> ranges(storage.records);
+  for (Index record = 0; record < storage.records; ++record) {
+    const Index begin = storage.offset + record * storage.record_step;
+    ranges[record] = {begin, begin + Index(storage.bytes)};
+  }
+  return ranges;
+}
+
+void ParallelFile::require_complete() const {
+  MPI_Offset header = 0;
+  int variables = 0;
+  ncmpi_inq_header_size(id_, &header);
+  ncmpi_inq_nvars(id_, &variables);
+  auto needed = double(header);
+  for (int variable = 0; variable < variables; ++variable) {
+    const Storage storage = storage_of(id_, variable);
+    if (storage.records == 0) continue;
+    const double last = double(storage.records - 1) * double(storage.record_step);
+    needed = std::max(needed, double(storage.offset) + last + storage.bytes);
+  }
+  comm_.on_root([&] {
+    if (const auto size = std::filesystem::file_size(path_); double(size) < needed) {
+      reject("'{}' is truncated: it has {} bytes, but its header describes {:.0f}", path_.string(),
+             size, needed);
+    }
   });
 }
 

@@ -49,7 +49,21 @@ class ParallelFile {
   void get(int variable, const std::vector<Index>& start, const std::vector<Index>& count,
            Value* values);
 
+  /// After this, each rank moves slabs by itself, in the variable's own type and under 2 GiB each.
+  /// An error in those two is thrown on that rank alone.
+  void begin_independent();
+  void put_alone(int variable, const std::vector<Index>& start, const std::vector<Index>& count,
+                 const void* values);
+  void get_alone(int variable, const std::vector<Index>& start, const std::vector<Index>& count,
+                 void* values) const;
+
+  /// The bytes that hold a variable: one range, or one for each record. Not collective.
+  std::vector<Range> extents(int variable) const;
+  /// Rejects a file that is shorter than its header says, which PnetCDF would read as zeros.
+  void require_complete() const;
+
  private:
+  void check_alone(int status) const;
   template <class Request>
   void in_pieces(const std::vector<Index>& start, const std::vector<Index>& count, Request request);
 

@@ -1,0 +1,32 @@
+#pragma once
+// The horizontal positions of a field, from its files to a mesh.
+
+#include "grid/mesh.hpp"
+#include "io/model_files/survey.hpp"
+
+namespace kalmia::model_files {
+
+struct Columns {
+  enum class Kind { rectilinear, curvilinear, unstructured };
+
+  Kind kind = Kind::rectilinear;
+  /// The axes, empty where the grid lacks one. On a curvilinear grid they only order the points.
+  std::array<std::vector<double>, 2> axes;
+  std::vector<Position> positions;  ///< unless it is rectilinear
+  std::vector<std::array<Index, 3>> triangles;
+};
+
+/// On the sphere, angles come in degrees.
+Columns read_positions(const FieldPlan& plan, bool is_sphere);
+
+/// Puts together the tiles that the ranks read, and gives the global `numbers` of this rank's
+/// columns. Collective.
+Columns join_tiles(const Communicator& comm, const Columns& tile, const std::string& field,
+                   std::vector<Index>& numbers);
+
+/// Two-dimensional coordinates that only repeat two axes become those axes.
+Columns simplified(Columns columns);
+
+std::shared_ptr<const Mesh> make_mesh(const Geometry& geometry, Columns columns);
+
+}  // namespace kalmia::model_files

@@ -1,0 +1,247 @@
+#include "io/model_files/encoding.hpp"
+
+#include <netcdf.h>
+
+#include <bit>
+#include <cmath>
+#include <type_traits>
+
+#include "core/text.hpp"
+
+namespace kalmia::model_files {
+namespace {
+
+/// Calls `action` with a value of the C++ type that matches a NetCDF one.
+template <class Action>
+auto with_type(int type, Action action) {
+  if (type == NC_DOUBLE) return action(double{});
+  if (type == NC_FLOAT) return action(float{});
+  if (type == NC_BYTE) return action(std::int8_t{});
+  if (type == NC_UBYTE) return action(std::uint8_t{});
+  if (type == NC_SHORT) return action(std::int16_t{});
+  if (type == NC_USHORT) return action(std::uint16_t{});
+  if (type == NC_INT) return action(std::int32_t{});
+  if (type == NC_UINT) return action(std::uint32_t{});
+  if (type == NC_INT64) return action(std::int64_t{});
+  return action(std::uint64_t{});
+}
+
+bool is_floating(int type) { return type == NC_FLOAT || type == NC_DOUBLE; }
+
+/// The classic formats have no unsigned types, and mark them by an attribute.
+int true_type(const Variable& variable) {
+  if (lower_case(variable.text("_Unsigned")) != "true") return variable.type;
+  if (variable.type == NC_BYTE) return NC_UBYTE;
+  if (variable.type == NC_SHORT) return NC_USHORT;
+  return variable.type == NC_INT ? NC_UINT : variable.type;
+}
+
+/// What netCDF leaves in values that were never written. Bytes have none, by convention.
+std::vector<double> default_fill(int type) {
+  if (type == NC_DOUBLE) return {NC_FILL_DOUBLE};
+  if (type == NC_FLOAT) return {NC_FILL_FLOAT};
+  if (type == NC_SHORT) return {NC_FILL_SHORT};
+  if (type == NC_USHORT) return {NC_FILL_USHORT};
+  if (type == NC_INT) return {NC_FILL_INT};
+  if (type == NC_UINT) return {NC_FILL_UINT};
+  return {};
+}
+
+// A conversion by the processor would change a signalling NaN, so these two move the bits.
+
+template <class Stored>
+double widened(Stored value) {
+  if constexpr (std::is_same_v<Stored, float>) {
+    const std::uint64_t bits = std::bit_cast<std::uint32_t>(value);
+    if (std::isnan(value))
+      return std::bit_cast<double>(bits >> 31 << 63 | 0x7ffULL << 52 | (bits & 0x7fffff) << 29);
+  }
+  return double(value);
+}
+
+template <class Stored>
+Stored narrowed(double value) {
+  if constexpr (std::is_same_v<Stored, float>) {
+    const auto bits = std::bit_cast<std::uint64_t>(value);
+    const auto payload = std::uint32_t(bits >> 29 & 0x7fffff);
+    if (std::isnan(value) && payload != 0)
+      return std::bit_cast<float>(std::uint32_t(bits >> 63 << 31) | 0xffU << 23 | payload);
+  }
+  return Stored(value);
+}
+
+template <class Stored>
+Stored next_to(Stored value, bool upward) {
+  if constexpr (std::is_integral_v<Stored>) {
+    return Stored(upward ? value + 1 : value - 1);
+  } else {
+    return std::nextafter(value, Stored(upward ? infinity : -infinity));
+  }
+}
+
+}  // namespace
+
+bool holds_numbers(const Variable& variable) {
+  return variable.type >= NC_BYTE && variable.type <= NC_UINT64 && variable.type != NC_CHAR;
+}
+
+bool holds_reals(const Variable& variable) {
+  const bool is_scaled =
+      !variable.numbers("scale_factor").empty() || !variable.numbers("add_offset").empty();
+  return is_floating(variable.type) || (holds_numbers(variable) && is_scaled);
+}
+
+Encoding::Encoding(const Variable& variable)
+    : name_(variable.describe()), type_(true_type(variable)) {
+  if (!holds_numbers(variable)) reject("{} does not hold numbers", name_);
+  for (const double scale : variable.numbers("scale_factor")) scale_ = scale;
+  for (const double offset : variable.numbers("add_offset")) offset_ = offset;
+  if (scale_ == 0 || !std::isfinite(scale_) || !std::isfinite(offset_)) {
+    reject("{} cannot be unpacked with scale_factor = {} and add_offset = {}", name_, scale_,
+           offset_);
+  }
+  is_packed_ = !is_floating(type_) || scale_ != 1 || offset_ != 0;
+  read_missing_codes(variable);
+  read_range(variable);
+}
+
+void Encoding::read_missing_codes(const Variable& variable) {
+  codes_ = variable.numbers("_FillValue");
+  if (codes_.empty() && type_ == variable.type) codes_ = default_fill(type_);
+  for (const double code : variable.numbers("missing_value")) codes_.push_back(code);
+  for (double& code : codes_) {
+    if (type_ == NC_FLOAT) code = float(code);  // the attribute may be a double
+    if (type_ != variable.type && code < 0) code += std::ldexp(1, int(8 * bytes()));
+    if (code <= 0) code_below_ = std::max(code_below_, code);
+    if (code >= 0) code_above_ = std::min(code_above_, code);
+  }
+}
+
+void Encoding::read_range(const Variable& variable) {
+  with_type(type_, [&]<class Stored>(Stored) {
+    least_ = double(std::numeric_limits<Stored>::lowest());
+    most_ = double(std::numeric_limits<Stored>::max());
+  });
+  if (is_floating(type_)) return;
+  least_ = std::max(least_, -0x1p53);
+  most_ = std::min(most_, 0x1p53);
+  // Readers mask what lies outside the valid range. One of another type is in unpacked units.
+  const auto limit = [&](const char* attribute) {
+    const bool is_stored = variable.attribute_type(attribute) == type_;
+    return is_stored ? variable.numbers(attribute) : std::vector<double>{};
+  };
+  std::vector<double> range = limit("valid_range");
+  if (range.size() != 2) range = {least_, most_};
+  for (const double least : limit("valid_min")) range[0] = least;
+  for (const double most : limit("valid_max")) range[1] = most;
+  if (range[0] < range[1]) {
+    least_ = std::max(least_, range[0]);
+    most_ = std::min(most_, range[1]);
+  }
+  while (is_code(least_) && least_ < most_) ++least_;
+  while (is_code(most_) && least_ < most_) --most_;
+}
+
+Index Encoding::bytes() const {
+  return with_type(type_, [](auto value) { return Index{sizeof value}; });
+}
+
+bool Encoding::is_plain() const { return type_ == NC_DOUBLE && !is_packed_; }
+
+bool Encoding::is_code(double stored) const {
+  return !std::isfinite(stored) || std::ranges::find(codes_, stored) != codes_.end();
+}
+
+template <class Stored>
+bool Encoding::are_ordinary_as(const Stored* values, Index count) const {
+  const auto below = Stored(code_below_);
+  const auto above = Stored(code_above_);
+  // Several sums, each in a lane of its own, so that the loop is not one chain of additions.
+  constexpr Index lanes = 64 / sizeof(Stored);
+  std::array<Stored, lanes> others{};
+  const auto is_other = [&](Stored value) {
+    return (value > below ? Stored{0} : Stored{1}) + (value < above ? Stored{0} : Stored{1});
+  };
+  Index i = 0;
+  for (; i + lanes <= count; i += lanes) {
+#pragma omp simd
+    for (Index lane = 0; lane < lanes; ++lane) others[lane] += is_other(values[i + lane]);
+  }
+  for (; i < count; ++i) others[0] += is_other(values[i]);
+  return others == std::array<Stored, lanes>{};
+}
+
+bool Encoding::are_ordinary(const double* values, Index count) const {
+  return are_ordinary_as(values, count);
+}
+
+template <class Stored>
+void Encoding::decode_as(const Stored* stored, const Run& run, double* values,
+                         std::uint8_t* is_missing) const {
+  if constexpr (std::is_floating_point_v<Stored>) {
+    if (!is_packed_ && run.value_step == 1 && are_ordinary_as(stored, run.count)) {
+      if (static_cast<const void*>(stored) != values) std::copy_n(stored, run.count, values);
+      return;
+    }
+  }
+  for (Index i = 0; i < run.count; ++i) {
+    const double value = widened(stored[i]);
+    values[i * run.value_step] = unpack(value);
+    const bool is_ordinary = code_below_ < value && value < code_above_;
+    if (!is_ordinary && is_code(value)) is_missing[i * run.row_step] = 1;
+  }
+}
+
+void Encoding::decode(const void* stored, const Run& run, double* values,
+                      std::uint8_t* is_missing) const {
+  with_type(type_, [&]<class Stored>(Stored) {
+    decode_as(static_cast<const Stored*>(stored) + run.stored, run, values + run.value,
+              is_missing + run.row);
+  });
+}
+
+template <class Stored>
+Stored Encoding::nearest_valid(double wanted, Index& clamped) const {
+  const double rounded = std::is_integral_v<Stored> ? std::nearbyint(wanted) : wanted;
+  if (rounded < least_ || rounded > most_) ++clamped;
+  auto stored = Stored(std::clamp(rounded, least_, most_));
+  if (code_below_ < double(stored) && double(stored) < code_above_) return stored;
+  const bool upward =
+      double(stored) <= least_ || (double(stored) < most_ && wanted >= double(stored));
+  while (is_code(double(stored)) && std::isfinite(double(stored))) stored = next_to(stored, upward);
+  return stored;
+}
+
+template <class Stored>
+Index Encoding::encode_as(const double* values, const std::uint8_t* is_missing, const Run& run,
+                          Stored* stored) const {
+  if constexpr (std::is_floating_point_v<Stored>) {
+    if (!is_packed_ && run.value_step == 1) {
+      std::copy_n(values, run.count, stored);
+      if (are_ordinary_as(stored, run.count)) return 0;
+    }
+  }
+  Index clamped = 0;
+  for (Index i = 0; i < run.count; ++i) {
+    const double value = values[i * run.value_step];
+    if (is_packed_ && unpack(double(stored[i])) == value) continue;
+    if (is_missing[i * run.row_step] != 0) {
+      if (!is_packed_) stored[i] = narrowed<Stored>(value);
+    } else if (std::isfinite(value)) {
+      stored[i] = nearest_valid<Stored>(is_packed_ ? (value - offset_) / scale_ : value, clamped);
+    } else {
+      fail("the analysis of {} holds {}, so nothing was written", name_, value);
+    }
+  }
+  return clamped;
+}
+
+Index Encoding::encode(const double* values, const std::uint8_t* is_missing, const Run& run,
+                       void* stored) const {
+  return with_type(type_, [&]<class Stored>(Stored) {
+    return encode_as(values + run.value, is_missing + run.row, run,
+                     static_cast<Stored*>(stored) + run.stored);
+  });
+}
+
+}  // namespace kalmia::model_files

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <filesystem>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "core/log.hpp"
+#include "core/settings.hpp"
+#include "io/model_files/model_file.hpp"
+
+namespace kalmia::model_files {
+
+/// The files that match a pattern of *, ? and […], in natural order: m2 before m10. One rank
+/// looks. Collective.
+std::vector<std::filesystem::path> find_files(const Communicator& comm,
+                                              const std::filesystem::path& pattern);
+
+/// The files of an ensemble: one with a member dimension, or one for each member.
+class MemberFiles {
+ public:
+  MemberFiles(std::vector<std::filesystem::path> paths, bool one_per_member);
+
+  const std::vector<std::filesystem::path>& paths() const { return paths_; }
+  bool is_one_per_member() const { return one_per_member_; }
+  const ModelFile& first() const { return *first_; }
+  /// The first file stays open; the others are open for as long as they are held.
+  std::shared_ptr<const ModelFile> open(Index file) const;
+
+  /// Rejects a name that is not that of real numbers in the first file.
+  const Variable& field(const std::string& name) const;
+  /// Which dimension counts the members; −1 if none does.
+  int member_dimension(const Variable& variable, const Settings& settings) const;
+  /// Finds the member and time dimensions. The others are `fixed` at 0, and listed in `spatial`.
+  Placement place(const Variable& variable, const Settings& settings, Log& log,
+                  std::vector<int>& spatial) const;
+  Index members(const Placement& placement) const;
+
+ private:
+  std::vector<std::filesystem::path> paths_;
+  bool one_per_member_;
+  std::shared_ptr<const ModelFile> first_;
+};
+
+}  // namespace kalmia::model_files

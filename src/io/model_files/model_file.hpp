@@ -1,0 +1,97 @@
+#pragma once
+
+#include <filesystem>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "io/model_files/slabs.hpp"
+#include "io/parallel_file.hpp"
+
+namespace kalmia::model_files {
+
+class ModelFile;
+
+/// At blanks and commas.
+std::vector<std::string> split_words(std::string text);
+
+struct Dimension {
+  std::string name;
+  Index length = 0;
+
+  bool operator==(const Dimension&) const = default;
+};
+
+/// Valid while its file is open.
+struct Variable {
+  const ModelFile* file = nullptr;
+  std::string name;  ///< "group/name" inside a group
+  int group = -1;
+  int id = -1;
+  int type = 0;
+  std::vector<Dimension> dimensions;
+
+  /// An attribute; empty if there is none of that kind.
+  std::string text(const char* attribute) const;
+  std::vector<std::string> words(const char* attribute) const {
+    return split_words(text(attribute));
+  }
+  std::vector<double> numbers(const char* attribute) const;
+  int attribute_type(const char* attribute) const;
+
+  std::string short_name() const { return name.substr(name.rfind('/') + 1); }
+  /// "t(member = 9, x = 40) in 'prior.nc'", for messages.
+  std::string describe() const;
+  /// All ones unless it is stored in chunks.
+  std::vector<Index> chunk_shape() const;
+  Slab whole() const;
+};
+
+/// A NetCDF file of any format, opened by this rank alone. Metadata, and NetCDF-4 values, come
+/// through netCDF-C. Classic values move in independent PnetCDF requests, so any number of ranks
+/// can write disjoint parts of one file at once.
+class ModelFile {
+ public:
+  enum class Mode { read, update };
+
+  /// Rejects a file that is shorter than its header says.
+  explicit ModelFile(std::filesystem::path path, Mode mode = Mode::read);
+  ModelFile(const ModelFile&) = delete;
+  ModelFile& operator=(const ModelFile&) = delete;
+  /// Reports what closing a written file finds, which the destructor cannot.
+  void close();
+
+  const std::filesystem::path& path() const { return path_; }
+  bool is_classic() const { return classic_ != nullptr; }
+  const std::vector<Variable>& variables() const { return variables_; }
+  /// Null if there is none.
+  const Variable* find(const std::string& name) const;
+
+  /// Values are in the variable's own type.
+  void read(const Variable& variable, const Slab& slab, void* values) const;
+  void write(const Variable& variable, const Slab& slab, const void* values);
+
+  /// The bytes of a classic file that hold a variable: one range, or one for each record.
+  std::vector<Range> extents(const Variable& variable) const;
+
+ private:
+  struct Handle {
+    int id = -1;
+    ~Handle();
+  };
+
+  void check(int status) const;
+  void add_variables(int group, const std::string& prefix);
+
+  std::filesystem::path path_;
+  Mode mode_;
+  Handle handle_;
+  std::unique_ptr<ParallelFile> classic_;
+  std::vector<Variable> variables_;
+};
+
+/// Copies a file but for the `holes`, which read as zeros until they are written.
+void copy_except(const std::filesystem::path& from, const std::filesystem::path& to,
+                 std::vector<Range> holes);
+
+}  // namespace kalmia::model_files

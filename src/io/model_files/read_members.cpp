@@ -1,0 +1,175 @@
+#include <optional>
+
+#include "io/ensemble_files.hpp"
+#include "io/model_files/conventions.hpp"
+#include "io/model_files/transfer.hpp"
+#include "parallel/environment.hpp"
+#include "parallel/route.hpp"
+
+namespace kalmia {
+
+using namespace model_files;
+
+namespace {
+
+bool names_axis(Meaning meaning, Axis axis) {
+  if (axis == Axis::x) return meaning == Meaning::x || meaning == Meaning::longitude;
+  if (axis == Axis::y) return meaning == Meaning::y || meaning == Meaning::latitude;
+  return meaning == Meaning::z;
+}
+
+/// Matches the variable's dimensions to the grid's by their lengths. Among equal lengths a name
+/// decides, and else the order z, y, x. One dimension may also count all the columns.
+Placement place_on(const GridShare& grid, const Variable& variable, const MemberFiles& files,
+                   const Settings& settings) {
+  Log log(false);
+  std::vector<int> free;
+  Placement placement = files.place(variable, settings, log, free);
+  std::erase_if(free, [&](int d) { return variable.dimensions[d].length == 1; });
+  const std::array<Index, 2> shape = grid.mesh ? grid.mesh->shape() : std::array<Index, 2>{1, 1};
+  std::array<Index, 3> sizes{shape[0], shape[1], grid.levels};
+  if (std::ssize(free) < 3 - std::ranges::count(sizes, 1))
+    sizes = {grid.global_columns(), 1, grid.levels};
+  for (const bool by_name : {true, false}) {
+    for (const Axis axis : {Axis::x, Axis::y, Axis::z}) {
+      const auto match = std::find_if(free.rbegin(), free.rend(), [&](int d) {
+        const Dimension& dimension = variable.dimensions[d];
+        return dimension.length == sizes[std::size_t(axis)] &&
+               (!by_name || names_axis(meaning_of(dimension, variable), axis));
+      });
+      if (placement.has(axis) || match == free.rend()) continue;
+      placement.axes[*match] = axis;
+      free.erase(std::next(match).base());
+    }
+  }
+  if (!free.empty() || placement.columns() != grid.global_columns() ||
+      placement.size(Axis::z) != grid.levels) {
+    reject("{} does not fit the model's grid of {} × {} columns and {} levels", variable.describe(),
+           shape[0], shape[1], grid.levels);
+  }
+  return placement;
+}
+
+/// Each rank reads an even share of a field's columns, and passes them to the ranks that hold them.
+class FieldReader {
+ public:
+  FieldReader(const Layout& layout, const Field& field, StoredField stored)
+      : layout_(layout),
+        field_(field),
+        stored_(std::move(stored)),
+        share_(share_of_columns(layout.comm, stored_.placement, layout.comm.rank())) {
+    const GridShare& grid = layout.grid_of(field);
+    std::vector<int> readers;
+    readers.reserve(grid.numbers.size());
+    for (const Index number : grid.numbers)
+      readers.push_back(int(owner_of(grid.global_columns(), layout.comm.size(), number)));
+    route_ = Route(layout.comm, readers);
+    asked_ = route_.send(grid.numbers);
+  }
+
+  /// A few members at a time, so that the buffers stay small beside the ensemble.
+  void read(const MemberFiles& files, const ModelFile& file, Index file_number,
+            Ensemble& ensemble) const {
+    constexpr Index batch_values = 1 << 20;
+    const Placement& placement = stored_.placement;
+    if (files.is_one_per_member()) return read_batch(file, placement, file_number, ensemble);
+    const Index points =
+        divide_up(placement.columns(), layout_.comm.size()) * placement.size(Axis::z);
+    const Index step = std::max<Index>(1, batch_values / points);
+    const Index along = std::ranges::find(placement.axes, Axis::member) - placement.axes.begin();
+    for (Index first = 0; first < ensemble.members; first += step) {
+      Placement batch = placement;
+      batch.whole.start[along] = first;
+      batch.whole.count[along] = std::min(step, ensemble.members - first);
+      read_batch(file, batch, first, ensemble);
+    }
+  }
+
+ private:
+  void read_batch(const ModelFile& file, const Placement& batch, Index first_member,
+                  Ensemble& ensemble) const {
+    const GridShare& grid = layout_.grid_of(field_);
+    const Index members = batch.size(Axis::member);
+    const Index points = share_.size() * grid.levels;
+    // After the members' values come the flags of those that are missing.
+    const Index length = grid.levels * (members + 1);
+    Matrix answers(length, std::ssize(asked_));
+    layout_.comm.agree([&] {
+      std::vector<double> values(points * members);
+      std::vector<std::uint8_t> is_missing(points);
+      read_columns(counterpart(file, *stored_.variable), {batch, share_, points},
+                   layout_.comm.message_bytes(), values.data(), is_missing.data());
+      values.insert(values.end(), is_missing.begin(), is_missing.end());
+      for (Index a = 0; a < answers.columns(); ++a) {
+        for (Index k = 0; k < length; ++k)
+          answers(k, a) = values[asked_[a] - share_.begin + share_.size() * k];
+      }
+    });
+    Matrix own(length, grid.columns());
+    route_.reply(answers, own);
+    layout_.comm.agree([&] {
+      for (Index level = 0; level < grid.levels; ++level) {
+        for (Index column = 0; column < grid.columns(); ++column) {
+          const Index row = layout_.row(field_, column, level);
+          for (Index m = 0; m < members; ++m)
+            ensemble.values(row, first_member + m) = own(level + grid.levels * m, column);
+          if (own(level + grid.levels * members, column) == 0 || layout_.is_missing[row] != 0 ||
+              field_.role != Role::analysed)
+            continue;
+          reject(
+              "{} in '{}' has a missing value at column {}, level {}, which the model does not "
+              "mask",
+              field_.name, file.path().string(), grid.numbers[column], level);
+        }
+      }
+    });
+  }
+
+  const Layout& layout_;
+  const Field& field_;
+  StoredField stored_;
+  Range share_;
+  Route route_;
+  std::vector<Index> asked_;
+};
+
+}  // namespace
+
+Ensemble read_members(const std::shared_ptr<const Layout>& layout, const Settings& settings,
+                      const std::filesystem::path& file_or_pattern) {
+  const Communicator& comm = layout->comm;
+  const std::vector<std::filesystem::path> paths = find_files(comm, file_or_pattern);
+  std::optional<MemberFiles> files;
+  std::vector<std::pair<const Field*, StoredField>> present;
+  comm.agree([&] {
+    files.emplace(paths, paths.size() > 1 || paths[0] != file_or_pattern);
+    for (const Field& field : layout->fields) {
+      if (field.role == Role::carried && files->first().find(field.name) == nullptr) continue;
+      const Variable& variable = files->field(field.name);
+      present.push_back(
+          {&field, {&variable, place_on(layout->grid_of(field), variable, *files, settings)}});
+      if (files->members(present.back().second.placement) !=
+          files->members(present[0].second.placement))
+        reject("all fields must have the same members, but {} differs", variable.describe());
+    }
+    if (present.empty()) reject("'{}' holds none of the model's fields", paths[0].string());
+  });
+
+  const Index members = files->members(present[0].second.placement);
+  require_memory(comm, settings, 8 * double(layout->rows()) * double(members),
+                 fmt::format("the ensemble in '{}'", file_or_pattern.string()));
+  Ensemble ensemble;
+  comm.agree([&] { ensemble = Ensemble(layout, members); });
+  std::ranges::fill(ensemble.values.values(), absent);
+  std::vector<FieldReader> readers;
+  readers.reserve(present.size());
+  for (const auto& [field, stored] : present) readers.emplace_back(*layout, *field, stored);
+  for (Index f = 0; f < std::ssize(paths); ++f) {
+    std::shared_ptr<const ModelFile> file;
+    comm.agree([&] { file = files->open(f); });
+    for (const FieldReader& reader : readers) reader.read(*files, *file, f, ensemble);
+  }
+  return ensemble;
+}
+
+}  // namespace kalmia

@@ -1,0 +1,45 @@
+#pragma once
+// Finds, from metadata alone, what each dimension of a field means and where its coordinates are.
+
+#include <map>
+
+#include "io/model_files/aligned.hpp"
+#include "io/model_files/member_files.hpp"
+
+namespace kalmia::model_files {
+
+/// A table of node numbers, such as the corners of each face.
+struct Connectivity {
+  const Variable* table = nullptr;
+  bool is_transposed = false;  ///< corners first, then faces
+
+  const Dimension& faces() const { return table->dimensions[is_transposed ? 1 : 0]; }
+};
+
+struct FieldPlan {
+  const Variable* variable = nullptr;  ///< in the first file
+  Placement placement;
+  /// Along an axis without a coordinate, points are numbered from 0.
+  Aligned x, y, z, mask;
+  bool is_geographic = false;
+  bool is_parameter = false;  ///< it has no horizontal position
+  /// The CF grid mapping, if x and y are angles about a rotated pole.
+  const Variable* rotated_pole = nullptr;
+  Connectivity faces;
+  /// For values at the centres of `faces`, which have no coordinates: those of the nodes.
+  std::array<const Variable*, 2> nodes{};
+  /// The terms of z's CF formula, if the heights come from one.
+  std::map<std::string, Aligned> terms;
+
+  /// The name of the dimension along an axis; empty if there is none.
+  std::string dimension_name(Axis axis) const;
+  /// Equal for fields with the same columns, and with the same points.
+  std::string mesh_key() const;
+  std::string grid_key() const;
+};
+
+/// `grid_file` may be null. Not collective.
+FieldPlan survey(const std::string& name, const MemberFiles& members, const ModelFile* grid_file,
+                 const Settings& settings, Log& log);
+
+}  // namespace kalmia::model_files
