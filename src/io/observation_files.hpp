@@ -18,6 +18,17 @@ using AxisNames = std::array<std::vector<std::string>, 3>;
 ObservationSet read_observations(const Communicator& comm, const Settings& settings,
                                  const AxisNames& axis_names, Log& log);
 
+/// One file as it is read, even if it lacks what an analysis needs.
+struct FileContents {
+  std::string format;
+  Index rows = 0;     ///< its own records, on all ranks: rows, locations or measured levels
+  Index members = 0;  ///< for which it holds predicted values
+  bool has_dates = false;
+  ObservationSet observations;
+};
+/// `entry` is one of [[observations]]. Times are left as the file has them. Collective.
+FileContents inspect_observations(const Communicator& comm, const Settings& entry, Log& log);
+
 /// Writes observations.nc into `directory`, in input order, and any other form that the settings
 /// ask for. The records may be spread over the ranks in any way. Collective.
 void write_observations(const Communicator& comm, const Settings& settings,

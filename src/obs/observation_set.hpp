@@ -56,6 +56,8 @@ struct Record {
   std::int32_t type = 0;
   Status status = Status::used;
   bool has_given_prediction = false;  ///< from its file, in place of an operator
+  bool is_dated = false;              ///< its file gave the time as a date
+  std::int8_t vertical_code = 0;      ///< what z is, as DART numbers it; 0 if its file does not say
 
   /// Whether nothing has rejected it so far.
   bool is_active() const { return status == Status::used || status == Status::evaluated; }

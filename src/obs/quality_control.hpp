@@ -19,6 +19,23 @@ class QualityControl {
   /// After the operator, which has set the prior mean and spread: outliers, then thinning and
   /// superobservations, whose value, error and predictions it rewrites. Collective.
   void check_against_prior(const Communicator& comm, ObservationSet& observations) const;
+
+ private:
+  struct Boxes {
+    std::vector<double> sizes;       ///< horizontal, vertical, time; empty for no boxes
+    std::vector<std::string> types;  ///< empty for all
+  };
+  using Reduction = void (*)(const Geometry&, ObservationSet&, std::span<const Index>);
+
+  static Boxes boxes_from(const Settings& settings, const std::string& stem);
+  void reduce_boxes(const Communicator& comm, const Boxes& boxes, Reduction reduce,
+                    ObservationSet& observations) const;
+
+  Geometry geometry_;
+  double outlier_threshold_;
+  std::vector<std::string> evaluated_types_;
+  Boxes thinning_;
+  Boxes merging_;
 };
 
 }  // namespace kalmia

@@ -1,0 +1,217 @@
+#include <cmath>
+
+#include "core/text.hpp"
+#include "io/observations/csv_table.hpp"
+#include "io/observations/text_values.hpp"
+
+namespace kalmia::obs_io {
+namespace {
+
+/// The first rows, which every rank reads, settle how the file is written.
+constexpr Index sample_rows = 1000;
+
+class CsvReader {
+ public:
+  explicit CsvReader(const ReadRequest& request) : request_(request), table_(request) {
+    find_values();
+    find_decimal_mark();
+    find_time_form();
+    if (has(Quantity::flag)) flags_.emplace(request.options, std::vector<double>{});
+    part_.format = "CSV";
+    part_.has_values = has(Quantity::value) || !has(Quantity::variable);
+    part_.has_errors = has(Quantity::error_sd) || has(Quantity::error_variance);
+    part_.has_positions = has(Quantity::x);
+  }
+
+  FilePart read() && {
+    table_.keep_to_share();
+    while (table_.next_row()) read_row();
+    return std::move(part_);
+  }
+
+ private:
+  bool has(Quantity quantity) const { return table_.column(quantity) >= 0; }
+
+  /// Calls `visit` with the table at each of its first rows, until it returns true.
+  template <class Visit>
+  void look_ahead(Index rows, Visit visit) const {
+    CsvTable ahead(request_);
+    for (Index row = 0; row < rows && ahead.next_row() && !visit(ahead);) ++row;
+  }
+
+  /// Without columns for the variable and the value, each other column of numbers is a type.
+  void find_values() {
+    if (has(Quantity::variable)) return;
+    std::vector<bool> holds_values(table_.names().size(), !has(Quantity::value));
+    for (std::size_t quantity = 0; quantity < quantity_names.size(); ++quantity) {
+      if (has(Quantity(quantity)))
+        holds_values[table_.column(Quantity(quantity))] = Quantity(quantity) == Quantity::value;
+    }
+    look_ahead(has(Quantity::value) ? 0 : sample_rows, [&](const CsvTable& row) {
+      for (Index i = 0; i < std::ssize(holds_values); ++i) {
+        holds_values[i] =
+            holds_values[i] && !row.names()[i].empty() &&
+            (parse_number(row.cell(i), '.', true) || parse_number(row.cell(i), ',', true));
+      }
+      return false;
+    });
+    for (Index i = 0; i < std::ssize(holds_values); ++i) {
+      if (!holds_values[i] || table_.names()[i].empty()) continue;
+      value_columns_.emplace_back(
+          i, part_.type_number(without_units(table_.names()[i]), request_.path));
+    }
+    if (value_columns_.empty()) {
+      reject("'{}' has no column of values among {}. Name one `value`, or set columns.value.",
+             request_.path.string(), shown(join(table_.names()), 400));
+    }
+  }
+
+  void find_decimal_mark() {
+    if (const std::string given = request_.options.text("decimal_mark"); !given.empty()) {
+      mark_ = given == "comma" ? ',' : '.';
+      is_mark_given_ = true;
+      return;
+    }
+    std::vector<Index> columns;
+    for (const Quantity quantity : {Quantity::x, Quantity::y, Quantity::z, Quantity::value,
+                                    Quantity::error_sd, Quantity::error_variance}) {
+      if (has(quantity)) columns.push_back(table_.column(quantity));
+    }
+    for (const auto& column : value_columns_) columns.push_back(column.first);
+    // Unquoted commas cannot be marks where they part the cells, so there a sample will do.
+    const bool is_comma_free = table_.delimiter() != ',';
+    look_ahead(is_comma_free ? most_observations : sample_rows, [&](const CsvTable& row) {
+      for (const Index column : columns) {
+        if (const char proven = proven_decimal_mark(row.cell(column))) {
+          mark_ = proven;
+          return true;
+        }
+        if (row.delimiter() == ';' && row.cell(column).find(',') != std::string::npos) mark_ = ',';
+      }
+      return false;
+    });
+  }
+
+  void find_time_form() {
+    if (!has(Quantity::time)) return;
+    const auto& names = table_.names();
+    const Index time = table_.column(Quantity::time);
+    time_units_ = parse_time_units(table_.units(time));
+    const auto date = std::ranges::find(
+        names, "date", [](const std::string& name) { return lower_case(without_units(name)); });
+    bool is_text = false;
+    look_ahead(most_observations, [&](const CsvTable& row) {
+      const std::string_view cell = row.cell(time);
+      is_text = !parse_number(cell, mark_, true);
+      // A clock time beside a column of dates.
+      if (date != names.end() && cell.find(':') <= 2) date_column_ = date - names.begin();
+      return !means_missing(cell);
+    });
+    has_date_texts_ = is_text;
+    part_.has_dates = part_.has_seconds = is_text || time_units_;
+    if (!is_text) return;
+    const std::string order = request_.options.text("date_order");
+    if (!order.empty())
+      order_ = order == "day-first" ? DateOrder::day_first : DateOrder::month_first;
+  }
+
+  std::string_view date_text(const CsvTable& row) {
+    const std::string_view time = row.cell(row.column(Quantity::time));
+    if (date_column_ < 0 || means_missing(time)) return time;
+    joined_date_ = row.cell(date_column_);
+    return joined_date_.append(" ").append(time);
+  }
+
+  /// The first date of the file that can be read only one way shows the order of all.
+  void find_date_order() {
+    look_ahead(most_observations, [&](const CsvTable& row) {
+      const bool fits_day = parse_date(date_text(row), DateOrder::day_first).has_value();
+      const bool fits_month = parse_date(date_text(row), DateOrder::month_first).has_value();
+      if (fits_day != fits_month) order_ = fits_day ? DateOrder::day_first : DateOrder::month_first;
+      return fits_day != fits_month;
+    });
+  }
+
+  double time() {
+    if (!has_date_texts_) {
+      const double count = number(Quantity::time);
+      return time_units_ ? time_units_->origin + time_units_->seconds * count : count;
+    }
+    if (const auto date = parse_date(date_text(table_), order_)) return *date;
+    if (means_missing(date_text(table_))) return absent;
+    if (order_ == DateOrder::unknown) find_date_order();
+    const std::string_view text = date_text(table_);
+    if (const auto date = parse_date(text, order_)) return *date;
+    if (order_ == DateOrder::unknown && parse_date(text, DateOrder::day_first)) {
+      reject(
+          "{}: the date '{}' is ambiguous, as no other shows whether the day or the month comes "
+          "first. Set date_order to \"day-first\" or \"month-first\".",
+          table_.place(), shown(text));
+    }
+    reject(
+        "{}: the time '{}' is not a valid date, or not in the order of the file's others. "
+        "Write it as 2024-02-01T12:00:00Z.",
+        table_.place(), shown(text));
+  }
+
+  double number(Index column) const {
+    const std::string_view text = table_.cell(column);
+    if (const auto value = parse_number(text, mark_, is_mark_given_)) return *value;
+    const bool has_other_mark = parse_number(text, mark_ == '.' ? ',' : '.', true).has_value();
+    reject("{}: '{}' in the column '{}' is {}", table_.place(), shown(text),
+           shown(table_.names()[column]),
+           has_other_mark ? fmt::format("ambiguous, as the decimal mark seems to be '{}'. Use one "
+                                        "mark throughout, or set decimal_mark.",
+                                        mark_)
+                          : "not a number. Correct it, or leave the cell empty.");
+  }
+
+  double number(Quantity quantity) const {
+    return has(quantity) ? number(table_.column(quantity)) : absent;
+  }
+
+  std::int32_t type() {
+    const std::string_view name = table_.cell(table_.column(Quantity::variable));
+    return part_.type_number(name, request_.path);
+  }
+
+  void read_row() {
+    Record record{.x = number(Quantity::x),
+                  .y = number(Quantity::y),
+                  .z = number(Quantity::z),
+                  .time = time()};
+    record.error_sd = has(Quantity::error_sd) ? number(Quantity::error_sd)
+                                              : sd_from_variance(number(Quantity::error_variance));
+    if (flags_ && flags_->is_on()) record.status = flags_->status_of(number(Quantity::flag));
+    ++part_.rows;
+    if (has(Quantity::variable)) {
+      record.type = type();
+      record.value = number(Quantity::value);
+      part_.records.push_back(record);
+    }
+    for (const auto& column : value_columns_) {
+      record.type = column.second;
+      record.value = number(column.first);
+      part_.records.push_back(record);
+    }
+  }
+
+  const ReadRequest& request_;
+  CsvTable table_;
+  FilePart part_;
+  std::vector<std::pair<Index, std::int32_t>> value_columns_;  // with the type of each
+  std::optional<FlagTest> flags_;
+  char mark_ = '.';
+  bool is_mark_given_ = false;
+  bool has_date_texts_ = false;
+  std::optional<TimeUnits> time_units_;
+  DateOrder order_ = DateOrder::unknown;
+  Index date_column_ = -1;
+  std::string joined_date_;
+};
+
+}  // namespace
+
+FilePart read_csv(const ReadRequest& request) { return CsvReader(request).read(); }
+
+}  // namespace kalmia::obs_io

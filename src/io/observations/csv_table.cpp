@@ -1,0 +1,196 @@
+#include "io/observations/csv_table.hpp"
+
+#include <utility>
+
+#include "io/observations/text_values.hpp"
+
+namespace kalmia::obs_io {
+namespace {
+
+constexpr Index most_title_lines = 1000;
+constexpr auto npos = std::string_view::npos;
+
+/// Takes a quoted cell from the front of `rest` into `store`. False if the quote stays open.
+bool take_quoted(std::string_view& rest, std::string& store) {
+  for (std::size_t at = 1; at < rest.size(); ++at) {
+    if (rest[at] == '"' && (++at == rest.size() || rest[at] != '"')) {
+      rest.remove_prefix(at);
+      return true;
+    }
+    store += rest[at];
+  }
+  return false;
+}
+
+/// Cells point into `row` or `store`. The delimiter ' ' stands for any run of spaces. False if a
+/// quote stays open.
+bool split(std::string_view row, char delimiter, std::vector<std::string_view>& cells,
+           std::string& store) {
+  cells.clear();
+  store.clear();
+  store.reserve(row.size());  // so that it never moves
+  if (row.starts_with("\xEF\xBB\xBF")) row.remove_prefix(3);
+  if (delimiter == ' ') row = trimmed(row);
+  while (true) {
+    while (row.starts_with(' ')) row.remove_prefix(1);
+    const std::size_t start = store.size();
+    const bool is_quoted = row.starts_with('"');
+    if (is_quoted && !take_quoted(row, store)) return false;
+    const std::size_t end = row.find(delimiter);
+    if (is_quoted) store += row.substr(0, end);
+    cells.push_back(
+        trimmed(is_quoted ? std::string_view(store).substr(start) : row.substr(0, end)));
+    if (end == npos) return true;
+    row.remove_prefix(end + 1);
+  }
+}
+
+/// NumPy puts a # before the header.
+std::string_view without_comment_sign(std::string_view line) {
+  if (line.starts_with("\xEF\xBB\xBF")) line.remove_prefix(3);
+  if (line.starts_with('#')) line.remove_prefix(1);
+  return line;
+}
+
+bool has_number(std::string_view cell) {
+  return !means_missing(cell) && (parse_number(cell, '.') || parse_number(cell, ','));
+}
+
+}  // namespace
+
+CsvTable::CsvTable(const ReadRequest& request) : request_(request), lines_(request) {
+  const Index header_line = find_header();
+  std::string_view line;
+  while (lines_.line_number() < header_line) lines_.next(line);
+  split(without_comment_sign(line), delimiter_, cells_, unquoted_);
+  read_names();
+  columns_ = find_columns(names_, request);
+  check_columns(names_, columns_, request, place());
+  is_row_waiting_ = next_cells();
+  if (is_row_waiting_ && is_units_row()) {
+    for (std::size_t i = 0; i < std::min(cells_.size(), units_.size()); ++i) units_[i] = cells_[i];
+    is_row_waiting_ = next_cells();
+  }
+}
+
+/// The header is the line, and its delimiter the one, that gives the most known names.
+Index CsvTable::find_header() {
+  LineReader lines(request_);
+  Index best_line = 0;
+  Index best_score = 0;
+  Index data_lines = 0;
+  std::string_view line;
+  while (lines.line_number() < most_title_lines && data_lines < 20 && lines.next(line)) {
+    if (line.find('\0') != npos) {
+      reject(
+          "'{}' is neither text nor NetCDF. If it is compressed or a spreadsheet, save it as CSV.",
+          request_.path.string());
+    }
+    if (best_score > 4 && !line.starts_with('#')) ++data_lines;
+    for (const char delimiter : {',', ';', '\t', '|', ' '}) {
+      if (!split(without_comment_sign(line), delimiter, cells_, unquoted_)) continue;
+      read_names();
+      const Index known =
+          std::ranges::count_if(find_columns(names_, request_), [](Index i) { return i >= 0; });
+      // A title may mention the columns, so prose and comments count for less.
+      const bool is_prose = delimiter == ' ' && 2 * known < std::ssize(names_);
+      const Index score =
+          is_prose ? 0 : 4 * known - Index{line.starts_with('#')} - 2 * Index{delimiter == ' '};
+      if (score <= best_score) continue;
+      best_score = score;
+      best_line = lines.line_number();
+      delimiter_ = delimiter;
+    }
+  }
+  if (lines.line_number() == 0) {
+    reject("'{}' is empty. A file with no observations still needs its header.",
+           request_.path.string());
+  }
+  if (best_line == 0) {
+    reject(
+        "'{}' has no header from line 1 on. It needs one such as variable,x,y,z,value,error_sd; "
+        "or give the file's own names under `columns`.",
+        request_.path.string());
+  }
+  return best_line;
+}
+
+void CsvTable::read_names() {
+  names_.clear();
+  units_.clear();
+  for (const std::string_view cell : cells_) {
+    const std::string& name = names_.emplace_back(trimmed(as_utf8(cell)));
+    const auto open = name.find_first_of("([");
+    units_.push_back(open == npos ? "" : name.substr(open + 1, name.find_last_of(")]") - open - 1));
+  }
+}
+
+/// Words, and no number or date, where the numbers belong. "1" is a unit too.
+bool CsvTable::is_units_row() const {
+  bool has_word = false;
+  for (Index i = 0; i < std::ssize(cells_); ++i) {
+    if (i == column(Quantity::variable) || means_missing(cells_[i]) || cells_[i] == "1") continue;
+    if (has_number(cells_[i]) || parse_date(cells_[i])) return false;
+    has_word = true;
+  }
+  return has_word;
+}
+
+bool CsvTable::repeats_header() const {
+  return cells_[0] == names_[0] &&
+         std::equal(cells_.begin(), cells_.end(), names_.begin(), names_.end());
+}
+
+bool CsvTable::next_cells() {
+  std::string_view row;
+  while ((row_offset_ = lines_.offset()) < share_.end && lines_.next(row)) {
+    if (row.starts_with('#') && !means_missing(row.substr(0, row.find(delimiter_)))) continue;
+    if (!split(row, delimiter_, cells_, unquoted_)) {
+      // Another part may have begun within this cell, so all must start again.
+      const std::string start = place();
+      long_row_ = row;
+      do {
+        if (!is_sequential_ || std::ssize(long_row_) > most_line_bytes || !lines_.next(row)) {
+          reject("{}: a quotation mark is never closed. Is the file truncated?", start);
+        }
+        long_row_.append("\n").append(row);
+      } while (row.find('"') == npos || !split(long_row_, delimiter_, cells_, unquoted_));
+    }
+    const bool is_empty = std::ranges::all_of(cells_, &std::string_view::empty);
+    if (!is_empty && !repeats_header()) return true;
+  }
+  return false;
+}
+
+void CsvTable::check_width() const {
+  const std::size_t common = std::min(cells_.size(), names_.size());
+  const auto is_empty = [](std::string_view text) { return text.empty(); };
+  if (!std::all_of(names_.begin() + Index(common), names_.end(), is_empty)) {
+    reject("{}, has {} cells, but the header has {}. {}", place(), cells_.size(), names_.size(),
+           lines_.line_was_ended() ? "Complete the row, or begin it with # to leave it out."
+                                   : "The file seems truncated.");
+  }
+  if (!std::all_of(cells_.begin() + Index(common), cells_.end(), is_empty)) {
+    reject("{}, has {} cells, but the header has {}. Quote any cell that holds a '{}'.", place(),
+           cells_.size(), names_.size(), delimiter_);
+  }
+}
+
+void CsvTable::keep_to_share() {
+  const Range bytes = request_.share(lines_.size());
+  share_.begin = bytes.begin;
+  if (request_.part + 1 < request_.parts) share_.end = bytes.end;
+  is_sequential_ = request_.is_sequential || !lines_.can_jump();
+  if (!is_sequential_) lines_.jump_to(share_.begin);
+}
+
+bool CsvTable::next_row() {
+  while (std::exchange(is_row_waiting_, false) || next_cells()) {
+    if (!share_.contains(row_offset_)) continue;
+    check_width();
+    return true;
+  }
+  return false;
+}
+
+}  // namespace kalmia::obs_io

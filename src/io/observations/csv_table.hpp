@@ -1,0 +1,50 @@
+#pragma once
+
+#include "io/observations/line_reader.hpp"
+
+namespace kalmia::obs_io {
+
+/// A delimited text file as a header and rows of cells. It finds the delimiter and the header, and
+/// passes over titles, a row of units, comments and empty rows.
+class CsvTable {
+ public:
+  explicit CsvTable(const ReadRequest& request);
+
+  const std::vector<std::string>& names() const { return names_; }
+  /// The column that has the quantity, or -1.
+  Index column(Quantity quantity) const { return columns_(quantity); }
+  const std::string& units(Index column) const { return units_[column]; }
+  char delimiter() const { return delimiter_; }
+
+  /// Leaves out the rows of the request's other parts.
+  void keep_to_share();
+  /// Returns false after the last row.
+  bool next_row();
+  /// Trimmed and unquoted. It lasts until the next row.
+  std::string_view cell(Index column) const { return cells_[column]; }
+  std::string place() const { return lines_.place(); }
+
+ private:
+  Index find_header();
+  void read_names();
+  bool next_cells();
+  bool is_units_row() const;
+  bool repeats_header() const;
+  void check_width() const;
+
+  const ReadRequest& request_;
+  LineReader lines_;
+  char delimiter_ = ',';
+  std::vector<std::string> names_;
+  std::vector<std::string> units_;
+  ByQuantity<Index> columns_{};
+  Range share_{0, std::numeric_limits<Index>::max()};
+  Index row_offset_ = 0;
+  bool is_row_waiting_ = false;
+  bool is_sequential_ = true;
+  std::string long_row_;
+  std::string unquoted_;
+  std::vector<std::string_view> cells_;
+};
+
+}  // namespace kalmia::obs_io

@@ -1,0 +1,133 @@
+#include "io/observations/file_part.hpp"
+
+#include <cmath>
+
+#include "core/text.hpp"
+#include "io/observations/text_values.hpp"
+
+namespace kalmia::obs_io {
+namespace {
+
+/// Lower case, with one underscore for spaces, hyphens and points: "Error SD" is "error_sd".
+std::string simplified(std::string_view name) {
+  std::string simple;
+  for (const char c : lower_case(trimmed(name))) {
+    const bool is_gap = c == ' ' || c == '-' || c == '.' || c == '_';
+    if (!is_gap || !simple.ends_with('_')) simple += is_gap ? '_' : c;
+  }
+  return simple;
+}
+
+/// The likeliest first.
+std::vector<std::string> usual_names(Quantity quantity, const ReadRequest& request) {
+  static const ByQuantity<std::vector<std::string>> usual{{{
+      {"variable", "type", "field", "obs_type"},
+      {"x", "longitude", "lon", "long", "lng"},
+      {"y", "latitude", "lat"},
+      {"z", "level", "depth", "lev", "height", "altitude", "pressure"},
+      {"time", "datetime", "date_time", "timestamp", "date"},
+      {"value", "observation", "obs_value"},
+      {"error_sd", "errorsd", "error_std", "obs_error", "error"},
+      {"error_variance", "errorvariance", "error_var"},
+      {"flag", "qc", "qc_flag", "quality_flag"},
+  }}};
+  std::vector<std::string> names;
+  if (quantity >= Quantity::x && quantity <= Quantity::z) {
+    for (const std::string& name : request.axis_names[int(quantity) - int(Quantity::x)]) {
+      // A curvilinear grid's "x" only counts its columns, so a longitude outranks it.
+      if (simplified(name) != quantity_names[int(quantity)]) names.push_back(simplified(name));
+    }
+  }
+  names.insert(names.end(), usual(quantity).begin(), usual(quantity).end());
+  return names;
+}
+
+std::string configured_name(std::size_t quantity, const ReadRequest& request) {
+  return request.options.text(std::string("columns.") + quantity_names[quantity]);
+}
+
+Index index_of(const std::vector<std::string>& names, const std::string& name) {
+  const auto found = std::ranges::find(names, name);
+  return found == names.end() ? -1 : found - names.begin();
+}
+
+}  // namespace
+
+std::int32_t FilePart::type_number(std::string_view name, const std::filesystem::path& path) {
+  if (const auto found = numbers_.find(name); found != numbers_.end()) return found->second;
+  if (std::ssize(types) == most_types) {
+    reject("'{}' has more than the limit of {} observation types. Is columns.variable right?",
+           path.string(), most_types);
+  }
+  types.emplace_back(name);
+  return numbers_[types.back()] = std::int32_t(types.size() - 1);
+}
+
+FlagTest::FlagTest(const ReadOptions& options, std::vector<double> usual)
+    : accepted_(options.numbers("accept_flags")) {
+  if (accepted_.empty()) accepted_ = std::move(usual);
+}
+
+Status FlagTest::status_of(double flag) const {
+  const bool passes = !is_on() || std::isnan(flag) || std::ranges::count(accepted_, flag) > 0;
+  return passes ? Status::used : Status::flagged;
+}
+
+double sd_from_variance(double variance) { return variance < 0 ? variance : std::sqrt(variance); }
+
+std::string_view without_units(std::string_view name) {
+  const auto open = name.find_first_of("([");
+  return trimmed(open == 0 ? name : name.substr(0, open));
+}
+
+ByQuantity<Index> find_columns(const std::vector<std::string>& names, const ReadRequest& request) {
+  std::vector<std::string> simple;
+  simple.reserve(names.size());
+  for (const std::string& name : names) simple.push_back(simplified(without_units(name)));
+  ByQuantity<Index> columns{};
+  columns.fill(-1);
+  const auto claim = [&](std::size_t quantity, Index column) {
+    if (columns[quantity] < 0 && std::ranges::count(columns, column) == 0)
+      columns[quantity] = column;
+  };
+  for (std::size_t quantity = 0; quantity < columns.size(); ++quantity) {
+    const std::string name = configured_name(quantity, request);
+    if (name.empty()) continue;
+    claim(quantity, index_of(names, name));
+    claim(quantity, index_of(simple, simplified(without_units(name))));
+  }
+  for (std::size_t quantity = 0; quantity < columns.size(); ++quantity) {
+    if (!configured_name(quantity, request).empty()) continue;
+    for (const std::string& name : usual_names(Quantity(quantity), request))
+      claim(quantity, index_of(simple, name));
+  }
+  // Of two ways to give the error, the configured or the plainly named one counts.
+  if (columns(Quantity::error_sd) >= 0 && columns(Quantity::error_variance) >= 0) {
+    const bool wants_variance = !request.options.text("columns.error_variance").empty();
+    columns(wants_variance ? Quantity::error_sd : Quantity::error_variance) = -1;
+  }
+  return columns;
+}
+
+void check_columns(const std::vector<std::string>& names, const ByQuantity<Index>& columns,
+                   const ReadRequest& request, const std::string& place) {
+  for (std::size_t quantity = 0; quantity < columns.size(); ++quantity) {
+    const std::string wanted = configured_name(quantity, request);
+    if (columns[quantity] < 0 && !wanted.empty()) {
+      reject("{}: columns.{} is '{}', but the file has only {}", place, quantity_names[quantity],
+             wanted, shown(join(names), 400));
+    }
+    if (columns[quantity] < 0) continue;
+    const std::string& name = names[columns[quantity]];
+    const auto is_alike = [&](const std::string& other) {
+      return wanted == name ? other == name
+                            : simplified(without_units(other)) == simplified(without_units(name));
+    };
+    if (std::ranges::count_if(names, is_alike) > 1) {
+      reject("{}: more than one column is named '{}'. Rename or remove the others.", place,
+             shown(name));
+    }
+  }
+}
+
+}  // namespace kalmia::obs_io

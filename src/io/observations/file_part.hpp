@@ -1,0 +1,109 @@
+#pragma once
+// What the readers of all formats take and give. They make no MPI call that involves other ranks.
+
+#include <filesystem>
+#include <map>
+#include <optional>
+#include <string_view>
+
+#include "core/error.hpp"
+#include "io/observations/dates.hpp"
+#include "obs/observation_set.hpp"
+
+namespace kalmia::obs_io {
+
+inline constexpr Index most_line_bytes = 1 << 20;
+inline constexpr Index most_observations = 10'000'000'000;
+inline constexpr Index most_types = 100'000;
+inline constexpr Index most_copies = 100'000;
+
+/// What a column of a table, or a variable of a NetCDF file, can hold.
+enum class Quantity { variable, x, y, z, time, value, error_sd, error_variance, flag };
+inline constexpr std::array quantity_names{
+    "variable", "x", "y", "z", "time", "value", "error_sd", "error_variance", "flag"};
+
+template <class Item>
+struct ByQuantity : std::array<Item, quantity_names.size()> {
+  Item& operator()(Quantity quantity) { return (*this)[static_cast<std::size_t>(quantity)]; }
+  const Item& operator()(Quantity quantity) const {
+    return (*this)[static_cast<std::size_t>(quantity)];
+  }
+};
+
+/// Gives the value of a key of the file's [[observations]] entry. A reader asks only for those
+/// that matter to it, so that the others can be reported.
+class ReadOptions {
+ public:
+  virtual ~ReadOptions() = default;
+  /// Empty if not set.
+  virtual std::string text(const std::string& /*key*/) const { return {}; }
+  virtual std::vector<double> numbers(const std::string& /*key*/) const { return {}; }
+  virtual bool flag(const std::string& /*key*/) const { return false; }
+};
+
+struct ReadRequest {
+  std::filesystem::path path;
+  const ReadOptions& options;
+  std::array<std::vector<std::string>, 3> axis_names = {};
+  Index part = 0;
+  Index parts = 1;
+  /// For CSV: go through the file from its start, not just through this part's bytes.
+  bool is_sequential = true;
+
+  Range share(Index count) const { return share_of(count, parts, part); }
+};
+
+/// One rank's share of one file. Lower ranks hold earlier records, unless `has_ids`.
+struct FilePart {
+  std::string format;
+  std::vector<std::string> types;
+  std::vector<Record> records;
+  Index rows = 0;  ///< the file's own records in this share; one may hold several observations
+  Index members = 0;
+  std::vector<double> predictions;  ///< `members` for each record that has them
+  std::vector<std::string> warnings;
+  bool has_ids = false;
+  bool has_values = true;
+  bool has_errors = true;
+  bool has_positions = true;
+  bool has_dates = false;    ///< times are seconds since 1970
+  bool has_seconds = false;  ///< times are seconds, though perhaps not dates
+
+  /// Adds the type if it is new.
+  std::int32_t type_number(std::string_view name, const std::filesystem::path& path);
+
+ private:
+  std::map<std::string, std::int32_t, std::less<>> numbers_;
+};
+
+/// The quality flags that pass. A missing flag does.
+class FlagTest {
+ public:
+  /// With no `usual` flags and none configured, all pass.
+  FlagTest(const ReadOptions& options, std::vector<double> usual);
+  bool is_on() const { return !accepted_.empty(); }
+  Status status_of(double flag) const;
+
+ private:
+  std::vector<double> accepted_;
+};
+
+/// A negative variance gives a negative error, which is later rejected as such.
+double sd_from_variance(double variance);
+
+/// "Latitude (degrees_north)" becomes "Latitude".
+std::string_view without_units(std::string_view name);
+
+/// Which of `names` holds each quantity, or -1: the one configured, else one with the grid's name
+/// for that axis, else one with a usual name.
+ByQuantity<Index> find_columns(const std::vector<std::string>& names, const ReadRequest& request);
+/// Rejects a configured column that is not there, and two columns that claim one quantity alike.
+void check_columns(const std::vector<std::string>& names, const ByQuantity<Index>& columns,
+                   const ReadRequest& request, const std::string& place);
+
+FilePart read_csv(const ReadRequest& request);
+FilePart read_obs_seq(const ReadRequest& request);
+/// Plain, IODA or Argo.
+FilePart read_netcdf(const ReadRequest& request);
+
+}  // namespace kalmia::obs_io

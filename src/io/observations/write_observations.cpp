@@ -1,0 +1,137 @@
+#include <cmath>
+
+#include "core/text.hpp"
+#include "io/observation_files.hpp"
+#include "io/observations/dates.hpp"
+#include "io/observations/obs_seq.hpp"
+#include "io/parallel_file.hpp"
+
+namespace kalmia {
+namespace {
+
+using namespace obs_io;
+
+using Type = ParallelFile::Type;
+
+constexpr double format_version = 1;
+
+struct Column {
+  const char* name;
+  double Record::*part;
+  const char* meaning;
+};
+
+constexpr std::array columns{
+    Column{"x", &Record::x, "first horizontal coordinate"},
+    Column{"y", &Record::y, "second horizontal coordinate"},
+    Column{"z", &Record::z, "vertical coordinate"},
+    Column{"time", &Record::time, "model time"},
+    Column{"value", &Record::value, "observed value"},
+    Column{"error_sd", &Record::error_sd, "standard deviation of the observation error"},
+    Column{"prior_mean", &Record::prior_mean,
+           "mean of the members' predictions before the analysis"},
+    Column{"prior_spread", &Record::prior_spread, "their standard deviation before the analysis"},
+    Column{"posterior_mean", &Record::posterior_mean,
+           "mean of the members' predictions after the analysis"},
+    Column{"posterior_spread", &Record::posterior_spread,
+           "their standard deviation after the analysis"},
+};
+
+/// A variable of small integers, each of which stands for a word.
+int add_coded(ParallelFile& file, const std::string& name, int dimension,
+              std::vector<std::string> words) {
+  const int variable = file.add_variable(name, Type::int32, {dimension});
+  std::vector<double> codes;
+  for (std::string& word : words) {
+    codes.push_back(double(codes.size()));
+    std::ranges::replace_if(
+        word, [](unsigned char c) { return c <= ' '; }, '_');
+    if (word.empty()) word += '_';
+  }
+  if (words.empty()) return variable;
+  file.set_attribute(variable, "flag_values", Type::int32, codes);
+  file.set_attribute(variable, "flag_meanings", join(words, " "));
+  return variable;
+}
+
+/// The entry that says how model time relates to dates; by default the first.
+std::optional<Settings> clock_entry(const Settings& settings) {
+  const std::vector<Settings> entries = settings.entries("observations");
+  for (const Settings& entry : entries) {
+    if (entry.has("time_origin")) return entry;
+  }
+  return entries.empty() ? std::nullopt : std::optional(entries.front());
+}
+
+void describe_coordinates(ParallelFile& file, const std::vector<int>& variables,
+                          const Settings& settings, const Geometry& geometry) {
+  if (geometry.is_sphere) {
+    file.set_attribute(variables[0], "standard_name", "longitude");
+    file.set_attribute(variables[0], "units", "degrees_east");
+    file.set_attribute(variables[1], "standard_name", "latitude");
+    file.set_attribute(variables[1], "units", "degrees_north");
+  }
+  const auto entry = clock_entry(settings);
+  if (!entry || !entry->has("time_origin")) return;
+  if (const auto origin = parse_date(entry->text("time_origin"))) {
+    file.set_attribute(variables[3], "standard_name", "time");
+    file.set_attribute(variables[3], "units",
+                       entry->text("time_unit") + " since " + format_date(*origin));
+  }
+}
+
+template <class Value, class Get>
+void put_column(ParallelFile& file, int variable, Index first, const ObservationSet& set, Get get) {
+  std::vector<Value> values(set.size());
+  std::ranges::transform(set.records, values.begin(), get);
+  file.put(variable, {first}, {set.size()}, values.data());
+}
+
+void write_netcdf(const Communicator& comm, const Settings& settings, const ObservationSet& set,
+                  const Geometry& geometry, const std::filesystem::path& path) {
+  ParallelFile file(comm, path, ParallelFile::Mode::create);
+  file.set_attribute(ParallelFile::global, "Conventions", "CF-1.8");
+  file.set_attribute(ParallelFile::global, "featureType", "point");
+  file.set_attribute(ParallelFile::global, "title",
+                     "Observations and what the analysis made of them");
+  file.set_attribute(ParallelFile::global, "kalmia_format_version", Type::int32, {format_version});
+  const int dimension = file.add_dimension("observation", comm.sum(set.size()));
+
+  std::vector<std::string> type_names(set.types.size());
+  std::ranges::transform(set.types, type_names.begin(), &ObservationType::name);
+  const int type = add_coded(file, "type", dimension, type_names);
+  file.set_attribute(type, "long_name", "observation type");
+  std::vector<int> variables;
+  for (const Column& column : columns) {
+    variables.push_back(file.add_variable(column.name, Type::float64, {dimension}));
+    file.set_attribute(variables.back(), "long_name", column.meaning);
+    file.set_attribute(variables.back(), "_FillValue", Type::float64, {absent});
+    if (variables.size() > 4) file.set_attribute(variables.back(), "coordinates", "time z y x");
+  }
+  describe_coordinates(file, variables, settings, geometry);
+  const int status =
+      add_coded(file, "status", dimension, {status_names.begin(), status_names.end()});
+  file.set_attribute(status, "long_name", "what became of the observation");
+  file.end_definitions();
+
+  const Index first = comm.sum_before(set.size());
+  put_column<std::int32_t>(file, type, first, set, &Record::type);
+  for (std::size_t i = 0; i < columns.size(); ++i)
+    put_column<double>(file, variables[i], first, set, columns[i].part);
+  put_column<std::int32_t>(file, status, first, set,
+                           [](const Record& record) { return std::int32_t(record.status); });
+  file.close();
+}
+
+}  // namespace
+
+void write_observations(const Communicator& comm, const Settings& settings,
+                        const ObservationSet& observations, const Geometry& geometry,
+                        const std::filesystem::path& directory) {
+  // The members' predictions are not written, so they need not travel.
+  const ObservationSet ordered = in_input_order(
+      comm, {observations.types, observations.records, Matrix(0, observations.size())});
+  write_netcdf(comm, settings, ordered, geometry, directory / "observations.nc");
+}
+
+}  // namespace kalmia
