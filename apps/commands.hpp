@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "kalmia/config.hpp"
+#include "kalmia/types.hpp"
 #include "parallel/communicator.hpp"
 
 namespace kalmia {
@@ -16,6 +17,15 @@ struct TwinArguments {
 };
 
 void twin_command(const Communicator& world, const TwinArguments& arguments);
+
+struct SweepArguments {
+  std::vector<std::string> axes;  ///< each as key=value,value,…
+  Index seeds = 3;
+};
+
+/// Runs the experiment for every combination of the axes' values, with each seed.
+void sweep_command(const Communicator& world, const TwinArguments& twin,
+                   const SweepArguments& arguments);
 
 /// `overrides` may set the keys of [[observations]], to say how the file is to be read.
 void obs_command(const Communicator& world, const std::filesystem::path& file,

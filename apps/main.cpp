@@ -17,6 +17,7 @@ constexpr int bad_input_status = 2;
 struct Arguments {
   std::string target;
   std::vector<std::string> assignments;
+  SweepArguments sweep;
   bool resume = false;
   bool json = false;
 };
@@ -60,19 +61,32 @@ void add_twin(CLI::App& app, Arguments& arguments) {
   CLI::App& command = *app.add_subcommand("twin", "Run a twin experiment with a bundled model");
   command
       .add_option("experiment", arguments.target,
-                  "A preset (lorenz63, lorenz96, qg, ...) or a TOML file")
+                  "A preset (lorenz63, lorenz96, qg, qg-layered, transport) or a TOML file")
       ->required();
   add_set_option(command, arguments);
   command.add_flag("--resume", arguments.resume,
                    "Go on from the newest checkpoint, if there is one");
+  CLI::Option* sweep =
+      command
+          .add_option_function<std::string>(
+              "--sweep", [&](const std::string& axis) { arguments.sweep.axes.push_back(axis); },
+              "Run once for each value; repeat it for a grid of settings")
+          ->type_name("KEY=VALUE,VALUE,...")
+          ->trigger_on_parse();
+  command.add_option("--seeds", arguments.sweep.seeds, "Runs of each cell of a sweep")
+      ->capture_default_str()
+      ->check(CLI::Range(1, 10000))
+      ->needs(sweep);
   command.footer(
       "Examples:\n  kalmia twin lorenz63\n"
-      "  mpiexec.mpich -n 2 kalmia twin lorenz96 --set filter.method=etkf --set "
-      "ensemble.members=28");
+      "  mpiexec.mpich -n 2 kalmia twin lorenz96 --set filter.method=etkf\n"
+      "  kalmia twin lorenz96 --sweep inflation.posterior=1,1.04,1.1 "
+      "--sweep localization.radius=8,15,30");
   command.callback([&] {
-    Config overrides = with_assignments({}, arguments.assignments);
-    if (arguments.resume) overrides.set("checkpoint.resume", "true");
-    twin_command(start_mpi(), {arguments.target, overrides});
+    TwinArguments twin{arguments.target, with_assignments({}, arguments.assignments)};
+    if (arguments.resume) twin.overrides.set("checkpoint.resume", "true");
+    if (arguments.sweep.axes.empty()) return twin_command(start_mpi(), twin);
+    sweep_command(start_mpi(), twin, arguments.sweep);
   });
 }
 

@@ -4,6 +4,7 @@
 
 #include "apps/twin_setup.hpp"
 #include "cycle/session_access.hpp"
+#include "parallel/environment.hpp"
 
 namespace kalmia {
 namespace {
@@ -14,6 +15,26 @@ void stand_by(Session& session, const BundledModel& model) {
   session.on_initial(nothing);
   session.on_window(nothing);
   if (model.has_linear_model) session.set_linear_model(nothing, nothing);
+}
+
+/// Keeps the latest estimate in the summary, as forcing.mean and forcing.spread.
+void record_forcing(Session& session) {
+  session.after_analysis([&session](EnsembleView& ensemble) {
+    const FieldView forcing = ensemble.field("forcing");
+    const auto members = double(ensemble.members());
+    double mean = -infinity;  // on the ranks that do not hold it
+    double variance = 0;
+    if (forcing.columns > 0) {
+      mean = 0;
+      for (Index m = 0; m < ensemble.members(); ++m) mean += forcing(0, 0, m) / members;
+      for (Index m = 0; m < ensemble.members(); ++m) {
+        variance += square(forcing(0, 0, m) - mean) / std::max(members - 1, 1.);
+      }
+    }
+    const Communicator& world = SessionAccess::world(session);
+    SessionAccess::summary(session)[{"forcing", "mean"}] = world.max(mean);
+    SessionAccess::summary(session)[{"forcing", "spread"}] = std::sqrt(world.max(variance));
+  });
 }
 
 std::string cell(double value) { return std::isnan(value) ? "-" : fmt::format("{:.4f}", value); }
@@ -29,24 +50,36 @@ void report_errors(Session& session) {
                                     {"analysis spread", "spread.analysis"}}) {
     log.say(fmt::format("  {:<16}{:>10}", label, cell(session.statistic(name))));
   }
+  if (SessionAccess::summary(session).contains({"forcing", "mean"})) {
+    log.say(fmt::format("  {:<16}{:>10} ± {}", "final forcing",
+                        cell(session.statistic("forcing.mean")),
+                        cell(session.statistic("forcing.spread"))));
+  }
 }
 
 }  // namespace
 
+void run_twin(Session& session, const TwinSetup& setup) {
+  const Settings& settings = SessionAccess::settings(session);
+  const ConfiguredModel configured = setup.model->configure(settings);
+  const bool has_model = session.task() >= 0;
+  const double bytes =
+      has_model ? configured.bytes / Communicator::view(session.model_comm()).size() : 0;
+  require_memory(SessionAccess::world(session), settings, bytes, "the model");
+  for (const std::string& note : setup.notes) SessionAccess::log(session).note(note);
+
+  const std::unique_ptr<toy::ToyModel> model = has_model ? configured.couple(session) : nullptr;
+  if (!has_model) stand_by(session, *setup.model);
+  if (settings.text("model.name") == "lorenz96" && settings.flag("model.estimate_forcing")) {
+    record_forcing(session);
+  }
+  session.run([&](const Forecast& forecast) { model->advance(forecast); });
+}
+
 void twin_command(const Communicator& world, const TwinArguments& arguments) {
   const TwinSetup setup = set_up_twin(world, arguments);
   Session session(world.handle(), setup.config);
-  const Settings& settings = SessionAccess::settings(session);
-  const BundledModel::Coupling couple =
-      find_bundled_model(settings.text("model.name"))->configure(settings);
-  for (const std::string& note : setup.notes) SessionAccess::log(session).note(note);
-
-  std::unique_ptr<toy::ToyModel> model;
-  world.agree([&] {
-    if (session.task() < 0) return stand_by(session, *setup.model);
-    model = couple(session);
-  });
-  session.run([&](const Forecast& forecast) { model->advance(forecast); });
+  run_twin(session, setup);
   report_errors(session);
 }
 

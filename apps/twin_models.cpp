@@ -3,12 +3,13 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/numbers.hpp"
 #include "toy_models/lorenz_twins.hpp"
+#include "toy_models/qg_twin.hpp"
+#include "toy_models/transport_twin.hpp"
 
 namespace kalmia {
 namespace {
-
-using Coupling = BundledModel::Coupling;
 
 void require_whole_steps(const Settings& settings) {
   const double steps = settings.number("time.interval") / settings.number("time.step");
@@ -41,12 +42,12 @@ toy::Experiment read_experiment(const Settings& settings, Index points) {
   return experiment;
 }
 
-Coupling configure_lorenz63(const Settings& settings) {
+ConfiguredModel configure_lorenz63(const Settings& settings) {
   const toy::Experiment experiment = read_experiment(settings, 3);
-  return [=](Session& session) { return toy::couple_lorenz63(session, experiment); };
+  return {[=](Session& session) { return toy::couple_lorenz63(session, experiment); }};
 }
 
-Coupling configure_lorenz96(const Settings& settings) {
+ConfiguredModel configure_lorenz96(const Settings& settings) {
   toy::Lorenz96Options options{.size = settings.integer("model.size"),
                                .forcing = settings.number("model.forcing")};
   options.member_forcing = settings.number_or("model.member_forcing", options.forcing);
@@ -54,7 +55,45 @@ Coupling configure_lorenz96(const Settings& settings) {
     options.forcing_spread = settings.number("model.forcing_spread");
   }
   const toy::Experiment experiment = read_experiment(settings, options.size);
-  return [=](Session& session) { return toy::couple_lorenz96(session, experiment, options); };
+  return {[=](Session& session) { return toy::couple_lorenz96(session, experiment, options); },
+          200 * double(options.size)};
+}
+
+ConfiguredModel configure_flow(const Settings& settings, const toy::Experiment& experiment,
+                               const std::function<toy::Flow(double friction)>& flow_with) {
+  const double friction = settings.number("model.friction");
+  const toy::QgOptions options{
+      .flow = flow_with(friction),
+      .member_friction = flow_with(settings.number_or("model.member_friction", friction)).friction,
+      .spin_up = settings.number("model.spin_up"),
+      .sample_interval = settings.number("model.sample_interval")};
+  return {[=](Session& session) { return toy::couple_qg(session, experiment, options); },
+          150 * square(double(options.flow.side)) * double(options.flow.layers.size())};
+}
+
+ConfiguredModel configure_qg(const Settings& settings) {
+  const Index side = settings.integer("model.size");
+  return configure_flow(settings, read_experiment(settings, side * side),
+                        [&](double friction) { return toy::double_gyre(side, friction); });
+}
+
+ConfiguredModel configure_layered_qg(const Settings& settings) {
+  const Index side = settings.integer("model.size");
+  const Index layers = settings.integer("model.layers");
+  toy::Experiment experiment = read_experiment(settings, side * side);
+  if (!settings.has("twin.observation_count")) experiment.observation_count /= 16;
+  return configure_flow(settings, experiment, [&](double friction) {
+    return toy::sheared_layers(side, layers, friction);
+  });
+}
+
+ConfiguredModel configure_transport(const Settings& settings) {
+  const Index columns = settings.integer("model.size");
+  const Index rows = settings.integer_or("model.latitudes", 1 + columns * 5 / 8);
+  const toy::Experiment experiment = read_experiment(settings, columns * rows);
+  return {
+      [=](Session& session) { return toy::couple_transport(session, experiment, columns, rows); },
+      1200 * double(columns) * double(rows)};
 }
 
 }  // namespace
@@ -63,6 +102,9 @@ const std::vector<BundledModel>& bundled_models() {
   static const std::vector<BundledModel> models{
       {"lorenz63", lorenz63_preset(), configure_lorenz63, true},
       {"lorenz96", lorenz96_preset(), configure_lorenz96, true},
+      {"qg", qg_preset(), configure_qg, false},
+      {"qg-layered", layered_qg_preset(), configure_layered_qg, false},
+      {"transport", transport_preset(), configure_transport, true},
   };
   return models;
 }

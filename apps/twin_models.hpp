@@ -7,14 +7,17 @@
 
 namespace kalmia {
 
-struct BundledModel {
-  /// Registers the model with a Session, without communicating.
-  using Coupling = std::function<std::unique_ptr<toy::ToyModel>(Session&)>;
+struct ConfiguredModel {
+  /// Registers the model with a Session.
+  std::function<std::unique_ptr<toy::ToyModel>(Session&)> couple;
+  double bytes = 0;  ///< roughly what one task needs
+};
 
+struct BundledModel {
   std::string name;
   Preset preset;
   /// Reads and checks the model's keys.
-  Coupling (*configure)(const Settings&);
+  ConfiguredModel (*configure)(const Settings&);
   bool has_linear_model;
 };
 

@@ -117,6 +117,8 @@ TwinSetup set_up_twin(const Communicator& world, const TwinArguments& arguments)
   share_spare_ranks(layers, settings, world.size());
   cap_burn_in(layers, settings, setup.notes);
   setup.config = layers.config();
+  setup.settings = layers.settings();
+  setup.model->configure(setup.settings);  // to find mistakes before anything runs
   return setup;
 }
 

@@ -6,4 +6,4 @@ target_include_directories(kalmia_toy_models SYSTEM PRIVATE ${KissFFT_INCLUDE_DI
 target_link_libraries(kalmia_toy_models PUBLIC MPI::MPI_CXX)
 # Vectorise the stencils, and leave the rescue of infinities out of the FFT's complex products.
 target_compile_options(kalmia_toy_models PRIVATE
-  $<$<CONFIG:Release>:-O3> $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+  -fopenmp-simd $<$<CONFIG:Release>:-O3> $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)

@@ -6,6 +6,22 @@
 #include "toy_models/draws.hpp"
 
 namespace kalmia::toy {
+namespace {
+
+/// `place` maps the unit square onto the domain. Every rank reports all, and they count once.
+Network scattered(const Experiment& experiment, std::function<Observation(double, double)> place) {
+  const Draws draws(experiment.seed, Draws::Purpose::network);
+  return [draws, count = experiment.observation_count, place = std::move(place)](Index occasion) {
+    std::vector<Observation> places;
+    for (Index k = 0; k < count; ++k) {
+      places.push_back(place(draws.uniform(occasion, 2 * k), draws.uniform(occasion, 2 * k + 1)));
+      places.back().number = k;
+    }
+    return places;
+  };
+}
+
+}  // namespace
 
 void observe(Session& session, const std::string& field, const Experiment& experiment,
              Network network) {
@@ -36,7 +52,7 @@ Network fixed_points(Index size, Share share, Index count) {
   return [places](Index) { return places; };
 }
 
-Network tracks(Index side, Share rows, const Experiment& experiment, double z) {
+Network tracks(Index side, Share rows, const Experiment& experiment) {
   const Draws draws(experiment.seed, Draws::Purpose::network);
   return [=, count = experiment.observation_count](Index occasion) {
     const Index points = side * side;
@@ -46,25 +62,22 @@ Network tracks(Index side, Share rows, const Experiment& experiment, double z) {
       const Index point = points * k / count + shift;
       const Index row = point / side;
       if (!rows.holds(row)) continue;
-      places.push_back({.number = k, .x = double(point % side), .y = double(row), .z = z});
+      places.push_back({.number = k, .x = double(point % side), .y = double(row)});
     }
     return places;
   };
 }
 
-Network scattered_on_sphere(double latitude, const Experiment& experiment) {
-  constexpr double degree = std::numbers::pi / 180;
-  const Draws draws(experiment.seed, Draws::Purpose::network);
-  return [=, count = experiment.observation_count](Index occasion) {
-    std::vector<Observation> places;
-    for (Index k = 0; k < count; ++k) {
-      const double longitude = 360 * draws.uniform(occasion, 2 * k);
-      const double sine =
-          std::sin(latitude * degree) * (2 * draws.uniform(occasion, 2 * k + 1) - 1);
-      places.push_back({.number = k, .x = longitude, .y = std::asin(sine) / degree});
-    }
-    return places;
-  };
+Network scattered_on_top(Index side, const Experiment& experiment) {
+  return scattered(experiment, [side = double(side)](double u, double v) {
+    return Observation{.x = side * u, .y = side * v, .z = 0};
+  });
+}
+
+Network scattered_on_sphere(const Experiment& experiment) {
+  return scattered(experiment, [](double u, double v) {
+    return Observation{.x = 360 * u, .y = std::asin(2 * v - 1) * 180 / std::numbers::pi};
+  });
 }
 
 }  // namespace kalmia::toy

@@ -20,10 +20,13 @@ void observe(Session& session, const std::string& field, const Experiment& exper
 Network fixed_points(Index size, Share share, Index count);
 
 /// Points evenly spread over the flattened indices of a square grid, like a satellite's tracks, and
-/// shifted together at random each time: those that lie in `rows`, at height `z`.
-Network tracks(Index side, Share rows, const Experiment& experiment, double z = absent);
+/// shifted together at random each time: those that lie in `rows`.
+Network tracks(Index side, Share rows, const Experiment& experiment);
 
-/// New places every time, uniform over the globe as far as ±`latitude`.
-Network scattered_on_sphere(double latitude, const Experiment& experiment);
+/// New places every time, uniform over the top layer of a periodic square.
+Network scattered_on_top(Index side, const Experiment& experiment);
+
+/// New places every time, uniform over the globe.
+Network scattered_on_sphere(const Experiment& experiment);
 
 }  // namespace kalmia::toy

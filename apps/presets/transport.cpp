@@ -1,0 +1,19 @@
+#include "apps/presets/presets.hpp"
+
+namespace kalmia {
+
+// The grid, time step and observation rate of the GEOS constituent Kalman filter. Time is in hours.
+Preset transport_preset() {
+  return {R"(
+            model.size = 144
+            time = { step = 0.25, interval = 0.25, cycles = 192 }
+            twin = { burn_in = 96, observation_count = 15, observation_sd = 0.1 }
+            grid.geometry = "sphere"
+            ensemble.members = 30
+            filter.method = "letkf"
+            localization.radius = 6000
+          )",
+          {}};
+}
+
+}  // namespace kalmia

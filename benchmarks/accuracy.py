@@ -1,0 +1,118 @@
+#!/usr/bin/python3
+"""Print Kalmia's analysis errors in twin experiments beside the published ones, in Markdown."""
+
+import argparse
+import json
+import math
+import re
+import statistics
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Row:
+    preset: str
+    method: str
+    published: float  # the analysis RMSE that DAPPER 1.8.1 lists
+    settings: str = ""  # KEY=VALUE words, over the preset's defaults for the method
+    margin: float | None = None  # by which ours may exceed it; by default the preset's
+
+    @property
+    def limit(self) -> float:
+        return self.published + (MARGINS[self.preset] if self.margin is None else self.margin)
+
+
+def ensemble(members: int, inflation: float, rotate: bool = False, radius: float = 0) -> str:
+    words = f"ensemble.members={members} inflation.posterior={inflation}"
+    words += f" filter.rotate={json.dumps(rotate)}"
+    return words + (f" localization.radius={radius}" if radius else "")
+
+
+MARGINS = {"lorenz63": 0.08, "lorenz96": 0.015, "qg": 0.064}
+SLOW_PRESETS = {"qg"}  # left out unless asked for, and then run once, at the preset's length
+
+ROWS = [
+    Row("lorenz63", "etkf", 0.80, ensemble(3, 1.30)),
+    Row("lorenz63", "etkf", 0.60, ensemble(10, 1.02, rotate=True)),
+    Row("lorenz63", "enkf", 0.65, ensemble(10, 1.04)),
+    Row("lorenz63", "enkf", 0.56, ensemble(100, 1.01)),
+    Row("lorenz96", "enkf", 0.22, ensemble(40, 1.06)),
+    Row("lorenz96", "enkf", 0.24, ensemble(28, 1.08)),
+    Row("lorenz96", "denkf", 0.18, ensemble(40, 1.01)),
+    Row("lorenz96", "etkf", 0.18, ensemble(28, 1.02, rotate=True)),
+    Row("lorenz96", "etkf", 0.20, ensemble(20, 1.04, rotate=True)),
+    Row("lorenz96", "letkf", 0.22, ensemble(7, 1.04, rotate=True, radius=14.56)),
+    Row("lorenz96", "letkf", 0.21, ensemble(10, 1.02, rotate=True, radius=14.56)),
+    Row("lorenz96", "letkf", 0.20, ensemble(10, 1.04, rotate=True, radius=21.84)),
+    Row("lorenz96", "letkf", 0.22, ensemble(10, 1.10, rotate=True, radius=36.4)),
+    Row("qg", "letkf", 0.64, ensemble(25, 1.04, radius=36.4)),
+]
+
+
+def analysis_rmse(command: list[str], row: Row, extra: list[str]) -> float:
+    """Infinite if the run blows up."""
+    with tempfile.TemporaryDirectory(prefix="kalmia-accuracy-") as folder:
+        words = [*command, "twin", row.preset]
+        for setting in [f"filter.method={row.method}", *extra, *row.settings.split(),
+                        "output.quiet=true", f"output.directory={folder}"]:
+            words += ["--set", setting]
+        done = subprocess.run(words, stdin=subprocess.DEVNULL, capture_output=True, text=True)
+        if done.returncode != 0:
+            print(" ".join(words), done.stderr, sep="\n", file=sys.stderr)
+            return math.inf if done.returncode == 1 else sys.exit(2)
+        error = json.loads(Path(folder, "summary.json").read_text())["rmse"]["analysis"]
+        return math.inf if error is None else float(error)
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--kalmia", type=Path, default=Path(__file__).parents[1] / "build/bin/kalmia")
+    parser.add_argument("--only", metavar="REGEX", type=re.compile,
+                        help="the rows whose 'preset method settings' match, even slow ones")
+    parser.add_argument("--full", action="store_true",
+                        help="10,000 cycles and the slow rows; fail if a row exceeds its limit")
+    parser.add_argument("--seeds", type=int, default=3, help="runs of each row (default 3)")
+    parser.add_argument("--ranks", type=int, default=1)
+    parser.add_argument("--mpiexec", default="mpiexec.mpich")
+    arguments = parser.parse_args()
+    if min(arguments.seeds, arguments.ranks) < 1:
+        parser.error("--seeds and --ranks must be at least 1")
+    if not arguments.kalmia.is_file():
+        parser.error(f"{arguments.kalmia} does not exist. Run scripts/build, or give --kalmia.")
+    return arguments
+
+
+def main() -> int:
+    arguments = parse_arguments()
+    command = [arguments.mpiexec, "-n", str(arguments.ranks)] if arguments.ranks > 1 else []
+    command.append(str(arguments.kalmia.resolve()))
+    if arguments.only:
+        rows = [r for r in ROWS if arguments.only.search(f"{r.preset} {r.method} {r.settings}")]
+    else:
+        rows = [r for r in ROWS if arguments.full or r.preset not in SLOW_PRESETS]
+    if not rows:
+        sys.exit("No row matches --only.")
+
+    print("| Preset | Method | Settings | Published | Median | Range over seeds | Limit |")
+    print("|---|---|---|---|---|---|---|")
+    has_missed = False
+    for row in rows:
+        is_slow = row.preset in SLOW_PRESETS
+        length = ["twin.cycles=10000"] if arguments.full and not is_slow else []
+        errors = [analysis_rmse(command, row, [f"seed={seed + 1}", *length])
+                  for seed in range(1 if is_slow else arguments.seeds)]
+        median = statistics.median(errors)
+        has_missed |= median > row.limit
+        settings = ", ".join(row.settings.replace(" filter.rotate=false", "").split())
+        print(f"| {row.preset} | {row.method} | {settings} | {row.published:.2f} | {median:.3f} "
+              f"| {min(errors):.3f} to {max(errors):.3f} "
+              f"| {row.limit:.3f}{', exceeded' if median > row.limit else ''} |", flush=True)
+    return int(arguments.full and has_missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
