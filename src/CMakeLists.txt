@@ -17,3 +17,8 @@ target_include_directories(kalmia PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}
 target_link_libraries(kalmia PUBLIC MPI::MPI_C PRIVATE kalmia_dependencies)
 set_target_properties(kalmia PROPERTIES
   VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+
+# The kernels count on their fixed-length loops being unrolled into registers.
+if(NOT KALMIA_SANITIZE)
+  set_source_files_properties(linalg/kernels.cpp PROPERTIES COMPILE_OPTIONS "$<$<NOT:$<CONFIG:Debug>>:-O3>")
+endif()

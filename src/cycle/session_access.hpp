@@ -14,6 +14,10 @@ struct SessionAccess {
   static const Communicator& world(const Session& session);
   static Log& log(Session& session);
   static Summary& summary(Session& session);
+  /// In place of the Session's call of that name, on a rank that has found its arguments wrong.
+  /// Where the call is collective, all ranks throw from it; otherwise from the next that is.
+  static void reject_call(Session& session, const std::string& call_name,
+                          const std::string& message);
 };
 
 }  // namespace kalmia

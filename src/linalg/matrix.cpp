@@ -13,7 +13,10 @@ namespace {
 constexpr Index cache_line = 64;
 constexpr Index mapped_from = 4 << 20;
 
-Index bytes_for(Index count) { return round_up(count * Index{sizeof(double)}, cache_line); }
+// The spare line lets a SIMD load run past the last value.
+Index bytes_for(Index count) {
+  return round_up(count * Index{sizeof(double)}, cache_line) + cache_line;
+}
 
 void* allocate_zeros(Index bytes) {
   if (bytes < mapped_from) {

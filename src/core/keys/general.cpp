@@ -16,6 +16,8 @@ std::vector<Key> general_keys() {
       {"time.cycles", integer, "1", "Number of analyses.", not_negative},
       {"time.step", number, "", "The model's time step. Forecasts stop only at multiples of it.",
        positive},
+      {"time.analysis", number, "",
+       "When an ensemble in files is valid, for `localization.time_radius`."},
       {"time.observe",
        text,
        "at-analysis",
@@ -123,6 +125,8 @@ std::vector<Key> general_keys() {
        positive},
       {"output.directory", path, "out",
        "Where results go. A linked model writes none unless this is set."},
+      {"output.observation_limit", integer, "5000000",
+       "Past this many records, observations.nc leaves out the earliest cycles.", not_negative},
       {"output.quiet", flag, "false", "Print only warnings and errors."},
   };
 }

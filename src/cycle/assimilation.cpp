@@ -1,0 +1,65 @@
+#include "cycle/assimilation.hpp"
+
+#include "core/text.hpp"
+#include "cycle/observer.hpp"
+
+namespace kalmia {
+namespace {
+
+std::vector<Bounds> read_bounds(const Settings& settings, const Layout& layout) {
+  std::vector<Bounds> bounds;
+  for (const std::string& name : settings.names("bounds")) {
+    const std::string key = "bounds." + name;
+    const std::vector<double> ends = settings.numbers(key);
+    const Index field = layout.find_field(name);
+    if (field < 0)
+      reject("{} names no field. The fields are {}.", settings.describe(key),
+             join(layout.field_names()));
+    if (ends.size() != 2 || !(ends[0] <= ends[1]))
+      reject("{} must be [least, most]", settings.describe(key));
+    bounds.push_back({field, ends[0], ends[1]});
+  }
+  return bounds;
+}
+
+}  // namespace
+
+Assimilation::Assimilation(Run& run)
+    : recorder(run), run_(run), bounds_(read_bounds(run.settings, run.layout())) {
+  run.directories = make_directories(run.layout());
+  run.observer = std::make_unique<Observer>(run);
+  method_ = make_method(run);
+}
+
+void Assimilation::open(ObservationSet arrived) {
+  const double start = wall_seconds();
+  run_.observer->open(std::move(arrived));
+  recorder.add_analysis_seconds(wall_seconds() - start);
+}
+
+void Assimilation::keep_bounds() {
+  for (const Bounds& bounds : bounds_) {
+    recorder.count({"clamped", run_.layout().fields[bounds.field].name},
+                   run_.world.sum(clamp(run_.ensemble, bounds)));
+  }
+}
+
+Routine Assimilation::analyse() {
+  const double start = wall_seconds() - run_.timers.seconds(Phase::forecast);
+  const auto scope = run_.timers.measure(Phase::update);
+  run_.observer->compare(run_.ensemble);
+  if (run_.callbacks.before) {
+    const Matrix earlier = run_.observer->interpolate(run_.ensemble);
+    run_.call(run_.callbacks.before, "before_analysis", run_.ensemble);
+    run_.observer->follow_change(earlier, run_.ensemble);
+  }
+  recorder.before_analysis();
+  co_await method_->analyse();
+  keep_bounds();
+  run_.call(run_.callbacks.after, "after_analysis", run_.ensemble);
+  recorder.add_analysis_seconds(wall_seconds() - run_.timers.seconds(Phase::forecast) - start);
+  run_.observer->compare_posterior(run_.ensemble);
+  recorder.after_analysis();
+}
+
+}  // namespace kalmia

@@ -1,0 +1,21 @@
+#pragma once
+
+#include <map>
+
+#include "kalmia/session.hpp"
+
+namespace kalmia {
+
+/// The user's functions. Any may be empty, and any may throw: call them inside an agree().
+struct Callbacks {
+  std::function<void(Index)> initial;
+  std::function<void(const Window&)> window;
+  std::map<std::string, Session::Operator> operators;
+  std::map<std::string, Index> operator_grids;
+  Session::EnsembleCallback before, after, analysis, forward, inverse, covariance;
+  Session::Update update;
+  Session::Increment increment;
+  Session::Advance tangent, adjoint;
+};
+
+}  // namespace kalmia

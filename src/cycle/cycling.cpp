@@ -1,0 +1,101 @@
+#include "cycle/cycling.hpp"
+
+#include "core/files.hpp"
+#include "cycle/assimilation.hpp"
+#include "cycle/initial_ensemble.hpp"
+#include "cycle/model/scheduler.hpp"
+#include "cycle/observation_ledger.hpp"
+#include "io/observation_files.hpp"
+#include "linalg/moments.hpp"
+#include "parallel/environment.hpp"
+
+namespace kalmia {
+namespace {
+
+void allocate_ensemble(Run& run, Index members) {
+  const bool has_truth = run.settings.flag("twin.enabled");
+  const double bytes = double(sizeof(double)) * double(run.model->layout->rows()) *
+                       double(members + (has_truth ? 1 : 0));
+  require_memory(run.world, run.settings, bytes, "the ensemble");
+  run.world.agree([&] { run.ensemble = Ensemble(run.model->layout, members, has_truth); });
+}
+
+void require_whole_steps(const Settings& settings) {
+  if (!settings.has("time.step")) return;
+  const double steps = settings.number("time.interval") / settings.number("time.step");
+  if (steps > 0.5 && std::abs(steps - std::round(steps)) < 1e-6 * steps) return;
+  reject("{} is not a multiple of {}", settings.describe("time.interval"),
+         settings.describe("time.step"));
+}
+
+/// Times that differ from a window's ends by rounding alone count as on them.
+double just_after(double time, const Run& run) {
+  return time + 1e-9 * run.settings.number("time.interval") + 4e-16 * std::abs(time);
+}
+
+ObservationSet arrivals(Run& run, Inbox& inbox) {
+  const auto scope = run.timers.measure(Phase::observe);
+  run.world.agree([&] {
+    if (run.callbacks.window) run.callbacks.window(run.window);
+    if (inbox.error) throw Error(*inbox.error);
+  });
+  ObservationSet arrived = inbox.take_until(run.world, just_after(run.window.end, run));
+  const double opening = just_after(run.window.start, run);
+  for (Record& record : arrived.records) {
+    if (record.is_active() && record.time <= opening) record.status = Status::outside_window;
+  }
+  return arrived;
+}
+
+ObservationSet leftovers(Run& run, Inbox& inbox) {
+  ObservationSet late = inbox.take_until(run.world, infinity);
+  for (Record& record : late.records) {
+    if (record.is_active()) record.status = Status::outside_window;
+  }
+  run.observations = {late.types};
+  return late;
+}
+
+void hand_over_mean(Run& run) {
+  const Ensemble& ensemble = run.ensemble;
+  Matrix mean(ensemble.values.rows(), 1);
+  for (const Range rows : in_pieces({{0, mean.rows()}}, 512))
+    row_means(ensemble.values, rows, ensemble.members, &mean(rows.begin, 0));
+  for (Index row = 0; row < mean.rows(); ++row) {
+    if (run.layout().is_missing[row] != 0) mean(row, 0) = ensemble.values(row, 0);
+  }
+  run.model->load(mean, Assignment(run.model->split.tasks, 0), run.model->fields);
+}
+
+}  // namespace
+
+Routine run_cycles(Run& run, Inbox& inbox, Index members) {
+  require_whole_steps(run.settings);
+  allocate_ensemble(run, members);
+  run.scheduler = make_scheduler(run);
+  if (run.settings.has("output.directory")) run.output = run.settings.path("output.directory");
+  Assimilation assimilation(run);
+  ObservationLedger ledger(run);
+  {
+    const auto scope = run.timers.measure(Phase::read);
+    inbox.add_files(run.world, read_observations(run.world, run.settings, {}, run.log));
+  }
+  if (run.output) run.world.on_root([&] { make_output_directory(*run.output); });
+  co_await make_initial_ensemble(run);
+
+  while (run.window.cycle < run.cycles()) {
+    run.window = run.window_of(run.window.cycle + 1);
+    assimilation.open(arrivals(run, inbox));
+    co_await assimilation.forecast();
+    co_await assimilation.analyse();
+    ledger.add(run.observations, inbox.file_records());
+    ledger.summarize();
+  }
+
+  hand_over_mean(run);
+  ledger.add(leftovers(run, inbox), inbox.file_records());
+  ledger.finish();
+  assimilation.recorder.finish();
+}
+
+}  // namespace kalmia

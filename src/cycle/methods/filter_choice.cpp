@@ -1,0 +1,52 @@
+// From a method's name and the settings to its Filter.
+
+#include "core/text.hpp"
+#include "cycle/methods/method.hpp"
+#include "filters/global_filter.hpp"
+#include "filters/local/local_filter.hpp"
+
+namespace kalmia {
+namespace {
+
+Scheme scheme_of(const std::string& method) {
+  if (method.ends_with("denkf")) return Scheme::half_gain;
+  return method.ends_with("enkf") ? Scheme::perturbed : Scheme::square_root;
+}
+
+Localization localization_of(const Run& run, double radius_factor) {
+  Localization localization(run.settings);
+  localization.scale_radii(radius_factor);
+  for (const auto& [type, fields] : localization.changes) {
+    for (const std::string& field : fields) {
+      if (run.layout().find_field(field) >= 0) continue;
+      reject("{} names '{}', but the fields are {}",
+             run.settings.describe("localization.changes." + type), field,
+             join(run.layout().field_names()));
+    }
+  }
+  return localization;
+}
+
+}  // namespace
+
+std::unique_ptr<Filter> make_filter(Run& run, const std::string& method, double radius_factor) {
+  const Settings& settings = run.settings;
+  if (method.starts_with('l')) {
+    const LocalOptions options{
+        .scheme = scheme_of(method),
+        .is_plain = settings.text("filter.kernel") == "plain",
+        .max_observations = settings.integer_or("localization.max_observations", 0),
+        .stride = settings.integer("localization.stride"),
+        .may_lend = settings.flag("parallel.balance")};
+    return std::make_unique<LocalFilter>(localization_of(run, radius_factor), options);
+  }
+  if (!method.ends_with("tkf") && !method.ends_with("enkf"))
+    reject("{} is not an ensemble filter", settings.describe("filter.method"));
+  if (settings.is_from_preset("localization.radius"))
+    run.log.note(
+        fmt::format("{} is global, so the preset's localization.radius is ignored", method));
+  return std::make_unique<GlobalFilter>(scheme_of(method),
+                                        settings.integer("parallel.distribute_above"));
+}
+
+}  // namespace kalmia

@@ -1,0 +1,113 @@
+#include "cycle/model/sampler.hpp"
+
+#include <set>
+
+namespace kalmia {
+namespace {
+
+constexpr int sample_tag = 3;
+
+const Link& link_of(const std::vector<Link>& links, Index grid, Index column) {
+  return *std::ranges::partition_point(links, [&](const Link& link) {
+    return link.pieces[grid].first_in_share + link.pieces[grid].in_tile.size() <= column;
+  });
+}
+
+}  // namespace
+
+Sampler::Sampler(const Model& model, const Callbacks& callbacks,
+                 const std::vector<ObservationType>& types, const std::vector<Request>& requests,
+                 Index columns)
+    : results(std::ssize(requests), columns), model_(model), places_(requests.size()) {
+  const TaskSplit& split = model.split;
+  for (const ObservationType& type : types) {
+    const auto found = callbacks.operators.find(type.name);
+    operators_.push_back(found == callbacks.operators.end() ? nullptr : &found->second);
+  }
+  std::vector<Request> outgoing = requests;
+  std::vector<std::vector<Index>> lists(split.world.size());
+  std::set<Occasion> occasions;
+  for (Index i = 0; i < std::ssize(outgoing); ++i) {
+    Request& request = outgoing[i];
+    const Link& link = link_of(model.shuffle->share_links(), request.grid, request.tap.column);
+    request.tap.column +=
+        link.pieces[request.grid].in_tile.begin - link.pieces[request.grid].first_in_share;
+    request.observation.column = request.tap.column;
+    lists[link.tile].push_back(i);
+    occasions.emplace(request.tap.time, request.type);
+  }
+  Index placed = 0;
+  for (int tile = 0; tile < split.ranks_per_task; ++tile) {
+    if (lists[tile].empty()) continue;
+    by_tile.push_back({tile, {placed, placed + std::ssize(lists[tile])}});
+    for (const Index i : lists[tile]) places_[i] = placed++;
+    for (Index task = 1; task < split.tasks; ++task)
+      lists[split.world_rank(task, tile)] = lists[tile];
+  }
+  const Route route(split.world, lists);
+  asked_ = route.send(outgoing);
+  taken.resize(asked_.size());
+  const std::vector<int> holders =
+      route.send(std::vector<int>(outgoing.size(), split.world.rank()));
+  for (const Occasion& occasion :
+       split.world.gather(std::vector(occasions.begin(), occasions.end())))
+    agenda_.try_emplace(occasion);
+  for (Index i = 0; i < std::ssize(asked_); ++i) {
+    if (by_holder.empty() || by_holder.back().peer != holders[i])
+      by_holder.push_back({holders[i], {i, i}});
+    ++by_holder.back().values.end;
+    agenda_[{asked_[i].tap.time, asked_[i].type}].push_back(i);
+  }
+  for (auto& [occasion, indices] : agenda_) {
+    std::ranges::stable_sort(indices, {}, [&](Index i) { return asked_[i].observation.number; });
+  }
+}
+
+std::vector<double> Sampler::stops() const {
+  std::vector<double> times;
+  for (const auto& [occasion, indices] : agenda_) {
+    if (times.empty() || times.back() != occasion.first) times.push_back(occasion.first);
+  }
+  return times;
+}
+
+void Sampler::take(double time) {
+  for (auto entry = agenda_.lower_bound({time, -1});
+       entry != agenda_.end() && entry->first.first == time; ++entry) {
+    const Index type = entry->first.second;
+    const std::vector<Index>& indices = entry->second;
+    if (type < 0) {
+      for (const Index i : indices) {
+        const Tap& tap = asked_[i].tap;
+        taken[i] = tap.blend(model_.fields.at(tap.field, tap.column, tap.lower),
+                             model_.fields.at(tap.field, tap.column, tap.upper));
+      }
+      continue;
+    }
+    std::vector<Observation> observations;
+    observations.reserve(indices.size());
+    for (const Index i : indices) observations.push_back(asked_[i].observation);
+    std::vector<double> predicted(indices.size(), absent);
+    (*operators_[type])(observations, predicted);
+    for (std::size_t k = 0; k < indices.size(); ++k) taken[indices[k]] = predicted[k];
+  }
+}
+
+void Sampler::collect(const Assignment& assignment) {
+  const TaskSplit& split = model_.split;
+  Transfers transfers(split.world, sample_tag);
+  for (Index task = 0; task < split.tasks; ++task) {
+    if (assignment[task] < 0) continue;
+    for (const auto& [tile, values] : by_tile) {
+      transfers.receive(split.world_rank(task, tile), &results(values.begin, assignment[task]),
+                        values.size());
+    }
+  }
+  if (model_.assigned(assignment) >= 0) {
+    for (const auto& [holder, values] : by_holder)
+      transfers.send(holder, &taken[values.begin], values.size());
+  }
+  transfers.wait();
+}
+
+}  // namespace kalmia

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <deque>
+
+#include "cycle/run.hpp"
+
+namespace kalmia {
+
+/// Keeps account of what became of every observation. All calls are collective.
+class ObservationLedger {
+ public:
+  explicit ObservationLedger(Run& run) : run_(run) {}
+
+  /// Records whose status is final. Those numbered from `file_records` on came from the model.
+  void add(const ObservationSet& observations, Index file_records);
+  /// Puts the counts into the summary.
+  void summarize();
+  /// Prints the counts by type and reason, and writes observations.nc.
+  void finish();
+
+ private:
+  struct Page {
+    std::vector<Record> records;
+    Index global_count;
+  };
+  std::map<std::string, std::vector<double>> counts_by_type() const;
+
+  Run& run_;
+  std::deque<Page> pages_;
+  Index kept_ = 0;
+  Index numbered_ = 0;
+};
+
+}  // namespace kalmia

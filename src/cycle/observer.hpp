@@ -1,0 +1,56 @@
+#pragma once
+
+#include "cycle/model/sampler.hpp"
+#include "cycle/run.hpp"
+#include "obs/quality_control.hpp"
+
+namespace kalmia {
+
+/// Takes one window's observations, Run::observations, from their arrival to their comparison with
+/// the ensemble. The records keep their order from open() on. All calls are collective.
+class Observer {
+ public:
+  explicit Observer(Run& run);
+
+  /// Checks the records, moves each to the rank that holds its place, and plans the operators.
+  void open(ObservationSet arrived);
+  /// For the leg that crosses the window; null if the model need not take any values.
+  Sampler* sampler() { return sampler_ ? &*sampler_ : nullptr; }
+  /// Sets the predictions, from the ensemble as it is now and from what the sampler took.
+  void predict(const Ensemble& ensemble);
+  /// Predicts; draws missing values from the truth; sets the prior statistics; checks the quality.
+  void compare(const Ensemble& ensemble);
+  /// The built-in operator on the members as they are now; zero for records that it does not cover.
+  Matrix interpolate(const Ensemble& ensemble) const;
+  /// Moves the predictions by as much as interpolate() has changed since it gave `earlier`.
+  void follow_change(const Matrix& earlier, const Ensemble& ensemble);
+  /// Sets the posterior statistics of the records that it can.
+  void compare_posterior(const Ensemble& ensemble);
+
+  const Interpolation& interpolation() const { return *interpolation_; }
+  /// Whether the built-in operator reads each observation at its own time.
+  bool is_4d() const { return is_4d_; }
+  /// The time at which the model is compared with an observation of this window.
+  double stop_for(double time) const;
+  /// Whether interpolating the state at the window's end gives the record's prediction.
+  bool is_repeatable(Index record) const;
+
+  /// The predictions of the other active records as an ensemble, for a filter to update beside the
+  /// state; nothing if no rank has any. take_posterior() sets their statistics from it.
+  std::optional<Ensemble> unrepeatable_predictions() const;
+  void take_posterior(const Ensemble& predictions);
+
+ private:
+  void plan_sampling(const std::vector<Source>& sources);
+  std::vector<Index> unrepeatable_records() const;
+
+  Run& run_;
+  QualityControl quality_;
+  bool is_4d_;
+  std::optional<Interpolation> interpolation_;
+  std::optional<Sampler> sampler_;
+  std::vector<Index> operator_records_;  // their requests come first, and the taps' after
+  std::vector<double> interpolated_means_;
+};
+
+}  // namespace kalmia

@@ -1,0 +1,107 @@
+#include "cycle/recorder.hpp"
+
+#include <numeric>
+
+#include "core/text.hpp"
+#include "io/summary_file.hpp"
+#include "linalg/moments.hpp"
+#include "parallel/environment.hpp"
+
+namespace kalmia {
+namespace {
+
+/// The root mean squares of the mean's error and of the spread, over the analysed fields.
+std::array<double, 2> error_and_spread(const Ensemble& ensemble) {
+  constexpr Index piece_rows = 256;
+  const Layout& layout = *ensemble.layout;
+  std::array<ExactSum, 3> sums;
+  auto& [errors, variances, count] = sums;
+  std::array<double, piece_rows> means{};
+  std::array<double, piece_rows> row_variance{};
+  for (const Range rows : in_pieces(layout.analysed_rows(), piece_rows)) {
+    row_means(ensemble.values, rows, ensemble.members, means.data());
+    row_variances(ensemble.values, rows, ensemble.members, means.data(), row_variance.data());
+    for (Index i = 0; i < rows.size(); ++i) {
+      errors += square(means[i] - ensemble.values(rows.begin + i, ensemble.members));
+      variances += row_variance[i];
+    }
+    count += double(rows.size());
+  }
+  layout.comm.reduce(sums);
+  return {std::sqrt(errors.value() / count.value()), std::sqrt(variances.value() / count.value())};
+}
+
+}  // namespace
+
+Recorder::Recorder(Run& run)
+    : run_(run), burn_in_(run.model ? run.settings.integer("twin.burn_in") : 0) {
+  run.summary[{"cycles_run"}] = Index{0};
+}
+
+void Recorder::measure(const std::string& stage) {
+  if (!run_.ensemble.has_truth) return;
+  const auto scope = run_.timers.measure(Phase::diagnostics);
+  const auto [error, spread] = error_and_spread(run_.ensemble);
+  progress_ = fmt::format(": RMSE {:.4g}, spread {:.4g}", error, spread);
+  std::vector<double>& sums = run_.store.numbers["time_sums:" + stage];
+  sums.resize(3);
+  if (run_.window.cycle > burn_in_) sums = {sums[0] + error, sums[1] + spread, sums[2] + 1};
+  run_.summary[{"rmse", stage}] = sums[0] / sums[2];
+  run_.summary[{"spread", stage}] = sums[1] / sums[2];
+}
+
+void Recorder::before_analysis() { measure("forecast"); }
+
+void Recorder::after_analysis() {
+  measure("analysis");
+  run_.summary[{"cycles_run"}] = ++cycles_run_;
+  if (run_.model && run_.window.cycle % std::max<Index>(1, run_.cycles() / 10) == 0) {
+    run_.log.say(fmt::format("cycle {} of {}{}", run_.window.cycle, run_.cycles(), progress_));
+  }
+}
+
+void Recorder::count(const std::vector<std::string>& path, Index more) {
+  std::vector<double>& total = run_.store.numbers["count:" + join(path, ".")];
+  total.resize(1);
+  run_.summary[path] = Index(total[0] += double(more));
+}
+
+void Recorder::summarize_resources() {
+  run_.timers.switch_to(Phase::other);
+  const Traffic traffic = run_.world.traffic();
+  const auto over_ranks = [&](std::vector<std::string> path, double mine) {
+    const std::vector<double> all = run_.world.gather_one(mine);
+    const double mean = std::accumulate(all.begin(), all.end(), 0.) / double(all.size());
+    path.emplace_back();
+    for (const auto& [name, value] : {std::pair{"least", std::ranges::min(all)},
+                                      {"mean", mean},
+                                      {"most", std::ranges::max(all)}}) {
+      path.back() = name;
+      run_.summary[path] = value;
+    }
+  };
+  for (std::size_t phase = 0; phase < phase_names.size(); ++phase)
+    over_ranks({"phases", phase_names[phase]}, run_.timers.seconds(Phase(phase)));
+  over_ranks({"per_rank", "messages"}, double(traffic.messages));
+  over_ranks({"per_rank", "bytes"}, double(traffic.bytes));
+  over_ranks({"per_rank", "collectives"}, double(traffic.collectives));
+  over_ranks({"per_rank", "peak_memory_bytes"}, double(peak_memory_bytes()));
+  run_.summary[{"seconds", "analysis"}] =
+      run_.world.max(analysis_seconds_ + run_.timers.seconds(Phase::exchange));
+  run_.summary[{"seconds", "total"}] = run_.world.max(wall_seconds() - started_);
+  run_.summary[{"ranks"}] = Index{run_.world.size()};
+  run_.summary[{"threads"}] = Index{run_.threads};
+}
+
+void Recorder::finish() {
+  summarize_resources();
+  for (const std::string& key : run_.settings.unread()) run_.log.note(key + " had no effect");
+  run_.summary[{"members"}] = run_.ensemble.members;
+  run_.summary[{"method"}] = run_.settings.text("filter.method");
+  run_.summary[{"warnings"}] = run_.log.warnings();
+  for (const auto& [key, value] : run_.settings.given())
+    run_.summary[{"configuration", key}] = value;
+  if (run_.output) run_.world.on_root([&] { write_summary(run_.summary, *run_.output); });
+}
+
+}  // namespace kalmia

@@ -1,0 +1,32 @@
+#pragma once
+
+#include "cycle/run.hpp"
+
+namespace kalmia {
+
+/// Measures each cycle, shows progress, and writes the summary. All calls are collective.
+class Recorder {
+ public:
+  explicit Recorder(Run& run);
+
+  void before_analysis();
+  void after_analysis();
+  void add_analysis_seconds(double seconds) { analysis_seconds_ += seconds; }
+  /// Adds to a count in the summary.
+  void count(const std::vector<std::string>& path, Index more);
+  /// Reports the settings that had no effect, and writes summary.json: the run's last act.
+  void finish();
+
+ private:
+  void measure(const std::string& stage);
+  void summarize_resources();
+
+  Run& run_;
+  Index burn_in_;
+  Index cycles_run_ = 0;
+  double analysis_seconds_ = 0;
+  double started_ = wall_seconds();
+  std::string progress_;
+};
+
+}  // namespace kalmia

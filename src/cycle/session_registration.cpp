@@ -1,0 +1,309 @@
+// The Session before its run: the split, and what the model registers.
+
+#include "core/text.hpp"
+#include "cycle/methods/method.hpp"
+#include "cycle/session_access.hpp"
+#include "cycle/session_state.hpp"
+#include "parallel/environment.hpp"
+
+namespace kalmia {
+namespace {
+
+Communicator start(MPI_Comm world) {
+  ensure_mpi();
+  if (world == MPI_COMM_NULL) reject("a Session needs a communicator, but was given MPI_COMM_NULL");
+  require_matching_launcher();
+  return Communicator::view(world);
+}
+
+/// Also takes the greatest of each extent. Rejects ranks that are in different calls.
+void meet(const Communicator& comm, const std::string& call, std::array<Index, 3>& extents) {
+  const auto hash = Index(stable_hash(call) >> 1);
+  std::array values{hash, -hash, extents[0], extents[1], extents[2]};
+  comm.reduce(values, MPI_MAX);
+  extents = {values[2], values[3], values[4]};
+  if (values[0] == -values[1]) return;
+  const std::vector<std::string> calls = comm.gather_texts({call});
+  const auto other =
+      std::ranges::find_if(calls, [&](const std::string& name) { return name != calls[0]; });
+  reject(
+      "ranks disagree: rank 0 called {} while rank {} called {}. Every rank makes the same calls "
+      "in the same order.",
+      calls[0], other - calls.begin(), *other);
+}
+
+template <class Work>
+void naming(const std::string& call, bool has_begun, const Work& work) {
+  if (has_begun) reject("{} must come before the first forecast and any check", call);
+  try {
+    work();
+  } catch (const Error& error) {
+    throw Error(error.kind(), call + ": " + error.what());
+  }
+}
+
+/// Callbacks that are collective must be on all of their ranks or none.
+void require_same_callbacks(const TaskSplit& split, Callbacks& callbacks) {
+  std::vector<std::string> of_all;
+  std::vector<std::string> of_model;
+  for (const auto& [is_set, name] : {std::pair{bool(callbacks.before), "before_analysis"},
+                                     {bool(callbacks.after), "after_analysis"},
+                                     {bool(callbacks.analysis), "set_analysis"},
+                                     {bool(callbacks.forward), "set_transform"},
+                                     {bool(callbacks.update), "set_update"},
+                                     {bool(callbacks.increment), "set_increment"},
+                                     {bool(callbacks.covariance), "set_covariance"}}) {
+    if (is_set) of_all.emplace_back(name);
+  }
+  for (const auto& [is_set, name] : {std::pair{bool(callbacks.initial), "on_initial"},
+                                     {bool(callbacks.tangent), "tangent"},
+                                     {bool(callbacks.adjoint), "adjoint"}}) {
+    if (is_set) of_model.emplace_back(name);
+  }
+  std::vector<std::string> types;
+  std::vector<Index> grids;
+  for (const auto& [type, grid] : callbacks.operator_grids) {
+    of_model.push_back(fmt::format("set_operator('{}', grid {})", type, grid));
+    if (split.world.is_root()) types.push_back(type);
+    grids.push_back(grid);
+  }
+  for (const auto* names : {&of_all, &of_model}) {
+    std::string first = join(*names);
+    split.world.broadcast(first);
+    split.world.agree([&] {
+      if (first == join(*names) || (names == &of_model && !split.is_model())) return;
+      reject("ranks disagree on the callbacks: rank 0 has [{}], but rank {} has [{}]", first,
+             split.world.rank(), join(*names));
+    });
+  }
+  types = split.world.gather_texts(types);
+  split.world.broadcast(grids);
+  for (std::size_t i = 0; i < types.size(); ++i) callbacks.operator_grids[types[i]] = grids[i];
+}
+
+std::vector<double> copy_of(Session::Coordinates values) { return {values.begin(), values.end()}; }
+
+}  // namespace
+
+Session::State::State(MPI_Comm world, const Config& config)
+    : run(start(world), config),
+      split(run.world, run.settings),
+      members(members_for(run.settings)) {}
+
+void Session::State::registering(const std::string& call,
+                                 const std::function<void(const std::array<Index, 3>&)>& work,
+                                 std::array<Index, 3> extents) {
+  naming(call, bool(run.model),
+         [] {});  // other ranks may be deep in a forecast: do not wait for them
+  if (!split.is_model()) return;
+  const bool is_deferred = split.filter_ranks > 0;
+  const Communicator& comm = is_deferred ? split.task_comm : run.world;
+  const std::array counts{registry.tiles.size(), registry.fields.size()};
+  try {
+    meet(comm, call, extents);
+    comm.agree([&] {
+      if (deferred) throw Error(*deferred);
+      naming(call, false, [&] { work(extents); });
+    });
+  } catch (const Error& error) {
+    // Ranks whose own arguments were right take the call back, so that all stay alike.
+    registry.tiles.resize(counts[0]);
+    if (registry.fields.size() > counts[1]) registry.fields.pop_back();
+    deferred.reset();
+    if (!is_deferred) throw;
+    deferred = error;
+  }
+}
+
+void Session::State::registering_alone(const std::string& call, const std::function<void()>& work) {
+  naming(call, bool(run.model), [] {});
+  try {
+    naming(call, false, work);
+  } catch (const Error& error) {
+    if (run.world.size() == 1) throw;
+    if (!deferred) deferred = error;
+  }
+}
+
+Grid Session::State::add_grid(const std::string& call, Tile tile) {
+  const auto grid = static_cast<Grid>(registry.tiles.size());
+  const std::array extents{std::ssize(tile.x), std::ssize(tile.y), std::ssize(tile.z)};
+  registering(
+      call, [&](const auto& longest) { registry.add_grid(std::move(tile), longest); }, extents);
+  return grid;
+}
+
+void Session::State::couple() {
+  if (run.model) return;
+  std::array<Index, 3> none{};
+  if (split.filter_ranks == 0) meet(run.world, "run", none);
+  run.world.agree([&] {
+    if (deferred) throw Error(*deferred);
+  });
+  require_same_callbacks(split, run.callbacks);
+  run.model = std::make_unique<Model>(split, registry, run.settings);
+}
+
+Session::Session(MPI_Comm world, const Config& config)
+    : state_(std::make_unique<State>(world, config)) {}
+Session::Session(Session&&) noexcept = default;
+Session& Session::operator=(Session&&) noexcept = default;
+Session::~Session() = default;
+
+MPI_Comm Session::model_comm() const { return state_->split.model_comm.handle(); }
+Index Session::task() const { return state_->split.task; }
+Index Session::tasks() const { return state_->split.tasks; }
+Index Session::members() const {
+  return state_->run.ensemble.layout ? state_->run.ensemble.members : state_->members;
+}
+
+Grid Session::add_grid(Coordinates x, Coordinates y, Coordinates z, std::array<Index, 2> first) {
+  return state_->add_grid("add_grid",
+                          {Tile::Kind::rectilinear, {}, copy_of(x), copy_of(y), copy_of(z), first});
+}
+
+Grid Session::add_curvilinear_grid(Index nx, Coordinates x, Coordinates y, Coordinates z,
+                                   std::array<Index, 2> first) {
+  return state_->add_grid(
+      "add_curvilinear_grid",
+      {Tile::Kind::curvilinear, {nx}, copy_of(x), copy_of(y), copy_of(z), first});
+}
+
+Grid Session::add_unstructured_grid(std::span<const Index> numbers, Coordinates x, Coordinates y,
+                                    Coordinates z) {
+  return state_->add_grid("add_unstructured_grid", {Tile::Kind::unstructured,
+                                                    {},
+                                                    copy_of(x),
+                                                    copy_of(y),
+                                                    copy_of(z),
+                                                    {},
+                                                    {numbers.begin(), numbers.end()}});
+}
+
+void Session::set_triangles(Grid grid, std::span<const Index> corners) {
+  state_->registering("set_triangles",
+                      [&](const auto&) { state_->registry.set_triangles(grid, corners); });
+}
+
+void Session::set_heights(Grid grid, Coordinates z) {
+  state_->registering("set_heights", [&](const auto&) { state_->registry.set_heights(grid, z); });
+}
+
+void Session::set_mask(Grid grid, std::span<const int> is_valid) {
+  state_->registering("set_mask", [&](const auto&) { state_->registry.set_mask(grid, is_valid); });
+}
+
+void Session::add_field(const std::string& name, Grid grid, Array values, Role role) {
+  state_->registering("add_field", [&](const auto&) {
+    state_->registry.tile(grid);
+    state_->registry.add_field(name, grid, values, role);
+  });
+}
+
+void Session::add_parameter(const std::string& name, Array values, Role role) {
+  state_->registering("add_parameter",
+                      [&](const auto&) { state_->registry.add_parameter(name, values, role); });
+}
+
+void Session::add_perturbation(const std::string& field, Array values) {
+  state_->registering("add_perturbation",
+                      [&](const auto&) { state_->registry.add_perturbation(field, values); });
+}
+
+void Session::add_observations(const std::string& type, std::span<const Observation> observations) {
+  try {
+    state_->inbox.add(type, observations);
+  } catch (const Error& error) {
+    SessionAccess::reject_call(*this, "add_observations", error.what());
+  }
+}
+
+void Session::set_operator(const std::string& type, Grid grid, Operator predict) {
+  state_->registering_alone("set_operator", [&] {
+    if (task() < 0) return;
+    state_->registry.tile(grid);
+    if (!predict) reject("the operator of '{}' is empty", type);
+    state_->run.callbacks.operators[type] = std::move(predict);
+    state_->run.callbacks.operator_grids[type] = static_cast<Index>(grid);
+  });
+}
+
+void Session::on_initial(std::function<void(Index)> fill) {
+  state_->registering_alone("on_initial", [&] { state_->run.callbacks.initial = std::move(fill); });
+}
+
+void Session::on_window(std::function<void(const Window&)> supply) {
+  state_->registering_alone("on_window", [&] { state_->run.callbacks.window = std::move(supply); });
+}
+
+void Session::before_analysis(EnsembleCallback callback) {
+  state_->registering_alone("before_analysis",
+                            [&] { state_->run.callbacks.before = std::move(callback); });
+}
+
+void Session::after_analysis(EnsembleCallback callback) {
+  state_->registering_alone("after_analysis",
+                            [&] { state_->run.callbacks.after = std::move(callback); });
+}
+
+void Session::set_analysis(EnsembleCallback analyse) {
+  state_->registering_alone("set_analysis",
+                            [&] { state_->run.callbacks.analysis = std::move(analyse); });
+}
+
+void Session::set_transform(EnsembleCallback forward, EnsembleCallback inverse) {
+  state_->registering_alone("set_transform", [&] {
+    if (bool(forward) != bool(inverse)) reject("a transform needs its inverse");
+    state_->run.callbacks.forward = std::move(forward);
+    state_->run.callbacks.inverse = std::move(inverse);
+  });
+}
+
+void Session::set_update(Update update) {
+  state_->registering_alone("set_update",
+                            [&] { state_->run.callbacks.update = std::move(update); });
+}
+
+void Session::set_increment(Increment increment) {
+  state_->registering_alone("set_increment",
+                            [&] { state_->run.callbacks.increment = std::move(increment); });
+}
+
+void Session::set_linear_model(Advance tangent, Advance adjoint) {
+  state_->registering_alone("set_linear_model", [&] {
+    state_->run.callbacks.tangent = std::move(tangent);
+    state_->run.callbacks.adjoint = std::move(adjoint);
+  });
+}
+
+void Session::set_covariance(EnsembleCallback multiply) {
+  state_->registering_alone("set_covariance",
+                            [&] { state_->run.callbacks.covariance = std::move(multiply); });
+}
+
+const Settings& SessionAccess::settings(const Session& session) {
+  return session.state_->run.settings;
+}
+const Communicator& SessionAccess::world(const Session& session) {
+  return session.state_->run.world;
+}
+Log& SessionAccess::log(Session& session) { return session.state_->run.log; }
+Summary& SessionAccess::summary(Session& session) { return session.state_->run.summary; }
+
+void SessionAccess::reject_call(Session& session, const std::string& call_name,
+                                const std::string& message) {
+  Session::State& state = *session.state_;
+  const auto refuse = [&](const auto&...) { reject("{}", message); };
+  if (call_name == "add_observations") {
+    if (state.run.world.size() == 1) naming(call_name, false, refuse);
+    if (!state.inbox.error)
+      state.inbox.error.emplace(Error::Kind::bad_input, call_name + ": " + message);
+  } else if (call_name.starts_with("add_") || call_name == "set_triangles" ||
+             call_name == "set_heights" || call_name == "set_mask") {
+    state.registering(call_name, refuse);
+  } else {
+    state.registering_alone(call_name, refuse);
+  }
+}
+
+}  // namespace kalmia

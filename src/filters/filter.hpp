@@ -1,0 +1,53 @@
+#pragma once
+// Notation throughout this folder. N members; X holds the state's anomalies, one row for each
+// value; Y the predictions' anomalies. S = R^(−1/2) Y / √(N−1) and d = R^(−1/2) (y − ȳ) / √(N−1),
+// with R⁻¹ tapered in a local analysis; A = I + SᵀS.
+
+#include <span>
+
+#include "core/random.hpp"
+#include "core/timers.hpp"
+#include "obs/observation_set.hpp"
+#include "parallel/ensemble.hpp"
+
+namespace kalmia {
+
+/// Every scheme moves the mean by X A⁻¹ Sᵀ d. They differ in the new anomalies.
+enum class Scheme {
+  square_root,  ///< X A^(−1/2): the ETKF, and the ESTKF, whose transform is the same matrix
+  half_gain,    ///< X (I + A⁻¹) / 2: the DEnKF
+  perturbed,    ///< X A⁻¹ (I + SᵀE), with observation noise E scaled like S: the EnKF
+};
+
+/// Beyond this trace of SᵀS, forming that product would lose too many digits.
+inline constexpr double largest_safe_trace = 1e6;
+
+/// The factor on an anomaly along an eigenvector of SᵀS, less one, over the eigenvalue. Written so
+/// that it is accurate as the eigenvalue vanishes.
+double shrinkage_slope(Scheme scheme, double eigenvalue);
+
+/// Noise for one observation, in units of its error: centred, and scaled by √(N/(N−1)).
+void draw_perturbations(const RandomStream& random, Index number, std::span<double> noise);
+
+/// What one analysis has besides its arrays.
+struct AnalysisStep {
+  RandomStream random;  ///< for the observations' noise
+  double time = 0;
+  int threads = 1;
+  Timers* timers = nullptr;
+  /// If given, a local filter sets for each row of the first target how many observations it used.
+  Matrix* local_counts = nullptr;
+};
+
+class Filter {
+ public:
+  virtual ~Filter() = default;
+
+  /// Updates the targets in place with the records whose status is `used`, from their values,
+  /// errors and the first N rows of their predictions. The first target is the state: a record that
+  /// reaches none of it becomes `out_of_reach`. Collective.
+  virtual void analyse(std::span<Ensemble* const> targets, ObservationSet& observations,
+                       const AnalysisStep& step) = 0;
+};
+
+}  // namespace kalmia

@@ -1,0 +1,37 @@
+#pragma once
+
+#include "filters/local/domain.hpp"
+#include "linalg/shifted_solver.hpp"
+
+namespace kalmia {
+
+/// The tuned analysis of a domain with about as many observations as members, or more. A "system"
+/// is SᵀS, followed in row system_rows() − 1 by Sᵀd.
+class EnsembleSpace {
+ public:
+  EnsembleSpace(const Kernels& kernels, Scheme scheme, Index members)
+      : kernels_(kernels), scheme_(scheme), members_(members), solver_(kernels) {}
+
+  Index system_rows() const { return round_up(members_, widest_vector) + 1; }
+  /// Adds the observations' terms to a system, or replaces it with them.
+  void add_terms(std::span<const Weighted> observations, Panel system, bool accumulate);
+  /// Destroys the system, which is that of the observations.
+  void analyse(Panel system, std::span<const Weighted> observations, DomainState state);
+
+ private:
+  /// The rows of S or of E, a few at a time so that they stay in the first-level cache.
+  Index chunk_rows() const { return std::max<Index>(32, 3072 / padded(members_) / 4 * 4); }
+  Panel pack(std::span<const Weighted> observations, ScaledRow (*row_of)(const Weighted&),
+             double* projection);
+  void add_perturbations(std::span<const Weighted> observations, Panel solved, Index rows,
+                         Panel result);
+
+  const Kernels& kernels_;
+  Scheme scheme_;
+  Index members_;
+  ShiftedSolver solver_;
+  std::vector<ScaledRow> scaled_;
+  Matrix packed_, work_, projected_;
+};
+
+}  // namespace kalmia

@@ -1,0 +1,110 @@
+#include "filters/local/local_filter.hpp"
+
+#include "core/threads.hpp"
+#include "filters/local/loans.hpp"
+#include "filters/local/strided.hpp"
+#include "linalg/dense.hpp"
+
+namespace kalmia {
+namespace {
+
+/// Boxes around every position at which this rank will weigh observations.
+std::vector<Box> boxes_around(const std::vector<Block>& blocks, const std::vector<Job>& jobs,
+                              const Loans& loans, const std::vector<Position>& lattice) {
+  if (blocks.empty()) return {};
+  const Geometry& geometry = blocks[0].layout().geometry;
+  if (blocks[0].layout().comm.size() == 1) return {Box::everywhere()};
+  std::vector<Embedded> own;
+  std::vector<Embedded> borrowed;
+  for (const auto [block, columns] : jobs) {
+    if (!blocks[block].grid().mesh) return {Box::everywhere()};
+    for (Index column = columns.begin; column < columns.end; ++column)
+      own.push_back(geometry.embed(blocks[block].grid().position(column)));
+  }
+  for (const Position position : lattice) own.push_back(geometry.embed(position));
+  for (const auto& [job, values, peer] : loans.borrowed()) {
+    for (Index c = 0; c < job.columns.size(); ++c)
+      borrowed.push_back(geometry.embed(blocks[job.block].position(values, c)));
+  }
+  std::vector<Box> boxes = cover(std::move(own));
+  std::ranges::copy(cover(std::move(borrowed)), std::back_inserter(boxes));
+  return boxes;
+}
+
+}  // namespace
+
+void LocalFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& observations,
+                          const AnalysisStep& step) {
+  const Layout& layout = *targets[0]->layout;
+  const Index members = targets[0]->members;
+  if (step.local_counts != nullptr) std::ranges::fill(step.local_counts->values(), 0);
+  const std::vector<Block> blocks =
+      make_blocks(targets, observations.types, localization_, step.local_counts);
+  const Index state_blocks = std::ranges::count_if(
+      blocks, [&](const Block& block) { return block.belongs_to(*targets[0]); });
+  const auto is_strided = [&](const Block& block) {
+    return options_.stride > 1 && can_stride(block);
+  };
+  if (options_.stride > 1 && std::ranges::none_of(blocks, is_strided)) {
+    reject(
+        "localization.stride needs a structured grid, whose levels do not vary by column if there "
+        "is a vertical radius");
+  }
+  std::vector<Job> jobs = make_jobs(blocks);
+  std::erase_if(jobs, [&](const Job& job) { return is_strided(blocks[job.block]); });
+  std::vector<Position> lattice;
+  for (const Block& block : blocks) {
+    if (is_strided(block))
+      std::ranges::copy(lattice_positions(block, options_.stride), std::back_inserter(lattice));
+  }
+
+  Timers unused;
+  Timers& timers = step.timers != nullptr ? *step.timers : unused;
+  const auto scope = timers.measure(Phase::halo);
+  const bool lends = options_.may_lend && options_.stride == 1 && layout.comm.size() > 1 &&
+                     layout.global_size() * members > 20000;
+  Loans loans(blocks, lends ? state_blocks : 0, jobs, observations, localization_);
+  const Pool pool(layout, observations, members, localization_, options_.scheme, step,
+                  boxes_around(blocks, jobs, loans, lattice));
+
+  timers.switch_to(Phase::update);
+  std::vector<std::uint8_t> is_reached(pool.entries().size());
+  layout.comm.agree([&] {
+    const SerialBlas serial;
+    const int threads = layout.rows() * members > 20000 ? step.threads : 1;
+    std::vector<Worker> workers;
+    workers.reserve(threads);
+    for (int thread = 0; thread < threads; ++thread)
+      workers.emplace_back(pool, layout.geometry, localization_, options_, members);
+    const auto run = [&](std::span<const Job> some) {
+      for_each_in_parallel(std::ssize(some), threads, [&](Index j, int thread) {
+        workers[thread].analyse(blocks[some[j].block], some[j].columns);
+      });
+    };
+    const auto run_strided = [&](std::span<const Block> some) {
+      for (const Block& block : some) {
+        if (is_strided(block)) analyse_strided(block, options_.stride, workers);
+      }
+    };
+    for_each_in_parallel(std::ssize(loans.borrowed()), threads, [&](Index p, int thread) {
+      const Loans::Parcel& parcel = loans.borrowed()[p];
+      workers[thread].analyse_parcel(blocks[parcel.job.block], parcel.job.columns.size(),
+                                     parcel.values);
+    });
+    const auto others = std::ranges::partition_point(
+        jobs, [&](const Job& job) { return job.block < state_blocks; });
+    run({jobs.begin(), others});
+    run_strided(std::span(blocks).first(state_blocks));
+    for (const Worker& worker : workers)
+      std::ranges::transform(is_reached, worker.analysis.is_reached, is_reached.begin(),
+                             std::bit_or());
+    run({others, jobs.end()});
+    run_strided(std::span(blocks).subspan(state_blocks));
+  });
+
+  timers.switch_to(Phase::halo);
+  loans.settle();
+  pool.mark_unreached(is_reached, observations);
+}
+
+}  // namespace kalmia

@@ -1,0 +1,43 @@
+#pragma once
+
+#include "filters/local/pool.hpp"
+
+namespace kalmia {
+
+/// An observation, and the square root of its weight.
+struct Weighted {
+  const Pooled* observation;
+  double root;
+};
+
+/// Finds the observations of non-zero horizontal weight. One query of the tree serves a run of
+/// nearby columns; which run does not affect the answer.
+class NeighbourSearch {
+ public:
+  NeighbourSearch(const Pool& pool, const Geometry& geometry, const Taper& taper)
+      : pool_(pool), geometry_(geometry), taper_(taper) {}
+
+  /// For the first of `positions`; the others are those that will be asked for next. Only types
+  /// that are allowed count. The order is the pool's.
+  std::span<const Weighted> around(std::span<const Position> positions,
+                                   const std::vector<std::uint8_t>& is_allowed);
+  /// For values without a position.
+  std::span<const Weighted> everywhere(const std::vector<std::uint8_t>& is_allowed);
+
+ private:
+  void move_anchor(std::span<const Position> positions,
+                   const std::vector<std::uint8_t>& is_allowed);
+  double margin() const { return pool_.widest_radius() / 3; }
+
+  const Pool& pool_;
+  const Geometry& geometry_;
+  const Taper& taper_;
+  Embedded anchor_{};
+  const std::vector<std::uint8_t>* anchored_types_ = nullptr;
+  std::vector<Index> candidates_;
+  Matrix sites_;  // of the candidates: three coordinates and the radius
+  Matrix weights_;
+  std::vector<Weighted> found_;
+};
+
+}  // namespace kalmia

@@ -1,0 +1,96 @@
+#include "filters/local/observation_space.hpp"
+
+namespace kalmia {
+
+void ObservationSpace::open(std::span<const Weighted> observations, DomainState state) {
+  observations_ = observations;
+  state_ = state;
+  const Index count = std::ssize(observations);
+  scaled_.resize(count);
+  std::ranges::transform(observations, scaled_.begin(), row_of_s);
+  s_ = scratch_panel(s_storage_, count + 1, members_);
+  kernels_.pack(scaled_.data(), count, members_, s_, s_[count]);
+
+  const Panel st = scratch_panel(transposed_storage_, round_up(members_, widest_vector), count);
+  kernels_.transpose(s_, count, members_, st);
+  gram_ = scratch_panel(gram_storage_, round_up(count, widest_vector) + 1, count);
+  kernels_.gram(st, members_, count, gram_, false);
+  kernels_.mirror(gram_, count);
+
+  anomalies_ = scratch_panel(state_storage_, members_ + 2 * count + 2, state.rows + 1);
+  projected_ = {anomalies_[members_], anomalies_.stride};
+  coefficients_ = {projected_[count], anomalies_.stride};
+  means_ = coefficients_[count];
+  new_means_ = coefficients_[count + 1];
+  kernels_.centre(state.values, members_, state.rows, means_, anomalies_);
+  kernels_.multiply({s_.data, s_.stride, 1}, count, members_, anomalies_, state.rows, projected_,
+                    false);
+  std::fill_n(coefficients_.data, count * coefficients_.stride, 0.);
+  std::fill_n(new_means_, anomalies_.stride, absent);
+}
+
+/// g(λ) = (f(1 + λ) − 1) / λ has the poles of f.
+const PoleSum& ObservationSpace::poles(double bound) {
+  static const PoleSum half_gain{{0}, {-0.5}};
+  static const PoleSum full_gain{{0}, {-1}};
+  if (scheme_ != Scheme::square_root) return scheme_ == Scheme::half_gain ? half_gain : full_gain;
+  const PoleSum& f = inverse_root_poles(bound);
+  if (std::exchange(poles_source_, &f) != &f) {
+    poles_ = f;
+    for (std::size_t j = 0; j < f.shifts.size(); ++j) poles_.weights[j] /= -(1 + f.shifts[j]);
+  }
+  return poles_;
+}
+
+void ObservationSpace::taper_gram(std::span<const Index> taken, const double* factors,
+                                  Panel tapered) const {
+  const Index count = std::ssize(taken);
+  if (taken.back() - taken.front() == count - 1) {
+    return kernels_.scale_symmetric({gram_[taken[0]] + taken[0], gram_.stride}, factors, count,
+                                    tapered);
+  }
+  for (Index i = 0; i < count; ++i) {
+    for (Index j = 0; j < std::min(count, round_up(i + 1, widest_vector)); ++j)
+      tapered[i][j] = gram_[taken[i]][taken[j]];
+  }
+  kernels_.scale_symmetric(tapered, factors, count, tapered);
+}
+
+void ObservationSpace::analyse(Range rows, std::span<const Index> taken, const double* factors) {
+  const Index count = std::ssize(taken);
+  const Index width = rows.size();
+  const Panel system = scratch_panel(system_storage_, count, count);
+  taper_gram(taken, factors, system);
+  const double bound = solver_.reduce(system, count);
+
+  const Panel block = scratch_panel(block_storage_, 2 * count + 1, width + 1);
+  const Panel result{block[count], block.stride};
+  double* const shifts = result[count];
+  for (Index i = 0; i < count; ++i) {
+    const double* projected = projected_[taken[i]] + rows.begin;
+    std::fill_n(block[i] + width / widest_vector * widest_vector, widest_vector, 0.);
+    for (Index j = 0; j < width; ++j) block[i][j] = factors[i] * projected[j];
+    block[i][width] = factors[i] * scaled_[taken[i]].innovation;
+  }
+  solver_.apply(poles(bound), block, width, result, shifts);
+  for (Index i = 0; i < count; ++i) {
+    double* coefficients = coefficients_[taken[i]] + rows.begin;
+    for (Index j = 0; j < width; ++j) coefficients[j] = factors[i] * result[i][j];
+  }
+  for (Index row = rows.begin; row < rows.end; ++row) {
+    if (state_.is_missing[row] == 0) new_means_[row] = means_[row] + shifts[row - rows.begin];
+  }
+}
+
+void ObservationSpace::close() {
+  const Index count = std::ssize(observations_);
+  for (Index i = 0; i < count && scheme_ == Scheme::perturbed; ++i) {
+    const ScaledRow e = row_of_e(observations_[i]);
+    for (Index m = 0; m < members_; ++m) s_[i][m] -= e.scale * e.values[m];
+  }
+  kernels_.multiply({s_.data, 1, s_.stride}, members_, count, coefficients_, state_.rows,
+                    anomalies_, true);
+  kernels_.restore(anomalies_, new_means_, members_, state_.rows, state_.values);
+}
+
+}  // namespace kalmia

@@ -1,0 +1,18 @@
+#pragma once
+
+#include "filters/filter.hpp"
+
+namespace kalmia {
+
+struct Kernels;
+
+struct LocalOptions {
+  Scheme scheme = Scheme::square_root;
+  bool is_plain = false;
+  Index max_observations = 0;  ///< of each type in a domain; 0 for all
+  Index stride = 1;
+  bool may_lend = true;              ///< columns to less busy ranks
+  const Kernels* kernels = nullptr;  ///< by default the best
+};
+
+}  // namespace kalmia

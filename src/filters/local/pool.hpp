@@ -1,0 +1,55 @@
+#pragma once
+
+#include <optional>
+
+#include "filters/filter.hpp"
+#include "obs/halo.hpp"
+#include "obs/localization.hpp"
+
+namespace kalmia {
+
+/// An observation as the local analysis needs it. Untapered, its row of S is
+/// scale × (predicted − mean).
+struct Pooled {
+  const double* predicted;
+  const double* noise;  ///< its row of E over its taper's root; for the perturbed scheme
+  double mean;
+  double scale;
+  double innovation;    ///< its entry of d
+  double squared_norm;  ///< of its row of S
+  double height;        ///< 0 with an infinite vertical radius if it reaches every level
+  Reach reach;
+  Site site;
+  Index type;
+  Index origin;  ///< its record on this rank, or past those, its place in the halo
+};
+
+/// The used observations within reach of some boxes: this rank's own and its halo. They are ordered
+/// by height and number, so sums over them round alike on any layout.
+class Pool {
+ public:
+  /// Collective. `observations` must outlive the pool.
+  Pool(const Layout& layout, const ObservationSet& observations, Index members,
+       const Localization& localization, Scheme scheme, const AnalysisStep& step,
+       const std::vector<Box>& boxes);
+
+  const std::vector<Pooled>& entries() const { return entries_; }
+  const PointIndex& index() const { return *index_; }
+  double widest_radius() const { return widest_radius_; }
+
+  /// Marks as out of reach the records that no rank has flagged, by their place in its pool.
+  /// Collective.
+  void mark_unreached(const std::vector<std::uint8_t>& is_reached,
+                      ObservationSet& observations) const;
+
+ private:
+  std::vector<Pooled> entries_;
+  std::optional<PointIndex> index_;
+  double widest_radius_ = 0;
+  ObservationSet halo_;
+  std::vector<std::vector<Index>> sent_;  // this rank's records, by the rank that got them
+  Communicator comm_;
+  Matrix noise_;
+};
+
+}  // namespace kalmia

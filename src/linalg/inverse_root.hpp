@@ -1,0 +1,18 @@
+#pragma once
+
+#include <vector>
+
+namespace kalmia {
+
+/// The function x ↦ Σ weights[j] / (x + shifts[j]).
+struct PoleSum {
+  std::vector<double> shifts;
+  std::vector<double> weights;
+};
+
+/// x^(−1/2) on [1, upper], to a relative error of about 1e-14, for `upper` up to 2⁴⁰. This is the
+/// elliptic-function quadrature of Hale, Higham and Trefethen (2008), whose number of poles grows
+/// only with the logarithm of `upper`.
+const PoleSum& inverse_root_poles(double upper);
+
+}  // namespace kalmia

@@ -1,0 +1,134 @@
+#pragma once
+// The SIMD kernels of the local analysis. Arrays here are row-major, and vectors run along rows.
+// No result depends on an address or on a neighbouring lane, which keeps answers bit-identical on
+// any layout.
+
+#include <string>
+#include <vector>
+
+#include "core/numbers.hpp"
+
+namespace kalmia {
+
+/// The most lanes of any target. Rows have room for their length rounded up to this.
+inline constexpr Index widest_vector = 8;
+
+/// A stride for rows of `length`: whole cache lines, and an odd number of them, so that a column
+/// spreads over all the cache's sets.
+constexpr Index padded(Index length) {
+  return (divide_up(length, widest_vector) | 1) * widest_vector;
+}
+
+struct Panel {
+  double* data;
+  Index stride;
+
+  double* operator[](Index row) const { return data + row * stride; }
+};
+
+/// A matrix that is read one value at a time, and so may have any strides.
+struct Factor {
+  const double* data;
+  Index row_stride;
+  Index column_stride;
+};
+
+/// One row of S: scale × (values − mean), and its entry of d.
+struct ScaledRow {
+  const double* values;
+  double mean;
+  double scale;
+  double innovation;
+};
+
+/// A symmetric tridiagonal matrix, and the Householder factors of the reduction that gave it.
+struct Tridiagonal {
+  double* diagonal;
+  double* off_diagonal;
+  double* tau;
+};
+
+/// For each row i and shift s of T + shift = L D Lᵀ: L's subdiagonal, and weight / D.
+struct ShiftedFactors {
+  Panel lower;
+  Panel gain;
+};
+
+struct ParcelShape {
+  Index members;
+  Index rows;
+  Index columns;
+};
+
+/// How far apart two sites are: on a sphere if it has a radius, else on a plane whose axes wrap.
+struct Metric {
+  double sphere_radius;
+  double period_x;  ///< infinite for an axis that does not
+  double period_y;
+};
+
+/// A symmetric matrix is held as its lower triangle plus whole diagonal blocks of `lanes`, and is
+/// zero from n to the end of the last block.
+struct Kernels {
+  const char* name;
+  Index lanes;
+
+  /// Writes the rows of S, zero from n on, and adds Sᵀd to `projection`.
+  void (*pack)(const ScaledRow* rows, Index count, Index n, Panel s, double* projection);
+  /// The symmetric n × n matrix C = SᵀS, or C += SᵀS.
+  void (*gram)(Panel s, Index count, Index n, Panel c, bool accumulate);
+  /// The symmetric C = Σ weights[t] terms[t]. Row `extra_row` is summed too.
+  void (*combine)(const double* const* terms, const double* weights, Index count, Index n,
+                  Index extra_row, Panel c);
+  /// The symmetric C = diag(scales) G diag(scales), from a G that is stored in full.
+  void (*scale_symmetric)(Panel g, const double* scales, Index n, Panel c);
+  /// C = AB, or C += AB, for A of rows × inner and B of inner × width, rounded up to vectors.
+  void (*multiply)(Factor a, Index rows, Index inner, Panel b, Index width, Panel c,
+                   bool accumulate);
+
+  /// A = Q T Qᵀ. The rows of A become the reflectors of Q. `scratch` has three rows.
+  void (*tridiagonalize)(Panel a, Index n, Tridiagonal t, Panel scratch);
+  /// B = QᵀB, or B = QB.
+  void (*reflect)(Panel reflectors, const double* tau, Index n, Panel b, Index width,
+                  bool transposed);
+  void (*factor_shifted)(Tridiagonal t, Index n, const double* shifts, const double* weights,
+                         Index count, ShiftedFactors factors);
+  /// X = Σ weight (T + shift)⁻¹ B. `scratch` holds 8 n vectors.
+  void (*solve_shifted)(ShiftedFactors factors, Index n, Index count, Panel b, Index width, Panel x,
+                        double* scratch);
+
+  /// The means of the first `width` columns over n rows, and the anomalies, zero beyond them.
+  void (*centre)(Panel values, Index n, Index width, double* means, Panel anomalies);
+  /// values = anomalies + means, in the columns whose mean is not NaN, of the first `width`.
+  void (*restore)(Panel anomalies, const double* means, Index n, Index width, Panel values);
+
+  /// `to` needs room for whole vectors both ways, and is zero from `rows` on.
+  void (*transpose)(Panel from, Index rows, Index columns, Panel to);
+  /// Fills in the upper triangle of a symmetric matrix.
+  void (*mirror)(Panel c, Index n);
+  /// Between members[m][first_rows[row] + c] and parcel[m][c × column_size + row].
+  void (*gather_columns)(Panel members, const Index* first_rows, ParcelShape shape, Panel parcel,
+                         Index column_size);
+  void (*scatter_columns)(Panel members, const Index* first_rows, ParcelShape shape, Panel parcel,
+                          Index column_size);
+  /// The n × n matrix C = Σ weights[t] terms[t], whose terms have rows `stride` apart.
+  void (*blend)(const double* const* terms, Index stride, const double* weights, Index count,
+                Index n, Panel c);
+
+  /// The rows of `sites` are three coordinates and a radius; gives each distance over its radius.
+  void (*distance_fractions)(Metric metric, const double* from, Panel sites, Index count,
+                             double* fractions);
+  void (*square_roots)(double* values, Index count);
+  /// Replaces each distance, as a fraction of the support, by Gaspari and Cohn's (1999) weight.
+  void (*gaspari_cohn)(double* distances, Index count);
+  /// Runs `repeats` rounds of independent multiply-adds and returns their flops: the core's peak.
+  double (*peak_flops)(Index repeats);
+};
+
+/// Every target that this processor can run, best first.
+std::vector<const Kernels*> supported_kernels();
+
+/// The best of them, or the one that the environment variable KALMIA_SIMD names.
+const Kernels& best_kernels();
+
+}  // namespace kalmia

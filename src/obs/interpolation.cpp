@@ -1,0 +1,162 @@
+#include "obs/interpolation.hpp"
+
+#include "grid/axis.hpp"
+#include "obs/localization.hpp"
+
+namespace kalmia {
+namespace {
+
+/// A corner's question to the rank that holds its column.
+struct Probe {
+  Index field;
+  Index column;
+  double z;
+  double time;
+  bool z_is_level;
+};
+
+/// Finds the levels, and says whether they can be used.
+Status resolve(const Layout& layout, const Probe& probe, Tap& tap) {
+  const Field& field = layout.fields[probe.field];
+  const GridShare& grid = layout.grid_of(field);
+  tap = {probe.field, probe.column, 0, 0, 0, probe.time};
+  if (probe.z_is_level) {
+    tap.lower = tap.upper = static_cast<Index>(probe.z);
+  } else if (grid.levels > 1) {
+    if (std::isnan(probe.z) || !grid.has_heights) return Status::bad_position;
+    // Below the sea floor, heights that vary may be missing too.
+    Range levels{0, grid.levels};
+    while (levels.size() > 0 && std::isnan(grid.height(probe.column, levels.begin))) ++levels.begin;
+    while (levels.size() > 0 && std::isnan(grid.height(probe.column, levels.end - 1))) --levels.end;
+    if (levels.size() == 0) return Status::missing_state;
+    const Index stride = grid.heights_vary ? grid.columns() : 1;
+    const double* first =
+        &grid.heights[(grid.heights_vary ? probe.column : 0) + levels.begin * stride];
+    const auto between = bracket(first, levels.size(), stride, probe.z);
+    if (!between) return Status::outside_grid;
+    tap.lower = levels.begin + between->lower;
+    tap.upper = levels.begin + between->upper;
+    tap.upper_weight = between->upper_weight;
+  }
+  const bool is_missing = layout.is_missing[layout.row(field, tap.column, tap.lower)] != 0 ||
+                          layout.is_missing[layout.row(field, tap.column, tap.upper)] != 0;
+  return is_missing ? Status::missing_state : Status::used;
+}
+
+/// The horizontal corners of a record, and what to ask of each.
+Stencil stencil_of(const Layout& layout, const Source& source, const Record& record, Probe& probe) {
+  Stencil stencil;
+  if (source.kind == Source::Kind::identity) {
+    const Element element = element_at(layout, record.z);
+    probe = {element.field, 0, double(element.level), record.time, true};
+    if (element.field >= 0) stencil.add(element.number, 1);
+    return stencil;
+  }
+  const GridShare& grid = layout.grid_of(layout.fields[source.index]);
+  probe = {source.index, 0, record.z, record.time, false};
+  if (grid.mesh) return grid.mesh->locate(position_of(record));
+  probe.z = std::isnan(record.z) ? 0 : record.z;  // which of the parameters
+  probe.z_is_level = true;
+  if (probe.z >= 0 && probe.z < double(grid.levels)) stencil.add(0, 1);
+  return stencil;
+}
+
+}  // namespace
+
+Interpolation::Interpolation(std::shared_ptr<const Layout> layout,
+                             const std::vector<ColumnDirectory>& directories,
+                             const std::vector<Source>& sources, ObservationSet& observations)
+    : layout_(std::move(layout)), corners_(observations.size()) {
+  std::vector<Probe> probes;
+  std::vector<int> holders;
+  layout_->comm.agree([&] {  // a mesh may triangulate itself, and fail
+    for (Index i = 0; i < observations.size(); ++i) {
+      Record& record = observations.records[i];
+      const Source& source = sources[record.type];
+      if (!record.is_active() || record.has_given_prediction || source.kind == Source::Kind::user)
+        continue;
+      Probe probe{};
+      const Stencil stencil = stencil_of(*layout_, source, record, probe);
+      if (stencil.size == 0) record.status = Status::outside_grid;
+      corners_[i] = {std::ssize(probes), std::ssize(probes) + stencil.size};
+      for (int corner = 0; corner < stencil.size; ++corner) {
+        const auto place =
+            directories[layout_->fields[probe.field].grid].find(stencil.columns[corner]);
+        probe.column = place.column;
+        probes.push_back(probe);
+        holders.push_back(place.rank);
+        weights_.push_back(stencil.weights[corner]);
+      }
+    }
+  });
+  route_ = Route(layout_->comm, holders);
+  const std::vector<Probe> asked = route_.send(probes);
+  std::vector<Status> verdicts(asked.size());
+  taps_.resize(asked.size());
+  for (std::size_t t = 0; t < asked.size(); ++t)
+    verdicts[t] = resolve(*layout_, asked[t], taps_[t]);
+
+  std::vector<Status> by_corner(probes.size());
+  route_.reply(verdicts, by_corner);
+  for (Index i = 0; i < observations.size(); ++i) {
+    for (Index corner = corners_[i].begin; corner < corners_[i].end; ++corner) {
+      if (by_corner[corner] == Status::used) continue;
+      observations.records[i].status = by_corner[corner];
+      corners_[i] = {};
+    }
+  }
+}
+
+void Interpolation::apply(const Matrix& states, Matrix& predicted) const {
+  constexpr Index members_at_once = 8;  // a cache line of each prediction, and little memory
+  const Index members = predicted.rows();
+  // With few corners, the number of exchanges matters more than their size.
+  const bool is_small =
+      layout_->comm.max(std::ssize(taps_) + std::ssize(weights_)) * members < 1 << 18;
+  const Index step = is_small ? members : members_at_once;
+  Matrix samples;
+  for (Index first = 0; first < members; first += step) {
+    samples.reshape(std::min(step, members - first), std::ssize(taps_));
+    for (Index t = 0; t < samples.columns(); ++t) {
+      const Tap& tap = taps_[t];
+      const Index lower = layout_->row(layout_->fields[tap.field], tap.column, tap.lower);
+      const Index upper = layout_->row(layout_->fields[tap.field], tap.column, tap.upper);
+      for (Index j = 0; j < samples.rows(); ++j)
+        samples(j, t) = tap.blend(states(lower, first + j), states(upper, first + j));
+    }
+    combine(samples, first, predicted);
+  }
+}
+
+void Interpolation::combine(const Matrix& samples, Index first_row, Matrix& predicted) const {
+  Matrix by_corner(samples.rows(), std::ssize(weights_));
+  route_.reply(samples, by_corner);
+  for (Index i = 0; i < std::ssize(corners_); ++i) {
+    if (!covers(i)) continue;
+    for (Index j = 0; j < samples.rows(); ++j) {
+      double sum = 0;
+      for (Index c = corners_[i].begin; c < corners_[i].end; ++c)
+        sum += weights_[c] * by_corner(j, c);
+      predicted(first_row + j, i) = sum;
+    }
+  }
+}
+
+void Interpolation::add_adjoint(std::span<const double> weights, std::span<double> state) const {
+  std::vector<double> by_corner(weights_.size());
+  for (Index i = 0; i < std::ssize(corners_); ++i) {
+    for (Index c = corners_[i].begin; c < corners_[i].end; ++c)
+      by_corner[c] = weights_[c] * weights[i];
+  }
+  const std::vector<double> by_tap = route_.send(by_corner);
+  for (std::size_t t = 0; t < taps_.size(); ++t) {
+    const Tap& tap = taps_[t];
+    if (by_tap[t] == 0) continue;
+    state[layout_->row(layout_->fields[tap.field], tap.column, tap.lower)] +=
+        (1 - tap.upper_weight) * by_tap[t];
+    state[layout_->row(layout_->fields[tap.field], tap.column, tap.upper)] +=
+        tap.upper_weight * by_tap[t];
+  }
+}
+
+}  // namespace kalmia

@@ -1,0 +1,56 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "obs/placement.hpp"
+
+namespace kalmia {
+
+/// A value that some observation needs from one of this rank's columns, between two levels.
+struct Tap {
+  Index field;
+  Index column;
+  Index lower;
+  Index upper;
+  double upper_weight;
+  double time;
+
+  double blend(double at_lower, double at_upper) const {
+    return upper_weight == 0 ? at_lower : (1 - upper_weight) * at_lower + upper_weight * at_upper;
+  }
+};
+
+/// The built-in operator H. The rank that holds a corner's column interpolates it vertically, and
+/// the observation's rank adds the corners in a fixed order, so the result is the same on any
+/// layout. All calls are collective.
+class Interpolation {
+ public:
+  /// Plans for the active records whose source is a field or an element, and rejects those outside
+  /// the grid or at a missing value. The records must then keep their order.
+  Interpolation(std::shared_ptr<const Layout> layout,
+                const std::vector<ColumnDirectory>& directories, const std::vector<Source>& sources,
+                ObservationSet& observations);
+
+  bool covers(Index record) const { return corners_[record].size() > 0; }
+
+  /// predicted(j, i) = (H states(:, j))ᵢ for each record i that it covers and each row j of
+  /// `predicted`.
+  void apply(const Matrix& states, Matrix& predicted) const;
+  /// state += Hᵀ weights, with one weight for each record.
+  void add_adjoint(std::span<const double> weights, std::span<double> state) const;
+
+  /// apply() in two halves, for values that the model samples at the observations' own times.
+  const std::vector<Tap>& taps() const { return taps_; }
+  /// Column t of `samples` holds the values at tap t, for the rows of `predicted` from `first_row`.
+  void combine(const Matrix& samples, Index first_row, Matrix& predicted) const;
+
+ private:
+  std::shared_ptr<const Layout> layout_;
+  std::vector<Range> corners_;   // of each record
+  std::vector<double> weights_;  // of each corner
+  Route route_;                  // from corners to taps
+  std::vector<Tap> taps_;
+};
+
+}  // namespace kalmia

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <map>
+#include <vector>
+
+#include "obs/observation_set.hpp"
+#include "parallel/column_directory.hpp"
+
+namespace kalmia {
+
+/// Where the predictions of one observation type come from.
+struct Source {
+  enum class Kind {
+    none,
+    field,     ///< interpolated from field `index`
+    identity,  ///< DART's: the element of the state whose number is in z
+    user,      ///< the user's operator, on grid `index`
+  };
+  Kind kind = Kind::none;
+  Index index = 0;
+};
+
+/// For each type. `operator_grids` has the types that the user predicts, and their grids.
+std::vector<Source> find_sources(const Layout& layout, const std::vector<ObservationType>& types,
+                                 const std::map<std::string, Index>& operator_grids);
+
+/// Rejects the records that have no source or no usable position, and moves each of the others to
+/// the rank that holds its place, so that from then on only neighbours talk. Collective.
+void place_observations(const Layout& layout, const std::vector<ColumnDirectory>& directories,
+                        const std::vector<Source>& sources, ObservationSet& observations);
+
+/// One element of the state.
+struct Element {
+  Index field = -1;  ///< -1 if there is no such element
+  Index number = 0;  ///< of its column
+  Index level = 0;
+};
+/// By its place in Layout::global_rows.
+Element element_at(const Layout& layout, double global_row);
+
+}  // namespace kalmia

@@ -1,0 +1,61 @@
+#pragma once
+
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "linalg/matrix.hpp"
+#include "parallel/communicator.hpp"
+
+namespace kalmia {
+
+/// The part of a grid that one rank of a model task holds.
+struct TileShape {
+  Index nx = 0;
+  Index ny = 1;
+  Index levels = 1;
+  bool is_replicated = false;  ///< parameters: every rank of the task has the one column
+
+  Index columns() const { return nx * ny; }
+  Index points() const { return columns() * levels; }
+};
+
+/// One member's fields on a model rank, numbered as in the layout, wherever they lie in memory.
+class TileMemory {
+ public:
+  /// Without values, a field reads as zeros and ignores what is written.
+  void add(const TileShape& shape, const std::optional<Array>& values);
+  /// Fields of the same shapes, in memory of its own.
+  TileMemory blank_copy() const;
+
+  Index fields() const { return std::ssize(parts_); }
+  const TileShape& shape(Index field) const { return parts_[field].shape; }
+  double at(Index field, Index column, Index level) const;
+
+  /// The other side is indexed [column − columns.begin + level × level_stride].
+  void read(Index field, Range columns, double* to, Index level_stride) const;
+  void write(Index field, Range columns, const double* from, Index level_stride) const;
+  /// Adds a multiple of a blank_copy(). Where that is zero, no bit changes.
+  void add_scaled(const TileMemory& increments, double factor) const;
+
+  /// The first point that is not finite, of those not excused by `is_missing`, which may be empty.
+  std::optional<Index> find_non_finite(Index field, std::span<const std::uint8_t> is_missing) const;
+  /// Copies the parameters from the task's first rank to its others. Collective on the task.
+  void share_parameters(const Communicator& task) const;
+
+ private:
+  struct Part {
+    TileShape shape;
+    void* data;
+    bool is_float;
+    Index row_length;  // of the runs that have one stride
+    std::array<Index, 3> strides;
+  };
+  template <class Visit>
+  void for_each_run(Index field, Range columns, Index level_stride, Visit visit) const;
+
+  std::vector<Part> parts_;
+  std::shared_ptr<Matrix> own_;
+};
+
+}  // namespace kalmia
