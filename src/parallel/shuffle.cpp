@@ -1,6 +1,7 @@
 #include "parallel/shuffle.hpp"
 
 #include <numeric>
+#include <utility>
 
 namespace kalmia {
 namespace {
