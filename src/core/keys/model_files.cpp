@@ -21,6 +21,8 @@ std::vector<Key> model_file_keys() {
       {"grid.z", texts, "", "The same for the vertical coordinate, which may vary by column."},
       {"grid.mask", texts, "",
        "The same for a mask: points where it is zero or missing are left as they are."},
+      {"grid.wet_levels", texts, "",
+       "The same for the number of levels that each column has above the sea floor."},
       {"grid.x_of.*", texts, "", "`grid.x` for one field."},
       {"grid.y_of.*", texts, "", "`grid.y` for one field."},
       {"grid.z_of.*", texts, "", "`grid.z` for one field."},

@@ -125,7 +125,15 @@ Columns read_positions(const FieldPlan& plan, bool is_sphere) {
   const std::vector<double> x = degrees(plan.x, plan.x.sample(placement, all));
   const std::vector<double> y = degrees(plan.y, plan.y.sample(placement, all));
   columns.positions.reserve(x.size());
-  for (std::size_t i = 0; i < x.size(); ++i) columns.positions.push_back({x[i], y[i]});
+  for (std::size_t i = 0; i < x.size(); ++i) {
+    if (is_sphere && std::abs(y[i]) > 90.001) {
+      reject(
+          "a latitude lies within ±90, but {} has {}; if that means missing, make it the "
+          "_FillValue",
+          plan.y.variable->describe(), y[i]);
+    }
+    columns.positions.push_back({x[i], y[i]});
+  }
   if (plan.rotated_pole != nullptr) unrotate(columns.positions, *plan.rotated_pole);
   columns.kind = placement.has(Axis::y) ? curvilinear : unstructured;
   if (columns.kind == curvilinear)

@@ -51,7 +51,9 @@ Meaning meaning_of_attributes(const Variable& variable) {
     return longitude;
   if (standard == "latitude" || matches(units, {"deg*north", "deg*[_ ]n", "degreen", "degreesn"}))
     return latitude;
-  if (standard == "time" || matches(axis, {"t*"}) || matches(units, {"* since *"})) return time;
+  if (matches(standard, {"time", "forecast_period"}) || matches(axis, {"t*"}) ||
+      matches(units, {"* since *"}))
+    return time;
   if (matches(axis, {"x*"})) return x;
   if (matches(axis, {"y*"})) return y;
   const bool is_vertical =

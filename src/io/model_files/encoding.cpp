@@ -7,6 +7,7 @@
 #include <type_traits>
 
 #include "core/text.hpp"
+#include "io/model_files/scans.hpp"
 
 namespace kalmia::model_files {
 namespace {
@@ -152,35 +153,20 @@ bool Encoding::is_code(double stored) const {
   return !std::isfinite(stored) || std::ranges::find(codes_, stored) != codes_.end();
 }
 
-template <class Stored>
-bool Encoding::are_ordinary_as(const Stored* values, Index count) const {
-  const auto below = Stored(code_below_);
-  const auto above = Stored(code_above_);
-  // Several sums, each in a lane of its own, so that the loop is not one chain of additions.
-  constexpr Index lanes = 64 / sizeof(Stored);
-  std::array<Stored, lanes> others{};
-  const auto is_other = [&](Stored value) {
-    return (value > below ? Stored{0} : Stored{1}) + (value < above ? Stored{0} : Stored{1});
-  };
-  Index i = 0;
-  for (; i + lanes <= count; i += lanes) {
-#pragma omp simd
-    for (Index lane = 0; lane < lanes; ++lane) others[lane] += is_other(values[i + lane]);
-  }
-  for (; i < count; ++i) others[0] += is_other(values[i]);
-  return others == std::array<Stored, lanes>{};
+bool Encoding::are_ordinary(const double* values, Index count) const {
+  return are_between(values, count, code_below_, code_above_);
 }
 
-bool Encoding::are_ordinary(const double* values, Index count) const {
-  return are_ordinary_as(values, count);
+bool Encoding::are_ordinary(const float* values, Index count) const {
+  return are_between(values, count, float(code_below_), float(code_above_));
 }
 
 template <class Stored>
 void Encoding::decode_as(const Stored* stored, const Run& run, double* values,
                          std::uint8_t* is_missing) const {
   if constexpr (std::is_floating_point_v<Stored>) {
-    if (!is_packed_ && run.value_step == 1 && are_ordinary_as(stored, run.count)) {
-      if (static_cast<const void*>(stored) != values) std::copy_n(stored, run.count, values);
+    if (!is_packed_ && run.value_step == 1 && are_ordinary(stored, run.count)) {
+      convert(stored, run.count, values);
       return;
     }
   }
@@ -217,8 +203,8 @@ Index Encoding::encode_as(const double* values, const std::uint8_t* is_missing, 
                           Stored* stored) const {
   if constexpr (std::is_floating_point_v<Stored>) {
     if (!is_packed_ && run.value_step == 1) {
-      std::copy_n(values, run.count, stored);
-      if (are_ordinary_as(stored, run.count)) return 0;
+      convert(values, run.count, stored);
+      if (are_ordinary(stored, run.count)) return 0;
     }
   }
   Index clamped = 0;

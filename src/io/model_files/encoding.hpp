@@ -37,8 +37,7 @@ class Encoding {
   void read_range(const Variable& variable);
   bool is_code(double stored) const;
   double unpack(double stored) const { return is_packed_ ? stored * scale_ + offset_ : stored; }
-  template <class Stored>
-  bool are_ordinary_as(const Stored* values, Index count) const;
+  bool are_ordinary(const float* values, Index count) const;
   template <class Stored>
   void decode_as(const Stored* stored, const Run& run, double* values,
                  std::uint8_t* is_missing) const;

@@ -99,6 +99,17 @@ void mark_missing(const FieldPlan& plan, Range columns, Layout& layout) {
     for (Index point = 0; point < grid.points(); ++point)
       is_missing[point] = !(std::abs(mask[point % mask.size()]) > 0);
   }
+  if (plan.wet_levels) {
+    const std::vector<double> counts = plan.wet_levels.sample(plan.placement, columns);
+    // FESOM counts the boundaries of the layers, which are one more.
+    const Index extra =
+        plan.wet_levels.name().starts_with("nlevels") && plan.dimension_name(Axis::z) == "nz1" ? 1
+                                                                                               : 0;
+    for (Index point = 0; point < grid.points(); ++point) {
+      const Index level = point / grid.columns();
+      is_missing[point] |= !(double(level + extra) < counts[point % grid.columns()]);
+    }
+  }
   for (Index point = 0; grid.heights_vary && point < grid.points(); ++point)
     is_missing[point] |= !std::isfinite(grid.heights[point]);
   for (Index column = 0; column < grid.columns(); ++column) {

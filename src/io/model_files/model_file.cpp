@@ -25,6 +25,12 @@ std::vector<std::size_t> as_sizes(const std::vector<Index>& values) {
   return sizes;
 }
 
+ClassicValues::Stored stored(const Variable& variable) {
+  std::size_t bytes = 0;
+  nc_inq_type(variable.group, variable.type, nullptr, &bytes);
+  return {variable.id, Index(bytes), variable.whole()};
+}
+
 bool has_classic_signature(const fs::path& path) {
   std::array<char, 3> start{};
   std::ifstream(path, std::ios::binary).read(start.data(), start.size());
@@ -103,21 +109,18 @@ ModelFile::Handle::~Handle() {
   if (id >= 0) nc_close(id);
 }
 
-ModelFile::ModelFile(fs::path path, Mode mode) : path_(std::move(path)), mode_(mode) {
+ModelFile::ModelFile(fs::path path, Access access) : path_(std::move(path)), access_(access) {
   require_readable(path_, "model file");
+  if (!fs::is_regular_file(path_))
+    reject("the model file '{}' is not a regular file", path_.string());
   const bool classic = has_classic_signature(path_);
   // An absolute path cannot be taken for the address of a server.
   int id = -1;
   check(nc_open(fs::absolute(path_).c_str(),
-                mode == Mode::update && !classic ? NC_WRITE : NC_NOWRITE, &id));
+                access != Access::read && !classic ? NC_WRITE : NC_NOWRITE, &id));
   handle_.id = id;
   add_variables(id, "");
-  if (!classic) return;
-  classic_ = std::make_unique<ParallelFile>(
-      Communicator::view(MPI_COMM_SELF), path_,
-      mode == Mode::read ? ParallelFile::Mode::read : ParallelFile::Mode::update);
-  classic_->require_complete();
-  classic_->begin_independent();
+  if (classic) classic_ = std::make_unique<ClassicValues>(path_, access);
 }
 
 void ModelFile::close() {
@@ -127,7 +130,7 @@ void ModelFile::close() {
 
 void ModelFile::check(int status) const {
   if (status == NC_NOERR) return;
-  if (mode_ == Mode::update) fail("cannot write '{}': {}", path_.string(), nc_strerror(status));
+  if (access_ != Access::read) fail("cannot write '{}': {}", path_.string(), nc_strerror(status));
   reject("cannot read '{}': it is truncated, damaged or not a NetCDF file ({})", path_.string(),
          nc_strerror(status));
 }
@@ -169,15 +172,28 @@ const Variable* ModelFile::find(const std::string& name) const {
 }
 
 void ModelFile::read(const Variable& variable, const Slab& slab, void* values) const {
-  if (classic_) return classic_->get_alone(variable.id, slab.start, slab.count, values);
+  if (classic_) return classic_->read(stored(variable), slab, values);
   check(nc_get_vara(variable.group, variable.id, as_sizes(slab.start).data(),
                     as_sizes(slab.count).data(), values));
 }
 
 void ModelFile::write(const Variable& variable, const Slab& slab, const void* values) {
-  if (classic_) return classic_->put_alone(variable.id, slab.start, slab.count, values);
+  if (classic_) return classic_->write(stored(variable), slab, values);
   check(nc_put_vara(variable.group, variable.id, as_sizes(slab.start).data(),
                     as_sizes(slab.count).data(), values));
+}
+
+void ModelFile::release(const Variable& variable) const {
+  constexpr Index worth_freeing = 1 << 16;
+  // netCDF-C cannot reopen a variable that only shares its name with a dimension.
+  if (classic_ || variable.whole().size() < worth_freeing ||
+      nc_inq_dimid(variable.group, variable.short_name().c_str(), nullptr) == NC_NOERR)
+    return;
+  std::size_t bytes = 0;
+  std::size_t slots = 0;
+  float preemption = 0;
+  check(nc_get_var_chunk_cache(variable.group, variable.id, &bytes, &slots, &preemption));
+  check(nc_set_var_chunk_cache(variable.group, variable.id, bytes, slots, preemption));
 }
 
 std::vector<Range> ModelFile::extents(const Variable& variable) const {

@@ -5,8 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "io/model_files/slabs.hpp"
-#include "io/parallel_file.hpp"
+#include "io/model_files/classic_values.hpp"
 
 namespace kalmia::model_files {
 
@@ -48,14 +47,13 @@ struct Variable {
 };
 
 /// A NetCDF file of any format, opened by this rank alone. Metadata, and NetCDF-4 values, come
-/// through netCDF-C. Classic values move in independent PnetCDF requests, so any number of ranks
-/// can write disjoint parts of one file at once.
+/// through netCDF-C. Any number of ranks can write disjoint parts of one classic file at once.
 class ModelFile {
  public:
-  enum class Mode { read, update };
+  using Access = ClassicValues::Access;
 
   /// Rejects a file that is shorter than its header says.
-  explicit ModelFile(std::filesystem::path path, Mode mode = Mode::read);
+  explicit ModelFile(std::filesystem::path path, Access access = Access::read);
   ModelFile(const ModelFile&) = delete;
   ModelFile& operator=(const ModelFile&) = delete;
   /// Reports what closing a written file finds, which the destructor cannot.
@@ -71,6 +69,9 @@ class ModelFile {
   void read(const Variable& variable, const Slab& slab, void* values) const;
   void write(const Variable& variable, const Slab& slab, const void* values);
 
+  /// Frees the chunks that HDF5 keeps of a variable, which would add up over many variables.
+  void release(const Variable& variable) const;
+
   /// The bytes of a classic file that hold a variable: one range, or one for each record.
   std::vector<Range> extents(const Variable& variable) const;
 
@@ -84,9 +85,9 @@ class ModelFile {
   void add_variables(int group, const std::string& prefix);
 
   std::filesystem::path path_;
-  Mode mode_;
+  Access access_;
   Handle handle_;
-  std::unique_ptr<ParallelFile> classic_;
+  std::unique_ptr<ClassicValues> classic_;
   std::vector<Variable> variables_;
 };
 

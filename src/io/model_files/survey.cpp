@@ -1,32 +1,19 @@
 #include "io/model_files/survey.hpp"
 
 #include "core/text.hpp"
-#include "io/model_files/conventions.hpp"
-#include "io/model_files/encoding.hpp"
 
 namespace kalmia::model_files {
 namespace {
-
-using Variables = std::vector<const Variable*>;
-
-Connectivity connectivity(const Variable* table, const std::string& face_dimension) {
-  if (table == nullptr) return {};
-  if (table->dimensions.size() != 2 || !holds_numbers(*table))
-    reject("a table of nodes has two dimensions of numbers, but is {}", table->describe());
-  const Index first = table->dimensions[0].length;
-  const Index second = table->dimensions[1].length;
-  if (face_dimension.empty())
-    return {table, first < second && (second > 12 || first == 3) && second > 4};
-  return {table, table->dimensions[1].name == face_dimension};
-}
 
 class Surveyor {
  public:
   Surveyor(const std::string& name, const MemberFiles& members, const ModelFile* grid_file,
            const Settings& settings, Log& log)
-      : name_(name), field_(members.field(name)), settings_(settings), log_(log) {
-    files_.push_back(field_.file);
-    if (grid_file != nullptr) files_.push_back(grid_file);
+      : name_(name),
+        field_(members.field(name)),
+        in_(field_, grid_file),
+        settings_(settings),
+        log_(log) {
     plan_.variable = &field_;
     plan_.placement = members.place(field_, settings, log, spatial_);
     free_ = spatial_;
@@ -40,47 +27,15 @@ class Surveyor {
   }
 
  private:
-  const Variable* find(const std::string& name, const Variable& user) const {
-    for (const ModelFile* file : files_) {
-      if (const Variable* found = find_near(user, name, *file)) return found;
-    }
-    return nullptr;
-  }
-
-  Variables listed_in(const Variable& user, const std::string& attribute) const {
-    Variables found;
-    for (const std::string& name : user.words(attribute.c_str())) {
-      if (const Variable* variable = find(name, user)) found.push_back(variable);
-    }
-    return found;
-  }
-
-  Variables everything() const {
-    Variables found;
-    for (const ModelFile* file : files_) {
-      for (const Variable& variable : file->variables()) found.push_back(&variable);
-    }
-    return found;
-  }
-
-  const Variable* own_coordinate(int d) const {
-    for (const ModelFile* file : files_) {
-      if (const Variable* found = coordinate_of(field_.dimensions[d], field_, *file)) return found;
-    }
-    return nullptr;
-  }
-
-  Meaning meaning_along(int d) const {
-    const Variable* coordinate = own_coordinate(d);
-    return coordinate != nullptr ? meaning_of(*coordinate)
-                                 : meaning_of(field_.dimensions[d], field_);
-  }
-
   /// The field's spatial dimensions that a coordinate spans.
   std::vector<int> span_of(const Aligned& coordinate) const {
     std::vector<int> span = spatial_;
     std::erase_if(span, [&](int d) { return !coordinate.spans(d); });
     return span;
+  }
+
+  bool counts_parameters(int d) const {
+    return lower_case(field_.dimensions[d].name).starts_with("param");
   }
 
   void assign(int d, Axis axis) {
@@ -100,11 +55,12 @@ class Surveyor {
     std::vector<std::string> misfits;
     Variables named;
     for (const std::string& name : settings_.texts(key)) {
-      const Variable* variable = find_near(field_, name, *files_.back());
-      if (variable == nullptr) variable = find(name, field_);
+      const Variable* variable = find_near(field_, name, in_.last_file());
+      if (variable == nullptr) variable = in_.find(name);
       if (variable == nullptr) {
         reject("{}: there is no variable '{}' in '{}'{}", settings_.describe(key), name,
-               files_.back()->path().string(), files_.size() == 1 ? "; is grid.file missing?" : "");
+               in_.last_file().path().string(),
+               &in_.last_file() == field_.file ? "; is grid.file missing?" : "");
       }
       named.push_back(variable);
       misfits.push_back(variable->describe());
@@ -134,7 +90,7 @@ class Surveyor {
     std::vector<Aligned> fits;
     std::vector<std::string> names;
     for (const Variable* candidate : candidates) {
-      if (candidate == &field_ || meaning_of(*candidate) != meaning) continue;
+      if (meaning_of(*candidate) != meaning) continue;
       Aligned aligned = align(candidate, field_, free_beside(x, candidate));
       if (!aligned || span_of(aligned).empty()) continue;
       const std::string name = lower_case(candidate->short_name());
@@ -164,32 +120,8 @@ class Surveyor {
     return true;
   }
 
-  /// The UGRID mesh that the field names, or else all there are.
-  Variables topologies() const {
-    Variables found = listed_in(field_, "mesh");
-    if (!found.empty()) return found;
-    found = everything();
-    std::erase_if(found, [](const Variable* v) { return v->text("cf_role") != "mesh_topology"; });
-    return found;
-  }
-
-  Connectivity table_of(const Variable& topology, const std::string& location) const {
-    const Variables tables = listed_in(topology, location + "_node_connectivity");
-    return connectivity(tables.empty() ? nullptr : tables[0],
-                        topology.text((location + "_dimension").c_str()));
-  }
-
-  /// UGRID lists x first, but not every file does.
-  Variables coordinates_of(const Variable& topology, const std::string& location) const {
-    Variables pair = listed_in(topology, location + "_coordinates");
-    if (pair.size() < 2) return {};
-    if (meaning_of(*pair[0]) == Meaning::latitude || meaning_of(*pair[0]) == Meaning::y)
-      std::swap(pair[0], pair[1]);
-    return pair;
-  }
-
   bool take_mesh(const Variable& topology, const std::string& location) {
-    if (const Variables pair = coordinates_of(topology, location); !pair.empty()) {
+    if (const Variables pair = in_.coordinates_of(topology, location); !pair.empty()) {
       const Aligned x = align(pair[0], field_, spatial_);
       const Aligned y = align(pair[1], field_, spatial_);
       if (!x || !y) return false;
@@ -197,8 +129,8 @@ class Surveyor {
       plan_.y = y;
       return true;
     }
-    const Connectivity faces = table_of(topology, location);
-    const Variables nodes = coordinates_of(topology, "node");
+    const Connectivity faces = in_.table_of(topology, location);
+    const Variables nodes = in_.coordinates_of(topology, "node");
     if (faces.table == nullptr || nodes.empty()) return false;
     const auto along = std::ranges::find(free_, faces.faces().length,
                                          [&](int d) { return field_.dimensions[d].length; });
@@ -211,7 +143,7 @@ class Surveyor {
 
   bool take_any_mesh() {
     const std::string stated = field_.text("location");
-    for (const Variable* topology : topologies()) {
+    for (const Variable* topology : in_.topologies()) {
       for (const char* location : {"node", "face", "edge"}) {
         if ((stated == location || stated.empty()) && take_mesh(*topology, location)) return true;
       }
@@ -219,37 +151,47 @@ class Surveyor {
     return false;
   }
 
+  /// What could be a coordinate though the field does not say so. A name alone is weak evidence:
+  /// wind_x is no position.
+  Variables undeclared(bool trusts_names) const {
+    const std::vector<std::string> analysed = settings_.texts("ensemble.variables");
+    Variables found = in_.everything();
+    std::erase_if(found, [&](const Variable* other) {
+      const bool is_marked = other->short_name().size() == 1 || !other->text("axis").empty() ||
+                             !other->text("standard_name").empty();
+      return !(trusts_names || is_marked) || std::ranges::count(analysed, other->name) > 0;
+    });
+    return found;
+  }
+
   /// In order of how surely they belong to the field.
   bool take_from_metadata() {
-    Variables declared = listed_in(field_, "coordinates");
+    Variables declared = in_.listed_in(field_, "coordinates");
     for (const int d : spatial_) {
-      if (const Variable* coordinate = own_coordinate(d)) declared.push_back(coordinate);
+      if (const Variable* coordinate = in_.own_coordinate(d)) declared.push_back(coordinate);
     }
     const bool wants_plane = settings_.text_or("grid.geometry", "") == "cartesian";
     if (take_pair(declared, !wants_plane, true) || take_any_mesh()) return true;
-    if (take_pair(everything(), !wants_plane, false) || take_pair(declared, wants_plane, true))
-      return true;
-    return take_pair(everything(), wants_plane, false);
+    if (take_pair(undeclared(!wants_plane), !wants_plane, false)) return true;
+    return take_pair(declared, wants_plane, true) ||
+           take_pair(undeclared(wants_plane), wants_plane, false);
   }
 
   void find_horizontal() {
     const std::string x_key = key_for("x");
     const std::string y_key = key_for("y");
-    if (spatial_.empty()) {
-      plan_.is_parameter = true;
-      return;
-    }
+    plan_.is_parameter = std::ranges::all_of(spatial_, [&](int d) { return counts_parameters(d); });
+    if (plan_.is_parameter) return;
     if (!x_key.empty()) plan_.x = chosen(x_key, spatial_);
     if (!y_key.empty()) {
       const std::vector<std::string> names = settings_.texts(y_key);
-      plan_.y =
-          chosen(y_key, free_beside(plan_.x, names.empty() ? nullptr : find(names[0], field_)));
+      plan_.y = chosen(y_key, free_beside(plan_.x, names.empty() ? nullptr : in_.find(names[0])));
     }
     if (!plan_.x && !plan_.y && !take_from_metadata() && !field_.text("mesh").empty()) {
       reject(
           "{} lies on the mesh '{}', but no such mesh of that size is in '{}'; name its file in "
           "grid.file",
-          field_.describe(), field_.text("mesh"), files_.back()->path().string());
+          field_.describe(), field_.text("mesh"), in_.last_file().path().string());
     }
     assign_horizontal();
     if (plan_.nodes[0] == nullptr && !(plan_.x && plan_.y)) take_remaining_axes();
@@ -259,7 +201,7 @@ class Surveyor {
                                       : plan_.nodes[0];
     const Meaning meaning = first == nullptr ? Meaning::none : meaning_of(*first);
     plan_.is_geographic = meaning == Meaning::longitude || meaning == Meaning::latitude;
-    for (const Variable* mapping : listed_in(field_, "grid_mapping")) {
+    for (const Variable* mapping : in_.listed_in(field_, "grid_mapping")) {
       if (mapping->text("grid_mapping_name") != "rotated_latitude_longitude") continue;
       if (plan_.is_geographic || !plan_.x || !plan_.y ||
           settings_.text_or("grid.geometry", "") == "cartesian")
@@ -284,7 +226,7 @@ class Surveyor {
   }
 
   void take_axis(int d, Axis axis) {
-    (axis == Axis::x ? plan_.x : plan_.y) = align(own_coordinate(d), field_, {});
+    (axis == Axis::x ? plan_.x : plan_.y) = align(in_.own_coordinate(d), field_, {});
     assign(d, axis);
   }
 
@@ -294,15 +236,14 @@ class Surveyor {
     const Placement& placement = plan_.placement;
     std::vector<int> unknown;
     for (const int d : std::vector(free_)) {
-      const Meaning meaning = meaning_along(d);
-      if (field_.dimensions[d].length == 1 && own_coordinate(d) == nullptr) continue;
+      const Meaning meaning = in_.meaning_along(d);
+      if (field_.dimensions[d].length == 1 && in_.own_coordinate(d) == nullptr) continue;
       if ((meaning == x || meaning == longitude) && !placement.has(Axis::x)) {
         take_axis(d, Axis::x);
       } else if ((meaning == y || meaning == latitude) && !placement.has(Axis::y)) {
         take_axis(d, Axis::y);
       } else if (meaning != z && field_.dimensions[d].length > 1) {
-        if (lower_case(field_.dimensions[d].name).starts_with("param")) continue;
-        unknown.push_back(d);
+        if (!counts_parameters(d)) unknown.push_back(d);
       }
     }
     for (const Axis axis : {Axis::x, Axis::y}) {
@@ -310,24 +251,24 @@ class Surveyor {
       take_axis(unknown.back(), axis);
       unknown.pop_back();
     }
-    plan_.is_parameter = !placement.has(Axis::x) && !placement.has(Axis::y) &&
-                         std::ranges::none_of(free_, [&](int d) { return meaning_along(d) == z; });
+    plan_.is_parameter =
+        !placement.has(Axis::x) && !placement.has(Axis::y) &&
+        std::ranges::none_of(free_, [&](int d) { return in_.meaning_along(d) == z; });
   }
 
   void find_faces() {
     if (settings_.has("grid.faces")) {
-      const Variable* table = find(settings_.text("grid.faces"), field_);
+      const Variable* table = in_.find(settings_.text("grid.faces"));
       if (table == nullptr) reject("{} names no variable", settings_.describe("grid.faces"));
-      plan_.faces = connectivity(table, "");
+      plan_.faces = Connectivity(table);
       return;
     }
-    for (const Variable* topology : topologies()) {
-      const Variables nodes = coordinates_of(*topology, "node");
+    for (const Variable* topology : in_.topologies()) {
+      const Variables nodes = in_.coordinates_of(*topology, "node");
       if (!nodes.empty() && nodes[0]->name == plan_.x.name())
-        plan_.faces = table_of(*topology, "face");
+        plan_.faces = in_.table_of(*topology, "face");
     }
-    if (plan_.x.name() == "lonCell")
-      plan_.faces = connectivity(find("cellsOnVertex", field_), "");  // MPAS
+    if (plan_.x.name() == "lonCell") plan_.faces = Connectivity(in_.find("cellsOnVertex"));  // MPAS
   }
 
   void find_vertical() {
@@ -343,7 +284,7 @@ class Surveyor {
     auto level = std::ranges::find_if(free_, is_long);
     if (level == free_.end())
       level = std::ranges::find_if(free_, [&](int d) {
-        return own_coordinate(d) != nullptr && meaning_along(d) == Meaning::z;
+        return in_.own_coordinate(d) != nullptr && in_.meaning_along(d) == Meaning::z;
       });
     if (level == free_.end()) return;
     const int d = *level;
@@ -352,7 +293,7 @@ class Surveyor {
     if (const std::string key = key_for("z"); !key.empty() && is_long(d)) {
       std::vector<int> free = spatial_;  // one dimension alone should match the levels
       const std::vector<std::string> names = settings_.texts(key);
-      const Variable* first = names.empty() ? nullptr : find(names[0], field_);
+      const Variable* first = names.empty() ? nullptr : in_.find(names[0]);
       if (align(first, field_, {d})) free = {d};
       plan_.z = chosen(key, free);
       if (!plan_.z.spans(d))
@@ -366,24 +307,22 @@ class Surveyor {
 
   /// A declared coordinate that varies by column says more than the dimension's own.
   Aligned vertical_from_metadata(int d) const {
-    Aligned best = align(own_coordinate(d), field_, {});
+    Aligned best = align(in_.own_coordinate(d), field_, {});
     const auto merit = [&](const Aligned& z) {
       if (!z) return std::size_t{0};
       const bool is_number = z.variable->text("units").empty() || z.variable->text("units") == "1";
       return 4 * span_of(z).size() + (z.variable->text("formula_terms").empty() ? 0 : 2) +
              (is_number ? 0 : 1);
     };
-    for (const Variable* candidate : listed_in(field_, "coordinates")) {
+    for (const Variable* candidate : in_.listed_in(field_, "coordinates")) {
       const Aligned z = align(candidate, field_, spatial_);
       if (z.spans(d) && meaning_of(*candidate) == Meaning::z && merit(z) > merit(best)) best = z;
     }
     if (best) return best;
     std::vector<Aligned> fits;
-    for (const Variable* candidate : everything()) {
+    for (const Variable* candidate : undeclared(true)) {
       const Aligned z = align(candidate, field_, {d});
-      if (span_of(z) == std::vector{d} && meaning_of(*candidate) == Meaning::z &&
-          candidate != &field_)
-        fits.push_back(z);
+      if (span_of(z) == std::vector{d} && meaning_of(*candidate) == Meaning::z) fits.push_back(z);
     }
     return fits.size() == 1 ? fits[0] : Aligned{};
   }
@@ -393,7 +332,7 @@ class Surveyor {
     std::ranges::replace(text, ':', ' ');
     const std::vector<std::string> words = split_words(text);
     for (std::size_t i = 0; i + 1 < words.size(); i += 2) {
-      const Aligned term = align(find(words[i + 1], *plan_.z.variable), field_, spatial_);
+      const Aligned term = align(in_.find(words[i + 1]), field_, spatial_);
       if (!term) {
         log_.warn(
             fmt::format("the formula of '{}' needs '{}' on the grid of {}; without it, the levels "
@@ -408,15 +347,19 @@ class Surveyor {
   /// A mask with levels gives its first to a field without.
   void find_mask() {
     const std::string key = key_for("mask");
-    if (key.empty() || plan_.is_parameter || settings_.texts(key).empty()) return;
-    plan_.mask = chosen(key, spatial_, plan_.placement.has(Axis::z) ? 0 : 1);
+    const bool has_levels = plan_.placement.has(Axis::z);
+    if (plan_.is_parameter) return;
+    if (!key.empty() && !settings_.texts(key).empty())
+      plan_.mask = chosen(key, spatial_, has_levels ? 0 : 1);
+    if (settings_.has("grid.wet_levels")) plan_.wet_levels = chosen("grid.wet_levels", spatial_);
   }
 
   std::string name_;
   const Variable& field_;
+  Lookup in_;
   const Settings& settings_;
   Log& log_;
-  std::vector<const ModelFile*> files_;
+
   std::vector<int> spatial_;  // the dimensions that are neither members nor time
   std::vector<int> free_;     // and those of them that have no axis yet
   FieldPlan plan_;

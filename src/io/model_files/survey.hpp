@@ -4,23 +4,17 @@
 #include <map>
 
 #include "io/model_files/aligned.hpp"
+#include "io/model_files/lookup.hpp"
 #include "io/model_files/member_files.hpp"
 
 namespace kalmia::model_files {
-
-/// A table of node numbers, such as the corners of each face.
-struct Connectivity {
-  const Variable* table = nullptr;
-  bool is_transposed = false;  ///< corners first, then faces
-
-  const Dimension& faces() const { return table->dimensions[is_transposed ? 1 : 0]; }
-};
 
 struct FieldPlan {
   const Variable* variable = nullptr;  ///< in the first file
   Placement placement;
   /// Along an axis without a coordinate, points are numbered from 0.
   Aligned x, y, z, mask;
+  Aligned wet_levels;  ///< how many levels of each column lie above the sea floor
   bool is_geographic = false;
   bool is_parameter = false;  ///< it has no horizontal position
   /// The CF grid mapping, if x and y are angles about a rotated pole.

@@ -93,7 +93,7 @@ class Rewriter {
     comm_.agree([&] {
       for (Index f = comm_.rank(); f < count; f += comm_.size()) copy_the_rest(f);
     });
-    if (fields_[0].variable->file->is_classic()) {
+    if (inputs_.first().is_classic() || comm_.size() == 1) {
       // Each rank starts at another file, so that they do not queue for the same one.
       const Index first = share_of(count, comm_.size(), comm_.rank()).begin;
       comm_.agree([&] {
@@ -130,7 +130,8 @@ class Rewriter {
 
   void write_own_columns(Index file) {
     const auto input = inputs_.open(file);
-    ModelFile output(partial_path(outputs_[file]), ModelFile::Mode::update);
+    using enum ModelFile::Access;
+    ModelFile output(partial_path(outputs_[file]), comm_.size() == 1 ? write_alone : write_shared);
     std::vector<char> buffer;
     for (std::size_t field = 0; field < fields_.size(); ++field) {
       const Encoder source = encoder(*input, file, field);
@@ -138,6 +139,8 @@ class Rewriter {
       for_each_part(target, source.order(), comm_.message_bytes(), [&](const Slab& slab) {
         output.write(target, slab, source.encode(slab, buffer, clamped_[field]));
       });
+      input->release(source.variable());
+      output.release(target);
     }
     output.close();
   }
@@ -150,7 +153,7 @@ class Rewriter {
     comm_.agree([&] {
       for (Index f = batch.begin; f < batch.end; ++f) inputs.push_back(inputs_.open(f));
       if (const Index mine = batch.begin + comm_.rank(); mine < batch.end)
-        output.emplace(partial_path(outputs_[mine]), ModelFile::Mode::update);
+        output.emplace(partial_path(outputs_[mine]), ModelFile::Access::write_alone);
     });
     for (std::size_t field = 0; field < fields_.size(); ++field) {
       std::vector<Encoder> sources;
@@ -165,6 +168,10 @@ class Rewriter {
       for_each_block(
           placement.whole, block_shape(*fields_[field].variable, placement, block_bytes),
           [&](const Slab& block) { gather(block, boxes, sources, output, clamped_[field]); });
+      comm_.agree([&] {
+        for (const Encoder& source : sources) source.variable().file->release(source.variable());
+        if (output) output->release(counterpart(*output, *fields_[field].variable));
+      });
     }
     comm_.agree([&] {
       if (output) output->close();
@@ -250,6 +257,7 @@ void read_columns(const Variable& variable, const FieldOrder& order, Index reque
     variable.file->read(variable, slab, stored);
     for (const Run& run : runs) encoding.decode(stored, run, values, is_missing);
   });
+  variable.file->release(variable);
 }
 
 std::vector<double> read_columns(const Variable& variable, const Placement& placement,

@@ -1,0 +1,77 @@
+#include "io/model_files/scans.hpp"
+
+#include <bit>
+#include <cstdint>
+#include <cstring>
+
+// The loader picks a clone. Its resolver would run before a sanitizer is ready.
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && \
+    !defined(__SANITIZE_THREAD__) && !defined(__SANITIZE_ADDRESS__)
+#define KALMIA_WIDEST_VECTORS [[gnu::target_clones("arch=x86-64-v4", "avx2", "default")]]
+#else
+#define KALMIA_WIDEST_VECTORS
+#endif
+
+namespace kalmia::model_files {
+namespace {
+
+std::uint16_t reversed(std::uint16_t word) { return __builtin_bswap16(word); }
+std::uint32_t reversed(std::uint32_t word) { return __builtin_bswap32(word); }
+std::uint64_t reversed(std::uint64_t word) { return __builtin_bswap64(word); }
+
+template <class Word>
+[[gnu::always_inline]] inline void reverse_each(const void* from, void* to, Index count) {
+  using Alias [[gnu::may_alias]] = Word;
+#pragma omp simd
+  for (Index i = 0; i < count; ++i)
+    static_cast<Alias*>(to)[i] = reversed(static_cast<const Alias*>(from)[i]);
+}
+
+/// The count is as wide as a value, so that both fill the same lanes.
+template <class Count, class Real>
+[[gnu::always_inline]] inline bool all_between(const Real* values, Index count, Real below,
+                                               Real above) {
+  Count inside = 1;
+#pragma omp simd reduction(& : inside)
+  for (Index i = 0; i < count; ++i) inside &= Count(values[i] > below) & Count(values[i] < above);
+  return inside != 0;
+}
+
+}  // namespace
+
+KALMIA_WIDEST_VECTORS void swap_bytes(const void* from, void* to, Index count, Index bytes_each) {
+  if (std::endian::native == std::endian::big || bytes_each == 1) {
+    std::memmove(to, from, count * bytes_each);
+  } else if (bytes_each == 2) {
+    reverse_each<std::uint16_t>(from, to, count);
+  } else if (bytes_each == 4) {
+    reverse_each<std::uint32_t>(from, to, count);
+  } else {
+    reverse_each<std::uint64_t>(from, to, count);
+  }
+}
+
+KALMIA_WIDEST_VECTORS bool are_between(const double* values, Index count, double below,
+                                       double above) {
+  return all_between<std::uint64_t>(values, count, below, above);
+}
+
+KALMIA_WIDEST_VECTORS bool are_between(const float* values, Index count, float below, float above) {
+  return all_between<std::uint32_t>(values, count, below, above);
+}
+
+void convert(const double* from, Index count, double* to) {
+  if (from != to) std::memcpy(to, from, count * sizeof(double));
+}
+
+KALMIA_WIDEST_VECTORS void convert(const float* from, Index count, double* to) {
+#pragma omp simd
+  for (Index i = 0; i < count; ++i) to[i] = from[i];
+}
+
+KALMIA_WIDEST_VECTORS void convert(const double* from, Index count, float* to) {
+#pragma omp simd
+  for (Index i = 0; i < count; ++i) to[i] = float(from[i]);
+}
+
+}  // namespace kalmia::model_files
