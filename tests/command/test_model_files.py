@@ -94,9 +94,11 @@ class Encodings(Box):
         holes[3, 0, 2, 2] = holes[:, 1:, 4, 1] = np.nan
         gaps = np.isnan(holes).any(axis=0)
         for code, attributes in [(1e20, {"_FillValue": 1e20}), (np.nan, {"_FillValue": np.nan}),
-                                 (-999.9, {"missing_value": -999.9}), (9.969209968386869e36, {})]:
+                                 (-999.9, {"missing_value": -999.9}), (9.969209968386869e36, {}),
+                                 (np.uint32(0x7F800123).view("f4"), {})]:  # a signalling NaN
             with self.subTest(code=code):
-                values = np.where(np.isnan(holes), code, holes).astype("f4")
+                values = prior.copy()
+                values[np.isnan(holes)] = code
                 self.write("prior.nc", AXES | {"t": ("member z y x", values, attributes)})
                 self.analyze(["t"], LOCAL)
                 self.assertEqual(self.stored("t")[:, gaps].tobytes(), values[:, gaps].tobytes())

@@ -52,6 +52,17 @@ class MadeGrids(GridTest):
         self.analyze(["u", "gain"], {"filter.method": "etkf", "grid.periodic": ["east"]}, ranks=2)
         self.assert_analysis(self.stored("gain"), letkf.analyse(gain[:, None], *observed[1:], 0.5)[:, 0], gain)
 
+    def test_a_region_across_the_seam_with_sorted_longitudes(self):
+        lon, lat = np.array([0.0, 5, 10, 345, 350, 355]), np.array([50.0, 55, 60])
+        t = self.random.normal(size=(6, 1, 3, 6))
+        self.write("prior.nc", {"lon": ("lon", lon, EAST), "lat": ("lat", lat, NORTH), "t": ("member z lat lon", t)})
+        sites = np.array([[-2, 52, 0], [347, 58, 0], [8, 51, 0], [100, 55, 0]])  # the last lies in the gap
+        self.observe("t", sites, [1, 2, 3, 4], names="lon,lat")
+        observed = sites[:3], letkf.interpolate(t, (lon, lat, [0]), sites[:3], (360, 0, 0)), [1, 2, 3]
+        self.analyze(["t"], {"localization.radius": 900}, ranks=2)
+        self.assert_analysis(self.stored("t"), self.expected(t, letkf.grid_points(lon, lat), observed, 900, sphere=True), t)
+        self.assertEqual(self.summary()["observations"]["rejected"], 1)
+
     def test_hybrid_levels_in_log_pressure(self):
         lon, lat = np.array([350.0, 355, 0, 5, 10]), np.array([60.0, 55, 50])
         a, b = np.array([0.2, 0.15, 0.05, 0]), np.array([0, 0.3, 0.7, 0.98])

@@ -2,6 +2,7 @@
 
 #include <numbers>
 #include <numeric>
+#include <utility>
 
 #include "io/model_files/conventions.hpp"
 #include "io/model_files/transfer.hpp"
@@ -134,6 +135,12 @@ Columns read_positions(const FieldPlan& plan, bool is_sphere) {
     }
     columns.positions.push_back({x[i], y[i]});
   }
+  if (std::ranges::none_of(columns.positions,
+                           [](Position p) { return std::isfinite(p.x + p.y); })) {
+    reject(
+        "'{}' and '{}' give no point of {} a position; name other coordinates in grid.x and grid.y",
+        plan.x.name(), plan.y.name(), plan.variable->describe());
+  }
   if (plan.rotated_pole != nullptr) unrotate(columns.positions, *plan.rotated_pole);
   columns.kind = placement.has(Axis::y) ? curvilinear : unstructured;
   if (columns.kind == curvilinear)
@@ -158,6 +165,22 @@ Columns simplified(Columns columns) {
     if (c % nx == 0) plain.axes[1].push_back(positions[c].y);
   }
   return plain;
+}
+
+void close_seam(Columns& columns, std::vector<Index>& numbers) {
+  std::vector<double>& longitudes = columns.axes[0];
+  const Index nx = std::ssize(longitudes);
+  if (columns.kind != Columns::Kind::rectilinear || nx < 3) return;
+  std::vector<double> gaps{360 - std::abs(longitudes.back() - longitudes.front())};
+  for (Index i = 1; i < nx; ++i) gaps.push_back(std::abs(longitudes[i] - longitudes[i - 1]));
+  const bool is_sorted =
+      std::ranges::is_sorted(longitudes) || std::ranges::is_sorted(longitudes, std::greater{});
+  const Index first = std::ranges::max_element(gaps) - gaps.begin();
+  const double widest = std::exchange(gaps[first], 0);
+  constexpr double stands_out = 2.5;
+  if (!is_sorted || !(widest > stands_out * std::ranges::max(gaps))) return;
+  std::ranges::rotate(longitudes, longitudes.begin() + first);
+  for (Index& number : numbers) number += (number % nx + nx - first) % nx - number % nx;
 }
 
 std::shared_ptr<const Mesh> make_mesh(const Geometry& geometry, Columns columns) {

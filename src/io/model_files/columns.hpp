@@ -27,6 +27,10 @@ Columns join_tiles(const Communicator& comm, const Columns& tile, const std::str
 /// Two-dimensional coordinates that only repeat two axes become those axes.
 Columns simplified(Columns columns);
 
+/// A region across the seam is often stored sorted: 0, 5, 10, 350, 355. This starts its longitudes
+/// after the gap, and renumbers the columns to match.
+void close_seam(Columns& columns, std::vector<Index>& numbers);
+
 std::shared_ptr<const Mesh> make_mesh(const Geometry& geometry, Columns columns);
 
 }  // namespace kalmia::model_files

@@ -71,6 +71,9 @@ Stored narrowed(double value) {
   return Stored(value);
 }
 
+bool converts_exactly(const double* /*values*/, Index /*count*/) { return true; }
+bool converts_exactly(const float* values, Index count) { return !has_unusual_nan(values, count); }
+
 template <class Stored>
 Stored next_to(Stored value, bool upward) {
   if constexpr (std::is_integral_v<Stored>) {
@@ -165,9 +168,11 @@ template <class Stored>
 void Encoding::decode_as(const Stored* stored, const Run& run, double* values,
                          std::uint8_t* is_missing) const {
   if constexpr (std::is_floating_point_v<Stored>) {
-    if (!is_packed_ && run.value_step == 1 && are_ordinary(stored, run.count)) {
+    if (!is_packed_ && run.value_step == 1 && run.row_step == 1 && codes_.size() <= 2) {
       convert(stored, run.count, values);
-      return;
+      if (are_ordinary(stored, run.count)) return;
+      flag_missing(values, run.count, {codes_.front(), codes_.back()}, is_missing);
+      if (converts_exactly(stored, run.count)) return;
     }
   }
   for (Index i = 0; i < run.count; ++i) {
@@ -202,9 +207,11 @@ template <class Stored>
 Index Encoding::encode_as(const double* values, const std::uint8_t* is_missing, const Run& run,
                           Stored* stored) const {
   if constexpr (std::is_floating_point_v<Stored>) {
-    if (!is_packed_ && run.value_step == 1) {
+    if (!is_packed_ && run.value_step == 1 && run.row_step == 1) {
       convert(values, run.count, stored);
-      if (are_ordinary(stored, run.count)) return 0;
+      if (are_between(stored, is_missing, run.count, Stored(code_below_), Stored(code_above_)) &&
+          converts_exactly(stored, run.count))
+        return 0;
     }
   }
   Index clamped = 0;

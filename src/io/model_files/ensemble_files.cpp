@@ -191,7 +191,11 @@ void EnsembleFiles::State::require_room() const {
     const auto columns = double(share_of_columns(sharers, placement, sharers.rank()).size());
     bytes +=
         columns * double(placement.size(Axis::z)) * (8 * double(files->members(placement)) + 1);
-    largest_mesh = std::max(largest_mesh, 8 * columns);
+    // Every rank holds all the positions, unless the grid is rectilinear.
+    const bool has_positions = plan.y && plan.y.placement(placement).has(Axis::x);
+    const Index coordinates =
+        has_positions ? 2 * placement.columns() : placement.size(Axis::x) + placement.size(Axis::y);
+    largest_mesh = std::max(largest_mesh, 8 * (columns + double(coordinates)));
   }
   require_memory(comm, settings, bytes + largest_mesh,
                  fmt::format("the ensemble in '{}'", files->paths()[0].string()));

@@ -32,6 +32,23 @@ bool is_on_sphere(const std::vector<FieldPlan>& plans, const Settings& settings)
   return true;
 }
 
+/// Numbering the points from 0 suits a toy model, but more often means that coordinates were
+/// missed.
+void check_numbered_axes(const FieldPlan& plan, const Settings& settings, Log& log) {
+  if (plan.x || plan.y || plan.nodes[0] != nullptr || settings.has("grid.geometry")) return;
+  if (settings.has("grid.file") && !plan.mask && !plan.wet_levels && !settings.has("grid.z")) {
+    reject("{} has no coordinates that are known to fit {}; name them in grid.x and grid.y",
+           settings.describe("grid.file"), plan.variable->describe());
+  }
+  const Dimension along{plan.dimension_name(Axis::x), plan.placement.size(Axis::x)};
+  if (along.name.empty() || meaning_of(along, *plan.variable) == Meaning::x) return;
+  log.warn(
+      fmt::format("no coordinates were found along '{}', so its points lie at 0, 1, 2, … on a "
+                  "plane. Give grid.file or grid.x and grid.y; "
+                  "or, if that is right, grid.geometry = \"cartesian\".",
+                  along.name));
+}
+
 /// Which axis a word of grid.periodic names for a field; −1 for neither.
 int axis_named(const std::string& name, const FieldPlan& plan) {
   if (name.empty()) return -1;
@@ -162,6 +179,8 @@ Layout make_layout(const Communicator& comm, const Communicator& sharers,
     if (sharers.size() < comm.size())
       columns = join_tiles(comm, columns, plan.variable->name, numbers);
     positions[plan.mesh_key()] = simplified(std::move(columns));
+    if (geometry.is_sphere) close_seam(positions[plan.mesh_key()], numbers);
+    comm.agree([&] { check_numbered_axes(plan, settings, log); });
   }
 
   comm.agree([&] {

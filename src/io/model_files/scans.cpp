@@ -1,7 +1,6 @@
 #include "io/model_files/scans.hpp"
 
 #include <bit>
-#include <cstdint>
 #include <cstring>
 
 // The loader picks a clone. Its resolver would run before a sanitizer is ready.
@@ -37,6 +36,16 @@ template <class Count, class Real>
   return inside != 0;
 }
 
+template <class Real>
+[[gnu::always_inline]] inline bool all_between(const Real* values, const std::uint8_t* is_missing,
+                                               Index count, Real below, Real above) {
+  std::uint8_t inside = 1;
+#pragma omp simd reduction(& : inside)
+  for (Index i = 0; i < count; ++i)
+    inside &= (std::uint8_t(values[i] > below) & std::uint8_t(values[i] < above)) | is_missing[i];
+  return inside != 0;
+}
+
 }  // namespace
 
 KALMIA_WIDEST_VECTORS void swap_bytes(const void* from, void* to, Index count, Index bytes_each) {
@@ -58,6 +67,40 @@ KALMIA_WIDEST_VECTORS bool are_between(const double* values, Index count, double
 
 KALMIA_WIDEST_VECTORS bool are_between(const float* values, Index count, float below, float above) {
   return all_between<std::uint32_t>(values, count, below, above);
+}
+
+KALMIA_WIDEST_VECTORS bool are_between(const double* values, const std::uint8_t* is_missing,
+                                       Index count, double below, double above) {
+  return all_between(values, is_missing, count, below, above);
+}
+
+KALMIA_WIDEST_VECTORS bool are_between(const float* values, const std::uint8_t* is_missing,
+                                       Index count, float below, float above) {
+  return all_between(values, is_missing, count, below, above);
+}
+
+KALMIA_WIDEST_VECTORS void flag_missing(const double* values, Index count,
+                                        std::array<double, 2> codes, std::uint8_t* is_missing) {
+  const double first = codes[0];
+  const double second = codes[1];
+#pragma omp simd
+  for (Index i = 0; i < count; ++i) {
+    is_missing[i] |= std::uint8_t(values[i] == first) | std::uint8_t(values[i] == second) |
+                     std::uint8_t(values[i] * 0 != 0);
+  }
+}
+
+KALMIA_WIDEST_VECTORS bool has_unusual_nan(const float* values, Index count) {
+  using Bits [[gnu::may_alias]] = std::int32_t;
+  constexpr std::int32_t infinite = 0x7f800000;
+  constexpr std::int32_t usual_nan = 0x7fc00000;
+  std::int32_t found = 0;
+#pragma omp simd reduction(| : found)
+  for (Index i = 0; i < count; ++i) {
+    const std::int32_t magnitude = reinterpret_cast<const Bits*>(values)[i] & 0x7fffffff;
+    found |= std::int32_t(magnitude > infinite) & std::int32_t(magnitude != usual_nan);
+  }
+  return found != 0;
 }
 
 void convert(const double* from, Index count, double* to) {
