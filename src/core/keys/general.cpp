@@ -87,6 +87,10 @@ std::vector<Key> general_keys() {
        "Approximation: compute weights on every so many columns of a structured grid, and "
        "interpolate them.",
        positive},
+      {"analysis_grid.x", numbers, "",
+       "Approximation: `[first, last, count]` of the x of a separate grid on which an ensemble "
+       "filter analyses; see [grids](grids.md)."},
+      {"analysis_grid.y", numbers, "", "The same for y."},
       {"inflation.prior", number, "1", "Factor on the forecast anomalies (not on their variance).",
        positive},
       {"inflation.posterior", number, "1", "Factor on the analysis anomalies.", positive},

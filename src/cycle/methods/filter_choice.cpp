@@ -1,6 +1,7 @@
 // From a method's name and the settings to its Filter.
 
 #include "core/text.hpp"
+#include "cycle/methods/analysis_grid_choice.hpp"
 #include "cycle/methods/method.hpp"
 #include "filters/global_filter.hpp"
 #include "filters/local/local_filter.hpp"
@@ -27,9 +28,7 @@ Localization localization_of(const Run& run, double radius_factor) {
   return localization;
 }
 
-}  // namespace
-
-std::unique_ptr<Filter> make_filter(Run& run, const std::string& method, double radius_factor) {
+std::unique_ptr<Filter> filter_named(Run& run, const std::string& method, double radius_factor) {
   const Settings& settings = run.settings;
   if (method.starts_with('l')) {
     const LocalOptions options{
@@ -47,6 +46,12 @@ std::unique_ptr<Filter> make_filter(Run& run, const std::string& method, double 
         fmt::format("{} is global, so the preset's localization.radius is ignored", method));
   return std::make_unique<GlobalFilter>(scheme_of(method),
                                         settings.integer("parallel.distribute_above"));
+}
+
+}  // namespace
+
+std::unique_ptr<Filter> make_filter(Run& run, const std::string& method, double radius_factor) {
+  return on_analysis_grid(run, filter_named(run, method, radius_factor));
 }
 
 }  // namespace kalmia
