@@ -1,0 +1,54 @@
+"""Analyses whose answers come from PDAF, or from another program on real data."""
+
+import tarfile
+
+import numpy as np
+from analysis_testing import AnalysisTest, read_fields
+from kalmia_testing import SHARED, main, needs_shared
+
+REFERENCE = SHARED / "reference"
+
+
+@needs_shared
+class Reference(AnalysisTest):
+    def test_small_cases_match_pdaf(self):
+        small = REFERENCE / "small"
+        self.names = ["v0", "v1"]
+        (self.folder / "columns.toml").write_text(
+            f'[ensemble]\nfile = "{small}/prior.nc"\nvariables = {self.names}\n'
+            f'[[observations]]\nfile = "{small}/obs.csv"\n[localization]\nradius = 5\n')
+        cases = {method: {"filter.method": method} for method in ("etkf", "estkf", "letkf", "lestkf")}
+        cases |= {"letkf_columns": {}, "letkf_inflated": {"inflation.prior": 0.9**-0.5}}
+        for name, settings in cases.items():
+            configuration = "columns.toml" if name == "letkf_columns" else small / "analyze.toml"
+            for ranks in (1, 3):
+                with self.subTest(name, ranks=ranks):
+                    self.assert_close(self.analyze(settings, ranks=ranks, configuration=configuration),
+                                      read_fields(small / f"expected_{name}.nc", self.names))
+                    self.assert_counts(used=40, rejected=0)
+
+    def test_offline_tutorial_matches_pdaf(self):
+        with tarfile.open(REFERENCE / "pdaf-tutorial" / "files.tar.xz") as archive:
+            files = {entry.name: np.loadtxt(archive.extractfile(entry)) for entry in archive if "offline" in entry.name}
+        members = lambda pattern: np.array([[files[pattern.format(member)]] for member in range(1, 10)])
+        self.write_prior(members("inputs_offline/ens_{}.txt"), "yx", names=["field"],
+                         coordinates={"x": ("x", np.arange(36), {}), "y": ("y", np.arange(18), {})})
+        observed = files["inputs_offline/obs.txt"]
+        y, x = np.nonzero(observed > -999)
+        self.write_observations(["field"] * len(x), np.transpose([x, y]), observed[y, x], 0.5)
+        for folder, settings in {"offline_2D_serial": {"filter.method": "lestkf", "localization.radius": 0.5},
+                                 "offline_2D_serial_ESTKF": {"filter.method": "estkf"}}.items():
+            with self.subTest(folder):
+                self.assert_close(self.analyze(settings, ranks=2), members(f"verification/{folder}/ens_0{{}}_ana.txt"))
+                self.assert_counts(used=28, rejected=0)
+
+    def test_era5_matches_to_single_precision(self):
+        self.names = ["t", "z"]
+        analysis = self.analyze(ranks=2, configuration=REFERENCE / "era5" / "analyze.toml")
+        self.assertEqual(analysis.dtype, np.float32)
+        np.testing.assert_array_max_ulp(analysis, read_fields(REFERENCE / "era5" / "expected.nc", self.names), 1)
+        self.assert_counts(used=3000, rejected=0)
+
+
+if __name__ == "__main__":
+    main()
