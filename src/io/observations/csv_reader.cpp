@@ -13,6 +13,7 @@ constexpr Index sample_rows = 1000;
 class CsvReader {
  public:
   explicit CsvReader(const ReadRequest& request) : request_(request), table_(request) {
+    find_predictions();
     find_values();
     find_decimal_mark();
     find_time_form();
@@ -37,6 +38,17 @@ class CsvReader {
   void look_ahead(Index rows, Visit visit) const {
     CsvTable ahead(request_);
     for (Index row = 0; row < rows && ahead.next_row() && !visit(ahead);) ++row;
+  }
+
+  /// Columns such as predicted_1 or hofx_0, in the file's order.
+  void find_predictions() {
+    for (Index i = 0; i < std::ssize(table_.names()); ++i) {
+      const std::string name = lower_case(without_units(table_.names()[i]));
+      const std::string stem = name.substr(0, name.find_last_not_of("0123456789_ ") + 1);
+      if (stem != name && (stem == "predicted" || stem == "hofx")) member_columns_.push_back(i);
+    }
+    part_.members = has(Quantity::value) ? std::ssize(member_columns_) : 0;
+    if (request_.options.flag("use_predictions")) predictions_.resize(part_.members);
   }
 
   /// Without columns for the variable and the value, each other column of numbers is a type.
@@ -183,6 +195,9 @@ class CsvReader {
     record.error_sd = has(Quantity::error_sd) ? number(Quantity::error_sd)
                                               : sd_from_variance(number(Quantity::error_variance));
     if (flags_ && flags_->is_on()) record.status = flags_->status_of(number(Quantity::flag));
+    for (std::size_t i = 0; i < predictions_.size(); ++i)
+      predictions_[i] = number(member_columns_[i]);
+    part_.add_predictions(record, predictions_);
     ++part_.rows;
     if (has(Quantity::variable)) {
       record.type = type();
@@ -200,6 +215,8 @@ class CsvReader {
   CsvTable table_;
   FilePart part_;
   std::vector<std::pair<Index, std::int32_t>> value_columns_;  // with the type of each
+  std::vector<Index> member_columns_;
+  std::vector<double> predictions_;  // of one row, if they are wanted
   std::optional<FlagTest> flags_;
   char mark_ = '.';
   bool is_mark_given_ = false;

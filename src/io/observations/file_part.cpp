@@ -63,14 +63,25 @@ std::int32_t FilePart::type_number(std::string_view name, const std::filesystem:
   return numbers_[types.back()] = std::int32_t(types.size() - 1);
 }
 
+void FilePart::add_predictions(Record& record, std::span<const double> values) {
+  record.has_given_prediction = !values.empty();
+  predictions.insert(predictions.end(), values.begin(), values.end());
+}
+
+FlagTest FlagTest::up_to(const ReadOptions& options, double worst) {
+  FlagTest test(options, {});
+  test.worst_ = worst;
+  return test;
+}
+
 FlagTest::FlagTest(const ReadOptions& options, std::vector<double> usual)
     : accepted_(options.numbers("accept_flags")) {
   if (accepted_.empty()) accepted_ = std::move(usual);
 }
 
 Status FlagTest::status_of(double flag) const {
-  const bool passes = !is_on() || std::isnan(flag) || std::ranges::count(accepted_, flag) > 0;
-  return passes ? Status::used : Status::flagged;
+  const bool passes = accepted_.empty() ? flag <= worst_ : std::ranges::count(accepted_, flag) > 0;
+  return passes || std::isnan(flag) ? Status::used : Status::flagged;
 }
 
 double sd_from_variance(double variance) { return variance < 0 ? variance : std::sqrt(variance); }

@@ -16,6 +16,10 @@ inline constexpr Index most_line_bytes = 1 << 20;
 inline constexpr Index most_observations = 10'000'000'000;
 inline constexpr Index most_types = 100'000;
 inline constexpr Index most_copies = 100'000;
+inline constexpr Index most_text_bytes = 4096;  ///< of a row of characters in NetCDF
+
+/// In NCEP's scheme, which DART and IODA follow.
+inline constexpr double worst_usual_flag = 3;
 
 /// What a column of a table, or a variable of a NetCDF file, can hold.
 enum class Quantity { variable, x, y, z, time, value, error_sd, error_variance, flag };
@@ -47,22 +51,25 @@ struct ReadRequest {
   std::array<std::vector<std::string>, 3> axis_names = {};
   Index part = 0;
   Index parts = 1;
-  /// For CSV: go through the file from its start, not just through this part's bytes.
+  /// For text: go through the file from its start, not just through this part's bytes.
   bool is_sequential = true;
 
   Range share(Index count) const { return share_of(count, parts, part); }
 };
 
-/// One rank's share of one file. Lower ranks hold earlier records, unless `has_ids`.
+/// One rank's share of one file. Lower ranks hold earlier records.
 struct FilePart {
   std::string format;
   std::vector<std::string> types;
   std::vector<Record> records;
   Index rows = 0;  ///< the file's own records in this share; one may hold several observations
-  Index members = 0;
+  Index declared_rows = -1;  ///< of the whole file, if its header says
+  /// If a linked list gives the order: the positions of its first record and of each one's next.
+  std::optional<Index> first_link;
+  std::vector<Index> links;
+  Index members = 0;                ///< for which the file has predictions, wanted or not
   std::vector<double> predictions;  ///< `members` for each record that has them
   std::vector<std::string> warnings;
-  bool has_ids = false;
   bool has_values = true;
   bool has_errors = true;
   bool has_positions = true;
@@ -71,6 +78,8 @@ struct FilePart {
 
   /// Adds the type if it is new.
   std::int32_t type_number(std::string_view name, const std::filesystem::path& path);
+  /// Call it just before adding the record. There may be none.
+  void add_predictions(Record& record, std::span<const double> values);
 
  private:
   std::map<std::string, std::int32_t, std::less<>> numbers_;
@@ -81,11 +90,14 @@ class FlagTest {
  public:
   /// With no `usual` flags and none configured, all pass.
   FlagTest(const ReadOptions& options, std::vector<double> usual);
-  bool is_on() const { return !accepted_.empty(); }
+  /// With none configured, those up to `worst` pass.
+  static FlagTest up_to(const ReadOptions& options, double worst);
+  bool is_on() const { return !accepted_.empty() || worst_ < infinity; }
   Status status_of(double flag) const;
 
  private:
   std::vector<double> accepted_;
+  double worst_ = infinity;
 };
 
 /// A negative variance gives a negative error, which is later rejected as such.

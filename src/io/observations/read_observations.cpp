@@ -6,6 +6,8 @@
 #include "core/text.hpp"
 #include "io/observation_files.hpp"
 #include "io/observations/line_reader.hpp"
+#include "io/observations/linked_order.hpp"
+#include "io/observations/obs_seq.hpp"
 #include "io/observations/text_values.hpp"
 
 namespace kalmia {
@@ -59,9 +61,14 @@ FilePart read_part(const Communicator& comm, const Settings& entry, const AxisNa
     comm.agree([&] { part = reader(request); });
   } catch (const Error&) {
     // Only a pass from the start knows line numbers, and which line breaks lie within quotes.
-    if (request.is_sequential || reader != read_csv) throw;
+    if (request.is_sequential || reader == read_netcdf) throw;
     request.is_sequential = true;
     comm.agree([&] { part = reader(request); });
+  }
+  if (const Index rows = comm.sum(part.rows);
+      part.declared_rows >= 0 && rows != part.declared_rows) {
+    reject("'{}' is {}: it declares {} records, but holds {}", request.path.string(),
+           rows < part.declared_rows ? "truncated" : "damaged", part.declared_rows, rows);
   }
   return part;
 }
@@ -128,7 +135,7 @@ void complete_records(const Settings& entry, ObservationSet& set) {
          {&record.x, &record.y, &record.z, &record.time, &record.value, &record.error_sd}) {
       if (is_code(*part)) *part = absent;
     }
-    record.z *= z_scale;
+    if (z_scale != 1 && set.types[record.type].name != identity_type) record.z *= z_scale;
     fill(record.x, place[0]);
     fill(record.y, place[1]);
     fill(record.z, place[2]);
@@ -138,8 +145,8 @@ void complete_records(const Settings& entry, ObservationSet& set) {
 }
 
 Matrix given_predictions(const Communicator& comm, const Settings& entry, const FilePart& part) {
-  const Index members = comm.max(part.members);
-  if (comm.any(part.members != 0 && part.members != members)) {
+  const Index members = comm.max(part.predictions.empty() ? 0 : part.members);
+  if (comm.any(!part.predictions.empty() && part.members != members)) {
     reject("the records of '{}' differ in their number of predicted values",
            entry.path("file").string());
   }
@@ -153,15 +160,53 @@ Matrix given_predictions(const Communicator& comm, const Settings& entry, const 
   return predicted;
 }
 
+/// Numbers the records along the file's linked list. Those that are not on it were deleted; they
+/// come last, as flagged.
+void follow_links(const Communicator& comm, const Settings& entry, FilePart& part, Log& log) {
+  const std::string name = entry.path("file").string();
+  const auto places = places_in_list(comm, part.first_link.value_or(0), std::move(part.links));
+  if (!places) reject("'{}' is damaged: its list of records loops, or leads to one it lacks", name);
+  const Index unlisted = std::ranges::count(*places, -1);
+  const Index listed = comm.sum(std::ssize(*places) - unlisted);
+  Index next = listed + comm.sum_before(unlisted);
+  for (std::size_t i = 0; i < places->size(); ++i) {
+    part.records[i].id = (*places)[i] >= 0 ? (*places)[i] : next++;
+    if ((*places)[i] < 0) part.records[i].status = Status::flagged;
+  }
+  if (listed == part.declared_rows) return;
+  log.warn(fmt::format("{} records of '{}' are not on its linked list, and count as flagged",
+                       part.declared_rows - listed, name));
+}
+
+void check_vertical_codes(const Communicator& comm, const Settings& entry, const FilePart& part,
+                          Log& log) {
+  std::vector<std::string> found;
+  for (const auto& known : vertical_codes) {
+    if (comm.any(std::ranges::count(part.records, known.second, &Record::vertical_code) > 0))
+      found.emplace_back(known.first);
+  }
+  if (found.size() < 2 || entry.has("vertical")) return;
+  log.warn(fmt::format("'{}' mixes vertical coordinates in z: {}. Set `vertical` to the model's.",
+                       entry.path("file").string(), join(found)));
+}
+
 /// Takes the part's records, numbered from 0.
 ObservationSet assemble(const Communicator& comm, const Settings& entry, FilePart& part, Log& log) {
   for (const std::string& warning : comm.gather_texts(part.warnings)) log.warn(warning);
+  Index next = comm.sum_before(std::ssize(part.records));
+  for (Record& record : part.records) {
+    record.id = next++;
+    record.is_dated = part.has_dates;
+  }
+  if (part.first_link) {
+    follow_links(comm, entry, part, log);
+    check_vertical_codes(comm, entry, part, log);
+  }
   ObservationSet set;
   set.types = unite_types(comm, entry, part, log);
   set.predicted = given_predictions(comm, entry, part);
   set.records = std::move(part.records);
-  Index next = comm.sum_before(set.size());
-  for (Record& record : set.records) record.number = record.id = part.has_ids ? record.id : next++;
+  for (Record& record : set.records) record.number = record.id;
   complete_records(entry, set);
   set.sort();
   return set;

@@ -123,6 +123,13 @@ void write_netcdf(const Communicator& comm, const Settings& settings, const Obse
   file.close();
 }
 
+ObsSeqStyle obs_seq_style(const Settings& settings, const Geometry& geometry) {
+  const auto entry = clock_entry(settings);
+  if (!entry) return {geometry, 1, seconds_per_day};  // as DART's toy models count
+  return {geometry, entry->number("z_scale"), seconds_in(entry->text("time_unit")).value_or(1),
+          parse_date(entry->text_or("time_origin", "")).value_or(0)};
+}
+
 }  // namespace
 
 void write_observations(const Communicator& comm, const Settings& settings,
@@ -132,6 +139,8 @@ void write_observations(const Communicator& comm, const Settings& settings,
   const ObservationSet ordered = in_input_order(
       comm, {observations.types, observations.records, Matrix(0, observations.size())});
   write_netcdf(comm, settings, ordered, geometry, directory / "observations.nc");
+  if (settings.flag("output.obs_seq"))
+    write_obs_seq(comm, ordered, obs_seq_style(settings, geometry), directory / "obs_seq.final");
 }
 
 }  // namespace kalmia

@@ -1,0 +1,61 @@
+#pragma once
+// What the readers of plain NetCDF, IODA and Argo files share.
+
+#include "io/model_files/model_file.hpp"
+#include "io/observations/file_part.hpp"
+
+namespace kalmia::obs_io {
+
+using model_files::Dimension;
+using model_files::ModelFile;
+using model_files::Variable;
+
+/// The dimensions along which a file's observations lie.
+using Frame = std::vector<Dimension>;
+
+/// The frame's own dimensions of a variable that holds texts, without that of their characters.
+Frame text_dimensions(const Variable& variable);
+bool holds_texts(const Variable& variable);
+
+/// Whether a variable with these dimensions has a value for each place of the frame: it has no
+/// others, or it belongs to the profiles or stations of a CF ragged array.
+bool fits(const Frame& dimensions, const Frame& frame, const ModelFile& file);
+
+/// Consecutive places of a frame. It gives any variable that fits as one item for each place,
+/// repeated along the dimensions that the variable lacks. A null variable is missing everywhere.
+class Block {
+ public:
+  Block(Frame frame, model_files::Slab slab) : frame_(std::move(frame)), slab_(std::move(slab)) {}
+
+  Index size() const { return slab_.size(); }
+  /// With the whole of one more dimension, which varies fastest.
+  Block widened(const Dimension& dimension) const;
+
+  /// Unpacked, and NaN where missing. A character counts as the digit that it shows.
+  std::vector<double> numbers(const Variable* variable) const;
+  /// In seconds since 1970 if `holds_dates`.
+  std::vector<double> times(const Variable* variable) const;
+  std::vector<char> characters(const Variable* variable) const;
+  /// Of strings, rows of characters, or numbers, which `flag_meanings` may name.
+  std::vector<std::string> texts(const Variable& variable) const;
+
+ private:
+  template <class Read>
+  auto spread(const Variable& variable, const Frame& dimensions, Read read) const;
+
+  Frame frame_;
+  model_files::Slab slab_;
+};
+
+/// Visits the request's share of a frame that has `width` values at each place, in file order.
+void for_each_block(const ReadRequest& request, const Frame& frame, Index width,
+                    const std::function<void(const Block&)>& visit);
+
+/// Notes in `part` whether the times are dates, and warns if their units cannot be understood.
+void describe_times(const Variable* time, FilePart& part);
+
+FilePart read_plain_netcdf(const ModelFile& file, const ReadRequest& request);
+FilePart read_ioda(const ModelFile& file, const ReadRequest& request);
+FilePart read_argo(const ModelFile& file, const ReadRequest& request);
+
+}  // namespace kalmia::obs_io
