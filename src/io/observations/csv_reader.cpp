@@ -17,16 +17,16 @@ class CsvReader {
     find_values();
     find_decimal_mark();
     find_time_form();
-    if (has(Quantity::flag)) flags_.emplace(request.options, std::vector<double>{});
     part_.format = "CSV";
-    part_.has_values = has(Quantity::value) || !has(Quantity::variable);
-    part_.has_errors = has(Quantity::error_sd) || has(Quantity::error_variance);
     part_.has_positions = has(Quantity::x);
   }
 
   FilePart read() && {
     table_.keep_to_share();
     while (table_.next_row()) read_row();
+    if (table_.has_totals())
+      part_.warnings.push_back(
+          fmt::format("the row of totals in '{}' was left out", request_.path.string()));
     return std::move(part_);
   }
 
@@ -51,30 +51,42 @@ class CsvReader {
     if (request_.options.flag("use_predictions")) predictions_.resize(part_.members);
   }
 
-  /// Without columns for the variable and the value, each other column of numbers is a type.
-  void find_values() {
-    if (has(Quantity::variable)) return;
-    std::vector<bool> holds_values(table_.names().size(), !has(Quantity::value));
-    for (std::size_t quantity = 0; quantity < quantity_names.size(); ++quantity) {
-      if (has(Quantity(quantity)))
-        holds_values[table_.column(Quantity(quantity))] = Quantity(quantity) == Quantity::value;
+  /// The columns that hold no known quantity, and only numbers in their first rows.
+  std::vector<Index> other_numbers() const {
+    std::vector<Index> found;
+    for (Index i = 0; i < std::ssize(table_.names()); ++i) {
+      if (!table_.names()[i].empty() && std::ranges::count(table_.columns(), i) == 0)
+        found.push_back(i);
     }
-    look_ahead(has(Quantity::value) ? 0 : sample_rows, [&](const CsvTable& row) {
-      for (Index i = 0; i < std::ssize(holds_values); ++i) {
-        holds_values[i] =
-            holds_values[i] && !row.names()[i].empty() &&
-            (parse_number(row.cell(i), '.', true) || parse_number(row.cell(i), ',', true));
-      }
+    look_ahead(sample_rows, [&](const CsvTable& row) {
+      std::erase_if(found, [&](Index i) {
+        return !parse_number(row.cell(i), '.', true) && !parse_number(row.cell(i), ',', true);
+      });
       return false;
     });
-    for (Index i = 0; i < std::ssize(holds_values); ++i) {
-      if (!holds_values[i] || table_.names()[i].empty()) continue;
-      value_columns_.emplace_back(
-          i, part_.type_number(without_units(table_.names()[i]), request_.path));
-    }
+    return found;
+  }
+
+  /// Without columns for the variable and the value, each other column of numbers is a type.
+  void find_values() {
+    const bool is_long = has(Quantity::value) || has(Quantity::variable);
+    // A twin experiment's network has types but no values: the type's column stands in for them.
+    const Index named = table_.column(has(Quantity::value) ? Quantity::value : Quantity::variable);
+    value_columns_ = with_companions(is_long ? std::vector{named} : other_numbers(), table_.names(),
+                                     table_.columns());
     if (value_columns_.empty()) {
       reject("'{}' has no column of values among {}. Name one `value`, or set columns.value.",
              request_.path.string(), shown(join(table_.names()), 400));
+    }
+    part_.has_values = has(Quantity::value) || !is_long;
+    part_.has_errors = false;
+    for (ValueColumn& column : value_columns_) {
+      if (!has(Quantity::variable))
+        types_.push_back(
+            part_.type_number(without_units(table_.names()[column.values]), request_.path));
+      if (!part_.has_values) column.values = -1;
+      if (column.errors >= 0) part_.has_errors = true;
+      if (column.flags >= 0 && !flags_) flags_.emplace(request_.options, std::vector<double>{});
     }
   }
 
@@ -84,12 +96,11 @@ class CsvReader {
       is_mark_given_ = true;
       return;
     }
-    std::vector<Index> columns;
-    for (const Quantity quantity : {Quantity::x, Quantity::y, Quantity::z, Quantity::value,
-                                    Quantity::error_sd, Quantity::error_variance}) {
-      if (has(quantity)) columns.push_back(table_.column(quantity));
-    }
-    for (const auto& column : value_columns_) columns.push_back(column.first);
+    std::vector<Index> columns{table_.column(Quantity::x), table_.column(Quantity::y),
+                               table_.column(Quantity::z)};
+    for (const ValueColumn& column : value_columns_)
+      columns.insert(columns.end(), {column.values, column.errors});
+    std::erase(columns, -1);
     // Unquoted commas cannot be marks where they part the cells, so there a sample will do.
     const bool is_comma_free = table_.delimiter() != ',';
     look_ahead(is_comma_free ? most_observations : sample_rows, [&](const CsvTable& row) {
@@ -114,7 +125,10 @@ class CsvReader {
     bool is_text = false;
     look_ahead(most_observations, [&](const CsvTable& row) {
       const std::string_view cell = row.cell(time);
-      is_text = !parse_number(cell, mark_, true);
+      // 20240201 is a date only where the column's name says so.
+      const bool is_compact = lower_case(names[time]).starts_with("date") && !time_units_ &&
+                              cell.size() >= 8 && parse_date(cell);
+      is_text = is_compact || !parse_number(cell, mark_, true);
       // A clock time beside a column of dates.
       if (date != names.end() && cell.find(':') <= 2) date_column_ = date - names.begin();
       return !means_missing(cell);
@@ -167,6 +181,7 @@ class CsvReader {
   }
 
   double number(Index column) const {
+    if (column < 0) return absent;
     const std::string_view text = table_.cell(column);
     if (const auto value = parse_number(text, mark_, is_mark_given_)) return *value;
     const bool has_other_mark = parse_number(text, mark_ == '.' ? ',' : '.', true).has_value();
@@ -178,9 +193,7 @@ class CsvReader {
                           : "not a number. Correct it, or leave the cell empty.");
   }
 
-  double number(Quantity quantity) const {
-    return has(quantity) ? number(table_.column(quantity)) : absent;
-  }
+  double number(Quantity quantity) const { return number(table_.column(quantity)); }
 
   std::int32_t type() {
     const std::string_view name = table_.cell(table_.column(Quantity::variable));
@@ -192,21 +205,17 @@ class CsvReader {
                   .y = number(Quantity::y),
                   .z = number(Quantity::z),
                   .time = time()};
-    record.error_sd = has(Quantity::error_sd) ? number(Quantity::error_sd)
-                                              : sd_from_variance(number(Quantity::error_variance));
-    if (flags_ && flags_->is_on()) record.status = flags_->status_of(number(Quantity::flag));
     for (std::size_t i = 0; i < predictions_.size(); ++i)
       predictions_[i] = number(member_columns_[i]);
     part_.add_predictions(record, predictions_);
     ++part_.rows;
-    if (has(Quantity::variable)) {
-      record.type = type();
-      record.value = number(Quantity::value);
-      part_.records.push_back(record);
-    }
-    for (const auto& column : value_columns_) {
-      record.type = column.second;
-      record.value = number(column.first);
+    for (std::size_t i = 0; i < value_columns_.size(); ++i) {
+      const ValueColumn& column = value_columns_[i];
+      record.type = types_.empty() ? type() : types_[i];
+      record.value = number(column.values);
+      record.error_sd = number(column.errors);
+      if (column.has_variances) record.error_sd = sd_from_variance(record.error_sd);
+      if (flags_ && flags_->is_on()) record.status = flags_->status_of(number(column.flags));
       part_.records.push_back(record);
     }
   }
@@ -214,7 +223,8 @@ class CsvReader {
   const ReadRequest& request_;
   CsvTable table_;
   FilePart part_;
-  std::vector<std::pair<Index, std::int32_t>> value_columns_;  // with the type of each
+  std::vector<ValueColumn> value_columns_;
+  std::vector<std::int32_t> types_;  // of each of those, unless a column names the types
   std::vector<Index> member_columns_;
   std::vector<double> predictions_;  // of one row, if they are wanted
   std::optional<FlagTest> flags_;

@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "core/text.hpp"
 #include "io/observations/text_values.hpp"
 
 namespace kalmia::obs_io {
@@ -119,21 +120,34 @@ void CsvTable::read_names() {
   names_.clear();
   units_.clear();
   for (const std::string_view cell : cells_) {
-    const std::string& name = names_.emplace_back(trimmed(as_utf8(cell)));
+    std::string& name = names_.emplace_back(trimmed(as_utf8(cell)));
+    replace_all(name, "\xEF\xBC\x88", "(");  // the full-width brackets of East Asian keyboards
+    replace_all(name, "\xEF\xBC\x89", ")");
     const auto open = name.find_first_of("([");
     units_.push_back(open == npos ? "" : name.substr(open + 1, name.find_last_of(")]") - open - 1));
   }
 }
 
-/// Words, and no number or date, where the numbers belong. "1" is a unit too.
+/// Words or dashes, and no number or date, where the numbers belong. "1" is a unit too, but not in
+/// a row that names a type.
 bool CsvTable::is_units_row() const {
-  bool has_word = false;
+  const Index type = column(Quantity::variable);
+  const bool has_type = type >= 0 && type < std::ssize(cells_) && !means_missing(cells_[type]);
+  bool has_unit = false;
   for (Index i = 0; i < std::ssize(cells_); ++i) {
-    if (i == column(Quantity::variable) || means_missing(cells_[i]) || cells_[i] == "1") continue;
-    if (has_number(cells_[i]) || parse_date(cells_[i])) return false;
-    has_word = true;
+    if (i == type || (cells_[i] == "1" && !has_type)) continue;
+    if (has_number(cells_[i]) || parse_date(cells_[i], DateOrder::day_first)) return false;
+    const bool is_unit = !means_missing(cells_[i]) || (cells_[i] == "-" && !has_type);
+    has_unit = has_unit || (is_unit && std::ranges::count(columns_, i) > 0);
   }
-  return has_word;
+  return has_unit;
+}
+
+/// A spreadsheet's sums.
+bool CsvTable::is_total_row() const {
+  if (cells_[0].size() != 5 && cells_[0].size() != 11) return false;
+  const std::string label = lower_case(cells_[0]);
+  return label == "total" || label == "grand total";
 }
 
 bool CsvTable::repeats_header() const {
@@ -187,6 +201,10 @@ void CsvTable::keep_to_share() {
 bool CsvTable::next_row() {
   while (std::exchange(is_row_waiting_, false) || next_cells()) {
     if (!share_.contains(row_offset_)) continue;
+    if (is_total_row()) {
+      has_totals_ = true;
+      continue;
+    }
     check_width();
     return true;
   }

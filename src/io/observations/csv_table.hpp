@@ -13,6 +13,7 @@ class CsvTable {
   const std::vector<std::string>& names() const { return names_; }
   /// The column that has the quantity, or -1.
   Index column(Quantity quantity) const { return columns_(quantity); }
+  const ByQuantity<Index>& columns() const { return columns_; }
   const std::string& units(Index column) const { return units_[column]; }
   char delimiter() const { return delimiter_; }
 
@@ -23,12 +24,15 @@ class CsvTable {
   /// Trimmed and unquoted. It lasts until the next row.
   std::string_view cell(Index column) const { return cells_[column]; }
   std::string place() const { return lines_.place(); }
+  /// Whether it has passed over a row of totals.
+  bool has_totals() const { return has_totals_; }
 
  private:
   Index find_header();
   void read_names();
   bool next_cells();
   bool is_units_row() const;
+  bool is_total_row() const;
   bool repeats_header() const;
   void check_width() const;
 
@@ -41,6 +45,7 @@ class CsvTable {
   Range share_{0, std::numeric_limits<Index>::max()};
   Index row_offset_ = 0;
   bool is_row_waiting_ = false;
+  bool has_totals_ = false;
   bool is_sequential_ = true;
   std::string long_row_;
   std::string unquoted_;

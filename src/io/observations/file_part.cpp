@@ -120,6 +120,38 @@ ByQuantity<Index> find_columns(const std::vector<std::string>& names, const Read
   return columns;
 }
 
+std::vector<ValueColumn> with_companions(const std::vector<Index>& candidates,
+                                         const std::vector<std::string>& names,
+                                         const ByQuantity<Index>& columns) {
+  std::map<std::string, Index> by_name;
+  for (Index i = 0; i < std::ssize(names); ++i)
+    by_name.emplace(simplified(without_units(names[i])), i);
+  std::vector<bool> is_companion(names.size());
+  std::vector<ValueColumn> found;
+  for (const Index values : candidates) {
+    const auto own = [&](std::initializer_list<const char*> suffixes) {
+      Index first = -1;
+      for (const char* suffix : suffixes) {
+        const auto other = by_name.find(simplified(without_units(names[values])) + suffix);
+        if (other == by_name.end()) continue;
+        is_companion[other->second] = true;
+        if (first < 0) first = other->second;
+      }
+      return first;
+    };
+    const std::array errors{columns(Quantity::error_sd), columns(Quantity::error_variance),
+                            own({"_error_sd", "_error", "_err", "_uncertainty"}),
+                            own({"_error_variance"})};
+    std::size_t choice = 0;
+    while (choice + 1 < errors.size() && errors[choice] < 0) ++choice;
+    const Index flags = own({"_qc", "_flag"});
+    found.push_back({values, errors[choice], choice % 2 == 1,
+                     columns(Quantity::flag) >= 0 ? columns(Quantity::flag) : flags});
+  }
+  std::erase_if(found, [&](const ValueColumn& column) { return is_companion[column.values]; });
+  return found;
+}
+
 void check_columns(const std::vector<std::string>& names, const ByQuantity<Index>& columns,
                    const ReadRequest& request, const std::string& place) {
   for (std::size_t quantity = 0; quantity < columns.size(); ++quantity) {

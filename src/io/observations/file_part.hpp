@@ -113,6 +113,19 @@ ByQuantity<Index> find_columns(const std::vector<std::string>& names, const Read
 void check_columns(const std::vector<std::string>& names, const ByQuantity<Index>& columns,
                    const ReadRequest& request, const std::string& place);
 
+/// A column of observed values, with those of its errors and flags, or -1.
+struct ValueColumn {
+  Index values;
+  Index errors;
+  bool has_variances;
+  Index flags;
+};
+/// Gives each candidate the table's errors and flags, or else its own, such as sst_error and sst_qc
+/// for sst. Those are then no values themselves.
+std::vector<ValueColumn> with_companions(const std::vector<Index>& candidates,
+                                         const std::vector<std::string>& names,
+                                         const ByQuantity<Index>& columns);
+
 FilePart read_csv(const ReadRequest& request);
 FilePart read_obs_seq(const ReadRequest& request);
 /// Plain, IODA or Argo.

@@ -8,7 +8,7 @@ namespace {
 
 using namespace std::string_view_literals;
 
-constexpr std::size_t block_bytes = 1 << 16;
+constexpr Index block_bytes = 1 << 16;
 
 /// From the byte-order mark, or from where the zeros of ASCII characters lie.
 std::pair<std::string, Index> wide_encoding(std::string_view head) {
@@ -44,7 +44,7 @@ int convert(iconv_t decoder, std::string& input, std::string& output) {
 LineReader::LineReader(const ReadRequest& request)
     : name_(request.path.string()), file_(request.path, std::ios::binary | std::ios::ate) {
   if (!file_) reject("cannot read the observation file '{}'", name_);
-  file_bytes_ = file_.tellg();
+  file_bytes_ = std::max<Index>(0, file_.tellg());
   file_.seekg(0);
   read_block(undecoded_);
   std::tie(encoding_, unit_bytes_) = wide_encoding(undecoded_);
@@ -65,8 +65,9 @@ LineReader::LineReader(const ReadRequest& request)
 
 void LineReader::read_block(std::string& onto) {
   const std::size_t kept = onto.size();
-  onto.resize(kept + block_bytes);
-  file_.read(onto.data() + kept, block_bytes);
+  const Index wanted = std::min(block_bytes, file_bytes_ + 1);
+  onto.resize(kept + wanted);
+  file_.read(onto.data() + kept, wanted);
   if (file_.bad()) fail("cannot read '{}': an input error", name_);
   onto.resize(kept + file_.gcount());
 }

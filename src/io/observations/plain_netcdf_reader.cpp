@@ -23,13 +23,6 @@ Quantity declared_quantity(const Variable& variable) {
   return Quantity::value;
 }
 
-struct Observed {
-  const Variable* values = nullptr;
-  const Variable* errors = nullptr;
-  bool has_variances = false;
-  const Variable* flags = nullptr;
-};
-
 class PlainReader {
  public:
   PlainReader(const ModelFile& file, const ReadRequest& request) : file_(file), request_(request) {
@@ -37,9 +30,6 @@ class PlainReader {
     find_values();
     part_.format = "NetCDF";
     part_.has_positions = columns_(Quantity::x) != nullptr;
-    part_.has_errors = std::ranges::any_of(observed_, &Observed::errors);
-    if (std::ranges::any_of(observed_, &Observed::flags))
-      flags_.emplace(request.options, std::vector<double>{});
     describe_times(columns_(Quantity::time), part_);
     find_predictions();
   }
@@ -51,12 +41,13 @@ class PlainReader {
   }
 
  private:
+  const Variable* at(Index i) const { return i < 0 ? nullptr : &file_.variables()[i]; }
+
   void find_quantities() {
     for (const Variable& variable : file_.variables()) names_.push_back(variable.name);
-    const ByQuantity<Index> found = find_columns(names_, request_);
-    check_columns(names_, found, request_, fmt::format("'{}'", request_.path.string()));
-    for (std::size_t i = 0; i < found.size(); ++i)
-      columns_[i] = found[i] < 0 ? nullptr : &file_.variables()[found[i]];
+    found_ = find_columns(names_, request_);
+    check_columns(names_, found_, request_, fmt::format("'{}'", request_.path.string()));
+    for (std::size_t i = 0; i < found_.size(); ++i) columns_[i] = at(found_[i]);
     for (const Variable& variable : file_.variables()) {
       const Quantity quantity = declared_quantity(variable);
       if (quantity != Quantity::value && columns_(quantity) == nullptr && !is_column(variable) &&
@@ -67,29 +58,6 @@ class PlainReader {
 
   bool is_column(const Variable& variable) const {
     return std::ranges::count(columns_, &variable) > 0;
-  }
-
-  const Variable* companion(const Variable& values,
-                            const std::vector<const char*>& suffixes) const {
-    for (const char* suffix : suffixes) {
-      for (const Variable& other : file_.variables()) {
-        if (lower_case(other.name) == lower_case(values.name) + suffix) return &other;
-      }
-    }
-    return nullptr;
-  }
-
-  Observed with_companions(const Variable& values) const {
-    Observed observed{&values, columns_(Quantity::error_sd), false, columns_(Quantity::flag)};
-    if (observed.errors == nullptr && columns_(Quantity::error_variance) == nullptr)
-      observed.errors = companion(values, {"_error_sd", "_error", "_err", "_uncertainty"});
-    if (observed.errors == nullptr) {
-      observed.errors = columns_(Quantity::error_variance);
-      if (observed.errors == nullptr) observed.errors = companion(values, {"_error_variance"});
-      observed.has_variances = true;
-    }
-    if (observed.flags == nullptr) observed.flags = companion(values, {"_qc", "_flag"});
-    return observed;
   }
 
   /// Reals that lie where the positions do, and are no coordinate.
@@ -105,34 +73,30 @@ class PlainReader {
 
   /// Without a variable for the value, each of the largest that could be observed is a type.
   void find_values() {
-    if (columns_(Quantity::value) != nullptr) {
-      observed_ = {with_companions(*columns_(Quantity::value))};
-    } else if (columns_(Quantity::x) != nullptr) {
-      for (const Variable& variable : file_.variables()) {
-        if (could_be_observed(variable)) observed_.push_back(with_companions(variable));
-      }
+    std::vector<Index> candidates{found_(Quantity::value)};
+    if (candidates[0] < 0) {
+      candidates.clear();
       columns_(Quantity::variable) = nullptr;
+      for (Index i = 0; columns_(Quantity::x) != nullptr && i < std::ssize(names_); ++i) {
+        if (could_be_observed(*at(i))) candidates.push_back(i);
+      }
     }
+    observed_ = with_companions(candidates, names_, found_);
     if (observed_.empty()) {
       reject(
           "'{}' has no observed values with positions among {}. Set columns.value and columns.x.",
           request_.path.string(), shown(join(names_), 400));
     }
-    const std::vector<Observed> all = observed_;
-    frame_ = std::ranges::max(all, {}, [](const Observed& one) {
-               return one.values->whole().size();
-             }).values->dimensions;
-    std::erase_if(observed_, [&](const Observed& one) {
-      return one.values->dimensions != frame_ ||
-             std::ranges::any_of(all, [&](const Observed& other) {
-               return other.errors == one.values || other.flags == one.values;
-             });
-    });
-    if (observed_.empty() || frame_.empty())
-      reject("'{}' has no list of observed values. Set columns.value.", request_.path.string());
-    for (const Observed& one : observed_) {
+    const auto size = [&](const ValueColumn& one) { return at(one.values)->whole().size(); };
+    frame_ = at(std::ranges::max(observed_, {}, size).values)->dimensions;
+    std::erase_if(observed_,
+                  [&](const ValueColumn& one) { return at(one.values)->dimensions != frame_; });
+    part_.has_errors = false;
+    for (const ValueColumn& one : observed_) {
       if (columns_(Quantity::variable) == nullptr)
-        part_.type_number(one.values->name, request_.path);
+        part_.type_number(names_[one.values], request_.path);
+      if (one.errors >= 0) part_.has_errors = true;
+      if (one.flags >= 0 && !flags_) flags_.emplace(request_.options, std::vector<double>{});
     }
     drop_stray_coordinates();
   }
@@ -143,7 +107,7 @@ class PlainReader {
       const Variable*& variable = columns_(quantity);
       if (variable == nullptr || fits(text_dimensions(*variable), frame_, file_)) continue;
       part_.warnings.push_back(fmt::format("{} was left out: it does not have the dimensions of {}",
-                                           variable->describe(), observed_[0].values->name));
+                                           variable->describe(), names_[observed_[0].values]));
       variable = nullptr;
     }
   }
@@ -176,9 +140,11 @@ class PlainReader {
     if (predicted_ != nullptr) predictions = block.widened(member_dimension_).numbers(predicted_);
     const Index members = std::ssize(predictions) / block.size();
     std::vector<std::array<std::vector<double>, 3>> all;
-    for (const Observed& one : observed_) {
-      const Variable* flags = flags_ && flags_->is_on() ? one.flags : nullptr;
-      all.push_back({block.numbers(one.values), block.numbers(one.errors), block.numbers(flags)});
+    all.reserve(observed_.size());
+    for (const ValueColumn& one : observed_) {
+      const Variable* flags = flags_ && flags_->is_on() ? at(one.flags) : nullptr;
+      all.push_back(
+          {block.numbers(at(one.values)), block.numbers(at(one.errors)), block.numbers(flags)});
     }
 
     for (Index i = 0, places = block.size(); i < places; ++i) {
@@ -207,8 +173,9 @@ class PlainReader {
   const ReadRequest& request_;
   FilePart part_;
   std::vector<std::string> names_;
+  ByQuantity<Index> found_{};  // by name
   ByQuantity<const Variable*> columns_{};
-  std::vector<Observed> observed_;
+  std::vector<ValueColumn> observed_;
   Frame frame_;
   std::optional<FlagTest> flags_;
   const Variable* predicted_ = nullptr;

@@ -212,13 +212,17 @@ ObservationSet assemble(const Communicator& comm, const Settings& entry, FilePar
   return set;
 }
 
+bool lacks_errors(const Settings& entry, const FilePart& part) {
+  return !part.has_errors && !entry.has("error_sd") && entry.names("type_error_sd").empty();
+}
+
 void require_essentials(const Settings& settings, const Settings& entry, const FilePart& part,
                         const ObservationSet& set) {
   const std::string name = entry.path("file").string();
   if (!part.has_values && !settings.flag("twin.enabled")) {
     reject("'{}' has no column `value`. Add one, or name it with columns.value.", name);
   }
-  if (!part.has_errors && !entry.has("error_sd") && entry.names("type_error_sd").empty()) {
+  if (lacks_errors(entry, part)) {
     reject(
         "'{}' gives no errors. Add a column `error_sd` or `error_variance`, or set error_sd in "
         "its [[observations]] entry.",
@@ -316,6 +320,9 @@ void check_type_lists(const Settings& settings, const ObservationSet& all, Log& 
 
 FileContents inspect_observations(const Communicator& comm, const Settings& entry, Log& log) {
   FilePart part = read_part(comm, entry, {});
+  if (lacks_errors(entry, part))
+    log.note(
+        "the file gives no errors, so an analysis needs error_sd in its [[observations]] entry");
   return {part.format, comm.sum(part.rows), comm.max(part.members), part.has_dates,
           assemble(comm, entry, part, log)};
 }

@@ -18,12 +18,6 @@ constexpr std::array wide_spaces{"\xC2\xA0"sv,     "\xE2\x80\xAF"sv, "\xE2\x80\x
 bool is_blank(char c) { return c == ' ' || c == '\t' || c == '\r' || c == '\n' || c == '\x1A'; }
 bool is_ascii(char c) { return static_cast<unsigned char>(c) < 0x80; }
 
-void replace_all(std::string& text, std::string_view from, std::string_view to) {
-  for (auto at = text.find(from); at != std::string::npos; at = text.find(from, at + to.size())) {
-    text.replace(at, from.size(), to);
-  }
-}
-
 std::optional<double> parse_plain(std::string_view text) {
   double value = 0;
   const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
@@ -80,6 +74,12 @@ std::optional<double> parse_respelled(std::string_view original, char mark, bool
 }
 
 }  // namespace
+
+void replace_all(std::string& text, std::string_view from, std::string_view to) {
+  for (auto at = text.find(from); at != std::string::npos; at = text.find(from, at + to.size())) {
+    text.replace(at, from.size(), to);
+  }
+}
 
 std::string_view trimmed(std::string_view text) {
   for (std::size_t before = 0; before != text.size();) {

@@ -9,6 +9,8 @@ namespace kalmia::obs_io {
 
 constexpr bool is_digit(char c) { return c >= '0' && c <= '9'; }
 
+void replace_all(std::string& text, std::string_view from, std::string_view to);
+
 /// Without white space at the ends, no-break spaces and byte-order marks included.
 std::string_view trimmed(std::string_view text);
 

@@ -1,0 +1,195 @@
+#include <catch2/catch.hpp>
+#include <numeric>
+#include <random>
+
+#include "core/files.hpp"
+#include "fuzz_parsers.hpp"
+#include "io/observation_files.hpp"
+#include "io/observations/dates.hpp"
+#include "io/observations/linked_order.hpp"
+#include "io/observations/text_values.hpp"
+#include "support/testing.hpp"
+
+using namespace kalmia;
+using namespace kalmia::obs_io;
+using namespace kalmia::testing;
+using Catch::Contains;
+
+namespace {
+
+const std::filesystem::path corpus = CORPUS;
+
+ObservationSet read(const Communicator& comm, const std::filesystem::path& path) {
+  Log log;
+  return read_observations(comm, settings_from("[[observations]]\nfile = '" + path.string() + "'"),
+                           {}, log);
+}
+
+std::string refusal_of(const std::string& content) {
+  const ScratchFolder folder;
+  const auto path = folder.write("input", content);
+  return error_of([&] { read(world(), path); });
+}
+
+std::string replaced(std::string text, const std::string& from, const std::string& to) {
+  return text.replace(text.find(from), from.size(), to);
+}
+
+}  // namespace
+
+TEST_CASE("the usual spellings of a date give the same instant") {
+  for (const char* text :
+       {"2024-02-13T14:30:00Z", "2024-02-13 14:30", "2024/02/13 14:30:00.000", "20240213T143000",
+        "13.02.2024 14:30", "13 Feb 2024 2:30 PM", "February 13th, 2024 14:30 UTC",
+        "Tue, 13 Feb 2024 14:30:00 GMT", "13-Feb-24 14:30", "2024-02-13 16:00:00+01:30"}) {
+    CAPTURE(text);
+    CHECK(parse_date(text) == 1707834600);
+  }
+  for (const char* text : {"2023-02-29", "2024-13-01", "01/02/2024", "2024-02-13 25:00", "soon"}) {
+    CAPTURE(text);
+    CHECK_FALSE(parse_date(text));
+  }
+  CHECK(parse_date("01/02/2024", DateOrder::month_first) == parse_date("2024-01-02"));
+  std::mt19937 random(1);
+  for (int i = 0; i < 1000; ++i) {
+    const double seconds = double(random()) - 2e9;
+    CHECK(parse_date(format_date(seconds)) == seconds);
+  }
+}
+
+TEST_CASE("numbers are read as written, or not at all") {
+  CHECK(parse_number("1.5D+02") == 150);
+  CHECK(parse_number("1.5-100") == 1.5e-100);
+  CHECK(parse_number("+1,234.5") == 1234.5);
+  CHECK(parse_number("1.234,5", ',') == 1234.5);
+  CHECK(parse_number("\xE2\x88\x92"
+                     "2") == -2);
+  for (const char* text : {"1,234", "1.2.3", "12 m", "0x10", "+-1"})
+    CHECK_FALSE(parse_number(text));
+}
+
+TEST_CASE("a linked list is ranked across uneven and empty shares", "[mpi]") {
+  const Communicator comm = world();
+  std::mt19937 random(2);
+  for (const Index count : {1, 2, 3, 8, 9, 200}) {
+    for (const Index listed : {count, (count + 1) / 2}) {
+      std::vector<Index> order(count);
+      std::iota(order.begin(), order.end(), 0);
+      std::shuffle(order.begin(), order.end(), random);
+      std::vector<Index> links(count, order[0]);
+      std::vector<Index> expected(count, -1);
+      for (Index place = 0; place < listed; ++place) {
+        links[order[place]] = place + 1 < listed ? order[place + 1] : -1;
+        expected[order[place]] = place;
+      }
+      const auto mine = [&](const std::vector<Index>& all) {
+        const auto cut = [&](Index rank) {
+          return count * rank * rank / comm.size() / comm.size();
+        };
+        return std::vector(all.begin() + cut(comm.rank()), all.begin() + cut(comm.rank() + 1));
+      };
+      CHECK(places_in_list(comm, order[0], mine(links)) == mine(expected));
+      for (const Index wrong : {order[listed / 2], count}) {
+        links[order[listed - 1]] = wrong;
+        CHECK_FALSE(places_in_list(comm, order[0], mine(links)));
+      }
+    }
+  }
+}
+
+TEST_CASE("each rank holds only its share of a file, numbered as one rank would", "[mpi]") {
+  const ScratchFolder folder;
+  const std::string note = GENERATE("plain", "\"two\nlines, and\na,1,2,3,more\"");
+  std::string text = "variable,x,value,error_sd,note\n";
+  for (int i = 0; i < 600; ++i) text += fmt::format("t{},{},{},1,{}\n", i / 250, i, -i, note);
+  const ObservationSet set = read(world(), folder.write("obs.csv", text));
+  CHECK(world().sum(set.size()) == 600);
+  CHECK(set.size() <= 660 / world().size());
+  CHECK(std::ranges::all_of(set.records, [&](const Record& record) {
+    return record.x == double(record.number) && record.value == -record.x &&
+           set.types[record.type].name == fmt::format("t{}", record.number / 250);
+  }));
+}
+
+TEST_CASE("only units and totals are left out of a table") {
+  const ScratchFolder folder;
+  const auto values_of = [&](const std::string& rows) {
+    std::vector<double> values;
+    const auto path = folder.write("obs.csv", "variable,x,value,error_sd,note\n" + rows);
+    const ObservationSet set = read(world(), path);
+    for (const Record& record : set.records) values.push_back(record.value);
+    return values;
+  };
+  CHECK(values_of("t,1,1,1,first\nt,2,2,2,\n") == std::vector{1., 2.});
+  CHECK(values_of(",-,-,-,\nt,2,2,2,\nTotal,2,2,2,\n") == std::vector{2.});
+  CHECK(values_of(",m,1,1,\nt,2,2,2,\n") == std::vector{2.});
+}
+
+TEST_CASE("each column of a wide table has its own errors") {
+  const ScratchFolder folder;
+  const ObservationSet set = read(
+      world(),
+      folder.write("obs.csv", "date,lon,sst,SST error,u_error_variance,u\n19700102,1,2,3,16,5\n"));
+  REQUIRE(set.size() == 2);
+  CHECK(set.types[1].name == "u");
+  CHECK(set.records[0].error_sd == 3);
+  CHECK(set.records[1].error_sd == 4);
+  CHECK(set.records[1].time == 86400);
+}
+
+TEST_CASE("a bad CSV file is refused with its line and the cause, on every rank", "[mpi]") {
+  std::string start = "variable;x;time;value;error_sd\n";
+  for (int i = 0; i < 98; ++i) start += "t;1;01/02/2024;2,5;1\n";
+  CHECK_THAT(refusal_of(start), Contains("line 2:") && Contains("date_order"));
+  start += "t;1;13/02/2024;2,5;1\n";
+  CHECK(refusal_of(start) == "no error");
+  CHECK_THAT(refusal_of(start + "t;1;;warm;1\n"), Contains("line 101") && Contains("'warm'"));
+  CHECK_THAT(refusal_of(start + "t;1;;1.234;1\n"), Contains("line 101") && Contains("ambiguous"));
+  CHECK_THAT(refusal_of(start + "t;1;02/13/2024;1;1\n"), Contains("line 101") && Contains("order"));
+  CHECK_THAT(refusal_of(start + "t;1;;2"), Contains("input") && Contains("truncated"));
+  CHECK_THAT(refusal_of(start + "t;1;;2;\"1\n"), Contains("never closed"));
+  CHECK_THAT(refusal_of(start + std::string(2 << 20, '1')), Contains("limit of 1048576"));
+  CHECK_THAT(refusal_of("variable,x,X,value\n"), Contains("more than one column"));
+  CHECK_THAT(refusal_of("variable,x,value\nt,1,2\n"), Contains("set error_sd"));
+  CHECK_THAT(refusal_of(""), Contains("empty"));
+}
+
+TEST_CASE("a damaged obs_seq file is refused, on every rank", "[mpi]") {
+  const std::string text = read_text_file(corpus / "short.obs_seq", "sample");
+  CHECK(refusal_of(text) == "no error");
+  const auto with = [&](const char* from, const char* to) {
+    return refusal_of(replaced(text, from, to));
+  };
+  CHECK_THAT(with("num_obs: 3", "num_obs: 99999999999"), Contains("from 0 to 10000000000"));
+  CHECK_THAT(with("num_obs: 3", "num_obs: 9999999999"), Contains("truncated"));
+  CHECK_THAT(with("num_copies: 2", "num_copies: 2000000000"), Contains("from 0 to 100000"));
+  CHECK_THAT(with("external_FO 1", "external_FO -1"), Contains("line 33"));
+  CHECK_THAT(with(" 1 2 -1", " 1 1 -1"), Contains("loops"));
+  CHECK_THAT(with(" 2.5", " 2.x"), Contains("line 24") && Contains("'2.x'"));
+  CHECK_THAT(refusal_of(std::string("\x0C\0\0\0obs_sequence\x0C\0\0\0", 20)),
+             Contains("binary") && Contains("obs_sequence_tool"));
+}
+
+TEST_CASE("an obs_seq file that is cut anywhere is refused by name") {
+  const std::string text = read_text_file(corpus / "short.obs_seq", "sample");
+  for (std::size_t size = 0; size < text.size(); ++size) {
+    CAPTURE(size);
+    CHECK_THAT(refusal_of(text.substr(0, size)), Contains("input'"));
+  }
+}
+
+TEST_CASE("the parsers survive the fuzzer's corpus, and mutations of it") {
+  std::mt19937 random(3);
+  for (const auto& entry : std::filesystem::directory_iterator(corpus)) {
+    const std::string text = read_text_file(entry.path(), "sample");
+    CAPTURE(entry.path());
+    CHECK(parsers_agree_on(text));
+    random.seed(text.size());
+    for (int trial = 0; trial < 100; ++trial) {
+      std::string changed = text;
+      for (int i = 0; i < 3; ++i) changed[random() % text.size()] = text[random() % text.size()];
+      CAPTURE(changed);
+      CHECK(parsers_agree_on(changed));
+    }
+  }
+}
