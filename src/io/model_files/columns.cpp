@@ -104,6 +104,29 @@ std::vector<double> index_along(const FieldPlan& plan, Axis axis) {
                         : counting(dimension.length);
 }
 
+bool is_placed(Position position) { return std::isfinite(position.x + position.y); }
+
+class MeshWithGaps final : public Mesh {
+ public:
+  MeshWithGaps(std::shared_ptr<const Mesh> mesh, std::vector<Position> positions)
+      : mesh_(std::move(mesh)), positions_(std::move(positions)) {
+    const auto first = std::ranges::find_if(positions_, is_placed);
+    Position last = first == positions_.end() ? Position{} : *first;
+    for (Position& position : positions_) last = position = is_placed(position) ? position : last;
+  }
+
+  std::array<Index, 2> shape() const override { return mesh_->shape(); }
+  bool is_structured() const override { return mesh_->is_structured(); }
+  std::array<bool, 2> has_axes() const override { return mesh_->has_axes(); }
+  Position position(Index column) const override { return positions_[column]; }
+  Stencil locate(Position position) const override { return mesh_->locate(position); }
+  Index nearest(Position position) const override { return mesh_->nearest(position); }
+
+ private:
+  std::shared_ptr<const Mesh> mesh_;
+  std::vector<Position> positions_;
+};
+
 }  // namespace
 
 Columns read_positions(const FieldPlan& plan, bool is_sphere) {
@@ -135,8 +158,7 @@ Columns read_positions(const FieldPlan& plan, bool is_sphere) {
     }
     columns.positions.push_back({x[i], y[i]});
   }
-  if (std::ranges::none_of(columns.positions,
-                           [](Position p) { return std::isfinite(p.x + p.y); })) {
+  if (std::ranges::none_of(columns.positions, is_placed)) {
     reject(
         "'{}' and '{}' give no point of {} a position; name other coordinates in grid.x and grid.y",
         plan.x.name(), plan.y.name(), plan.variable->describe());
@@ -183,14 +205,26 @@ void close_seam(Columns& columns, std::vector<Index>& numbers) {
   for (Index& number : numbers) number += (number % nx + nx - first) % nx - number % nx;
 }
 
+std::vector<Index> unplaced_among(const Columns& columns, const std::vector<Index>& numbers) {
+  std::vector<Index> found;
+  for (Index c = 0; !columns.positions.empty() && c < std::ssize(numbers); ++c) {
+    if (!is_placed(columns.positions[numbers[c]])) found.push_back(c);
+  }
+  return found;
+}
+
 std::shared_ptr<const Mesh> make_mesh(const Geometry& geometry, Columns columns) {
   if (columns.kind == Columns::Kind::rectilinear)
     return make_rectilinear_mesh(geometry, std::move(columns.axes[0]), std::move(columns.axes[1]));
-  if (columns.kind == Columns::Kind::curvilinear)
-    return make_curvilinear_mesh(geometry, std::ssize(columns.axes[0]),
-                                 std::move(columns.positions));
-  return make_unstructured_mesh(geometry, std::move(columns.positions),
-                                std::move(columns.triangles));
+  const bool has_gaps = !std::ranges::all_of(columns.positions, is_placed);
+  std::vector<Position> with_gaps = has_gaps ? columns.positions : std::vector<Position>{};
+  auto mesh = columns.kind == Columns::Kind::curvilinear
+                  ? make_curvilinear_mesh(geometry, std::ssize(columns.axes[0]),
+                                          std::move(columns.positions))
+                  : make_unstructured_mesh(geometry, std::move(columns.positions),
+                                           std::move(columns.triangles));
+  if (!has_gaps) return mesh;
+  return std::make_shared<MeshWithGaps>(std::move(mesh), std::move(with_gaps));
 }
 
 }  // namespace kalmia::model_files

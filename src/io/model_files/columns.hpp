@@ -31,6 +31,11 @@ Columns simplified(Columns columns);
 /// after the gap, and renumbers the columns to match.
 void close_seam(Columns& columns, std::vector<Index>& numbers);
 
+/// This rank's columns whose coordinates are missing, such as in blocks that are all land.
+std::vector<Index> unplaced_among(const Columns& columns, const std::vector<Index>& numbers);
+
+/// Nothing interpolates from a column whose coordinates are missing, but it reports the position of
+/// a column near it in number, since one NaN would spoil a search for a whole tile of columns.
 std::shared_ptr<const Mesh> make_mesh(const Geometry& geometry, Columns columns);
 
 }  // namespace kalmia::model_files

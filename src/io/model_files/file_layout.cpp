@@ -107,7 +107,8 @@ std::string describe_grid(const FieldPlan& plan, const GridShare& grid, const Ge
 }
 
 /// What is masked, or has no position, is left as it is.
-void mark_missing(const FieldPlan& plan, Range columns, Layout& layout) {
+void mark_missing(const FieldPlan& plan, Range columns, const std::vector<Index>& unplaced,
+                  Layout& layout) {
   const Field& field = layout.fields.back();
   const GridShare& grid = layout.grid_of(field);
   std::uint8_t* is_missing = layout.is_missing.data() + field.first_row;
@@ -129,9 +130,7 @@ void mark_missing(const FieldPlan& plan, Range columns, Layout& layout) {
   }
   for (Index point = 0; grid.heights_vary && point < grid.points(); ++point)
     is_missing[point] |= !std::isfinite(grid.heights[point]);
-  for (Index column = 0; column < grid.columns(); ++column) {
-    const Position position = grid.position(column);
-    if (std::isfinite(position.x + position.y)) continue;
+  for (const Index column : unplaced) {
     for (Index level = 0; level < grid.levels; ++level)
       is_missing[column + grid.columns() * level] = 1;
   }
@@ -168,6 +167,7 @@ Layout make_layout(const Communicator& comm, const Communicator& sharers,
 
   std::map<std::string, Columns> positions;
   std::map<std::string, GridShare> horizontals;
+  std::map<std::string, std::vector<Index>> unplaced;
   for (const FieldPlan& plan : plans) {
     if (horizontals.contains(plan.mesh_key())) continue;
     std::vector<Index>& numbers = horizontals[plan.mesh_key()].numbers;
@@ -180,6 +180,7 @@ Layout make_layout(const Communicator& comm, const Communicator& sharers,
       columns = join_tiles(comm, columns, plan.variable->name, numbers);
     positions[plan.mesh_key()] = simplified(std::move(columns));
     if (geometry.is_sphere) close_seam(positions[plan.mesh_key()], numbers);
+    unplaced[plan.mesh_key()] = unplaced_among(positions[plan.mesh_key()], numbers);
     comm.agree([&] { check_numbered_axes(plan, settings, log); });
   }
 
@@ -196,7 +197,7 @@ Layout make_layout(const Communicator& comm, const Communicator& sharers,
                      layout.grids.emplace_back(horizontal));
       layout.add_field(
           {plan.variable->name, grid->second, Role::analysed, plan.variable->text("units")});
-      mark_missing(plan, share(plan), layout);
+      mark_missing(plan, share(plan), unplaced[plan.mesh_key()], layout);
       log.say(fmt::format("{}: {}", plan.variable->name,
                           describe_grid(plan, layout.grids[grid->second], geometry)));
     }
