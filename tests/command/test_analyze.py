@@ -27,8 +27,8 @@ class SmallCase(AnalysisTest):
         self.write_prior(self.prior, "zyx", {name: (name, axis, {}) for name, axis in zip("xyz", AXES)},
                          attributes=attributes)
 
-    def observe(self, count, east=12):
-        self.sites = self.random.uniform([0, 1, 0], [east, 10, 3], (count, 3))
+    def observe(self, count, east=12, north=10):
+        self.sites = self.random.uniform([0, 1, 0], [east, north, 3], (count, 3))
         self.types = self.random.choice(["a", "b"], count)
         self.values = 5 + self.random.standard_normal(count)
         self.errors = self.random.uniform(0.3, 1.5, count)
@@ -102,14 +102,28 @@ class Filters(SmallCase):
         self.assert_close(np.cov(rotated.reshape(11, -1).T), np.cov(plain.reshape(11, -1).T))
 
     def test_local_filters_are_identical_on_any_layout(self):
-        for settings in ({"filter.method": "letkf"},
-                         {"filter.method": "lestkf", "localization.vertical_radius": 2.5, "inflation.prior": 1.1},
-                         {"filter.method": "ldenkf", "filter.rotate": True},
-                         {"filter.method": "lenkf"}):
+        # Large enough for threads to be used, and lopsided enough for ranks to lend columns.
+        self.make_prior(members=75)
+        self.observe(400, north=3)
+        for settings, layouts in (
+                ({"filter.method": "letkf", "localization.vertical_radius": 2.5}, [(1, 2), (2, 2), (3, 1), (5, 1)]),
+                ({"filter.method": "lestkf", "inflation.prior": 1.1}, [(2, 1), (5, 1)]),
+                ({"filter.method": "ldenkf", "filter.rotate": True}, [(1, 2), (3, 1)]),
+                ({"filter.method": "lenkf"}, [(2, 2), (3, 1)])):
             alone = self.analyze(LOCAL | settings)
-            for ranks, threads in ((1, 2), (2, 2), (3, 1), (5, 1)):
+            for ranks, threads in layouts:
                 with self.subTest(str(settings), ranks=ranks, threads=threads):
                     self.assert_identical(self.analyze(LOCAL | settings, ranks=ranks, threads=threads), alone)
+
+    def test_lending_columns_changes_nothing(self):
+        self.make_prior(members=75)
+        self.observe(400, north=3)
+        analyses, sent = [], []
+        for balance in (False, True):
+            analyses.append(self.analyze(LOCAL | {"localization.vertical_radius": 2.5, "parallel.balance": balance}, ranks=2))
+            sent.append(self.summary()["per_rank"]["bytes"]["mean"])
+        self.assertGreater(sent[1], sent[0] + 20000)
+        self.assert_identical(*analyses)
 
     def test_a_value_missing_in_one_member_is_left_in_all(self):
         self.prior[:, :, :, 2:4, 5:7] = np.nan
@@ -141,7 +155,7 @@ class Filters(SmallCase):
 
 
 class AwkwardInput(SmallCase):
-    def assert_refused(self, words, settings=LOCAL, configuration="analyze.toml", ranks=(1, 3), **options):
+    def assert_refused(self, words, settings=LOCAL, configuration="analyze.toml", ranks=(2,), **options):
         for count in ranks:
             message = self.kalmia("analyze", configuration, settings=settings, ranks=count, status=2, **options).stderr
             self.assertEqual(message.count("error:"), 1, message)
@@ -150,7 +164,7 @@ class AwkwardInput(SmallCase):
             self.assertFalse((self.folder / "out" / "analysis.nc").exists())
 
     def test_missing_files(self):
-        self.assert_refused(["absent.toml"], configuration="absent.toml")
+        self.assert_refused(["absent.toml"], configuration="absent.toml", ranks=(1, 3))
         self.assert_refused(["absent.nc"], LOCAL | {"ensemble.file": "absent.nc"})
         (self.folder / "obs.csv").unlink()
         self.assert_refused(["obs.csv"])

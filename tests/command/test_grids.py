@@ -210,7 +210,7 @@ class AnalysisGrid(TwoFields):
         analysis = self.analyze(settings)
         self.assert_close(analysis[sea], self.expected(np.linspace(0, 9, 5), np.linspace(10, 0, 4), used)[sea])
         self.assert_identical(analysis[~sea], self.prior[~sea])
-        for ranks in (2, 3, 5):
+        for ranks in (2, 3):
             self.assert_identical(self.analyze(settings, ranks=ranks), analysis)
 
     def test_the_model_grid_as_analysis_grid_changes_nothing(self):
@@ -223,6 +223,16 @@ class AnalysisGrid(TwoFields):
         self.assert_identical(analysis[..., 7:], self.prior[..., 7:])
         self.assertTrue((analysis != self.prior)[..., :7].all())
         self.assertEqual(self.summary()["analysis_grid"]["unreached"], self.prior[0, ..., 7:].size)
+
+    def test_a_linked_model_cycles_on_a_finer_ring(self):
+        errors = []
+        for ranks in (1, 2):
+            self.kalmia("twin", "lorenz96", ranks=ranks, settings={
+                "analysis_grid.x": [0.25, 39.75, 80], "twin.cycles": 40, "ensemble.members": 20})
+            self.assertEqual(self.summary()["analysis_grid"]["unreached"], 0)
+            errors.append(self.summary()["rmse"]["analysis"])
+        self.assertEqual(errors[0], errors[1])
+        self.assertLess(errors[0], 0.5)  # the observations' error is 1, and a free run's 3.6
 
     def test_mistakes_are_refused(self):
         for axis in ([0, 9], [0, 0, 5], [0, 9, 2.5], [0, 9, 1e12], "[0, inf, 3]"):

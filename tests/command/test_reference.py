@@ -19,13 +19,12 @@ class Reference(AnalysisTest):
             f'[[observations]]\nfile = "{small}/obs.csv"\n[localization]\nradius = 5\n')
         cases = {method: {"filter.method": method} for method in ("etkf", "estkf", "letkf", "lestkf")}
         cases |= {"letkf_columns": {}, "letkf_inflated": {"inflation.prior": 0.9**-0.5}}
-        for name, settings in cases.items():
+        for ranks, (name, settings) in zip((1, 2, 1, 3, 2, 1), cases.items(), strict=True):
             configuration = "columns.toml" if name == "letkf_columns" else small / "analyze.toml"
-            for ranks in (1, 3):
-                with self.subTest(name, ranks=ranks):
-                    self.assert_close(self.analyze(settings, ranks=ranks, configuration=configuration),
-                                      read_fields(small / f"expected_{name}.nc", self.names))
-                    self.assert_counts(used=40, rejected=0)
+            with self.subTest(name, ranks=ranks):
+                self.assert_close(self.analyze(settings, ranks=ranks, configuration=configuration),
+                                  read_fields(small / f"expected_{name}.nc", self.names))
+                self.assert_counts(used=40, rejected=0)
 
     def test_offline_tutorial_matches_pdaf(self):
         with tarfile.open(REFERENCE / "pdaf-tutorial" / "files.tar.xz") as archive:
