@@ -1,8 +1,11 @@
 cmake_minimum_required(VERSION 3.21)
+set(KALMIA_HOST_HAS_CXX ${CMAKE_CXX_COMPILER_LOADED})  # of a project that includes this one
 project(Kalmia VERSION 1.0.0 DESCRIPTION "Ensemble data assimilation inside your MPI model"
         LANGUAGES C CXX)
 
 option(KALMIA_BUILD_TESTS "Build the tests and benchmarks" ${PROJECT_IS_TOP_LEVEL})
+option(KALMIA_INSTALL "Make the install and package rules" ON)
+set(KALMIA_FORTRAN AUTO CACHE STRING "Build the Fortran module: ON, OFF, or AUTO where possible")
 option(KALMIA_WERROR "Treat compiler warnings as errors" OFF)
 option(KALMIA_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 
@@ -32,10 +35,15 @@ if(KALMIA_SANITIZE)
   add_link_options(-fsanitize=address,undefined)
 endif()
 
+include(GNUInstallDirs)
 include(Dependencies)
+include(Fortran)
 add_subdirectory(src)
 add_subdirectory(toy_models)
 add_subdirectory(apps)
+if(KALMIA_INSTALL)
+  include(Install)
+endif()
 if(KALMIA_BUILD_TESTS)
   enable_testing()
   add_subdirectory(tests)

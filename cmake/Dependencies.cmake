@@ -8,6 +8,8 @@ if(NOT MPI_C_COMPILER AND NOT DEFINED MPI_EXECUTABLE_SUFFIX AND NOT MPI_HOME)
   if(KALMIA_DEFAULT_MPICC STREQUAL "/usr/bin/mpicc" AND EXISTS /usr/bin/mpicc.mpich)
     set(MPI_EXECUTABLE_SUFFIX .mpich)
   endif()
+elseif(NOT DEFINED MPI_EXECUTABLE_SUFFIX AND MPI_C_COMPILER MATCHES "mpicc(\\.mpich|\\.openmpi)$")
+  set(MPI_EXECUTABLE_SUFFIX ${CMAKE_MATCH_1})  # so that the other languages and the launcher match
 endif()
 find_package(MPI 3.1 REQUIRED COMPONENTS C CXX)
 kalmia_mpi_flavour(KALMIA_MPI_FLAVOUR ${MPI_C_LIBRARIES})
@@ -17,7 +19,15 @@ foreach(target MPI::MPI_C MPI::MPI_CXX)
 endforeach()
 
 if(KALMIA_MPI_FLAVOUR STREQUAL "mpich")
-  list(APPEND PnetCDF_ROOT ${PROJECT_SOURCE_DIR}/.deps/pnetcdf-mpich)
+  # Debian has no PnetCDF for its MPICH. Unless one is named or has been made, make one.
+  set(own_pnetcdf ${PROJECT_SOURCE_DIR}/.deps/pnetcdf-mpich)
+  if(MPI_C_COMPILER STREQUAL "/usr/bin/mpicc.mpich" AND NOT EXISTS ${own_pnetcdf}/complete
+     AND NOT PnetCDF_ROOT AND NOT DEFINED ENV{PnetCDF_ROOT} AND NOT PnetCDF_LIBRARY)
+    set(own_pnetcdf ${PROJECT_BINARY_DIR}/pnetcdf-mpich)
+    execute_process(COMMAND ${PROJECT_SOURCE_DIR}/scripts/build-pnetcdf ${own_pnetcdf}
+                    COMMAND_ERROR_IS_FATAL ANY)
+  endif()
+  list(APPEND PnetCDF_ROOT ${own_pnetcdf})
 endif()
 find_package(PnetCDF REQUIRED)
 find_library(ScaLAPACK_LIBRARY NAMES scalapack-${KALMIA_MPI_FLAVOUR} scalapack REQUIRED)

@@ -14,9 +14,30 @@ set_source_files_properties(core/version.cpp PROPERTIES
 add_library(kalmia SHARED $<TARGET_OBJECTS:kalmia_internal>)
 add_library(Kalmia::kalmia ALIAS kalmia)
 target_include_directories(kalmia PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
-target_link_libraries(kalmia PUBLIC MPI::MPI_C PRIVATE kalmia_dependencies)
+# An installed package finds MPI for the languages of the project that uses it.
+target_link_libraries(kalmia PUBLIC $<BUILD_INTERFACE:MPI::MPI_CXX>
+                             PRIVATE $<BUILD_INTERFACE:kalmia_dependencies>)
+if(PROJECT_IS_TOP_LEVEL OR KALMIA_HOST_HAS_CXX)
+  target_compile_features(kalmia INTERFACE $<BUILD_INTERFACE:cxx_std_20>)
+endif()
+set(exports ${PROJECT_SOURCE_DIR}/cmake/exports.map)
+target_link_options(kalmia PRIVATE LINKER:--version-script=${exports})
 set_target_properties(kalmia PROPERTIES
-  VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+  VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}
+  LINK_DEPENDS ${exports} LINKER_LANGUAGE CXX)
+
+if(KALMIA_HAS_FORTRAN)
+  file(GLOB fortran_sources CONFIGURE_DEPENDS bindings/fortran/*.f90)
+  add_library(kalmia_fortran OBJECT ${fortran_sources})
+  set_target_properties(kalmia_fortran PROPERTIES Fortran_MODULE_DIRECTORY ${PROJECT_BINARY_DIR}/modules)
+  target_link_libraries(kalmia_fortran PRIVATE MPI::MPI_Fortran)
+  # gfortran 12 takes the length of a bind(C) procedure's string for uninitialised.
+  set_source_files_properties(bindings/fortran/real_kinds.f90 PROPERTIES
+    COMPILE_OPTIONS $<$<Fortran_COMPILER_ID:GNU>:-Wno-uninitialized>)
+  target_link_libraries(kalmia PUBLIC $<BUILD_INTERFACE:MPI::MPI_Fortran>
+                               PRIVATE $<BUILD_INTERFACE:kalmia_fortran>)
+  target_include_directories(kalmia INTERFACE $<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/modules>)
+endif()
 
 # The kernels count on their fixed-length loops being unrolled into registers.
 if(NOT KALMIA_SANITIZE)

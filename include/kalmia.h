@@ -1,0 +1,3 @@
+#pragma once
+/* The C interface, under its short name. */
+#include "kalmia/kalmia.h"
