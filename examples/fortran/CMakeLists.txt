@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.21)
 project(OceanInFortran LANGUAGES Fortran)
 
 find_package(Kalmia 1.0 REQUIRED COMPONENTS Fortran)
+find_package(MPI REQUIRED)  # after Kalmia, which has chosen the MPI that it was built for
 
 # The model as it was.
 add_library(ocean STATIC ocean.f90)

@@ -42,6 +42,7 @@ std::vector<NamedArray> fields_in(const std::string& name, const ArrayLayout& ar
                                   const TileExtents& tile, std::string axes);
 kalmia_array contiguous_values(const std::string& name, const ArrayLayout& array);
 /// For masks and heights: a value for each column or point, in the grid's order of axes.
-void require_tile_order(const char* name, const std::vector<Index>& extents, const TileExtents& tile);
+void require_tile_order(const char* name, const std::vector<Index>& extents,
+                        const TileExtents& tile);
 
 }  // namespace kalmia::bindings
