@@ -134,12 +134,13 @@ Grid Session::State::add_grid(const std::string& call, Tile tile) {
 }
 
 void Session::State::couple() {
-  if (run.model) return;
+  if (cycles) return;
   std::array<Index, 3> none{};
   if (split.filter_ranks == 0) meet(run.world, "run", none);
   run.world.agree([&] {
     if (deferred) throw Error(*deferred);
   });
+  if (run.model) return;  // a check has made it
   require_same_callbacks(split, run.callbacks);
   run.model = std::make_unique<Model>(split, registry, run.settings);
 }
@@ -301,6 +302,20 @@ void SessionAccess::reject_call(Session& session, const std::string& call_name,
   } else if (call_name.starts_with("add_") || call_name == "set_triangles" ||
              call_name == "set_heights" || call_name == "set_mask") {
     state.registering(call_name, refuse);
+  } else if (call_name == "run" || call_name == "next" || call_name == "step" ||
+             call_name.starts_with("check_")) {
+    // Go where the other ranks are going, and bring the error along.
+    const Error error(Error::Kind::bad_input, call_name + ": " + message);
+    if (state.is_busy) throw Error(error);
+    if (!state.cycles) {
+      if (!state.deferred) state.deferred = error;
+      state.couple();
+    }
+    while (state.forecast) {
+      state.run.model->failure = error;
+      session.next();
+    }
+    throw Error(error);
   } else {
     state.registering_alone(call_name, refuse);
   }
