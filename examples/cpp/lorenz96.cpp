@@ -23,7 +23,7 @@ State stepped(const State& from, const State& x, double length) {
   return to;
 }
 
-void advance(State& x, double duration) {
+void integrate(State& x, double duration) {
   for (long step = 0; step < std::lround(duration / time_step); ++step)
     x = stepped(x, stepped(x, x, time_step / 2), time_step);
 }
@@ -37,14 +37,14 @@ std::vector<kalmia::Observation> every_other_point() {
 
 double error_with(const char* method) {
   State x{1};
-  advance(x, 20);  // onto the attractor
+  integrate(x, 20);  // onto the attractor
   State positions;
   std::iota(positions.begin(), positions.end(), 0);
 
   kalmia::Session da(MPI_COMM_WORLD, kalmia::Config("da.toml").set("filter.method", method));
   da.add_field("x", da.add_grid(positions), x);
   da.on_window([&](const kalmia::Window&) { da.add_observations("x", every_other_point()); });
-  da.run([&](const kalmia::Forecast& f) { advance(x, f.end - f.start); });
+  da.run([&](const kalmia::Forecast& f) { integrate(x, f.end - f.start); });
   return da.statistic("rmse.analysis");
 }
 

@@ -18,7 +18,7 @@ struct TileExtents {
   Index points() const { return columns() * extents[2]; }
 };
 
-/// The twin of the type `array_layout` in fortran/c_interface.f90.
+/// The twin of the type `array_layout` in fortran/c_types.f90.
 struct ArrayLayout {
   static constexpr int most_dimensions = 4;
   void* first;  ///< null if the array is empty or has no storage

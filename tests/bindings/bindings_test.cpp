@@ -199,7 +199,13 @@ TEST_CASE("no session is made from bad arguments, and a freed one is noticed", "
 TEST_CASE("the coupling check names each mistake, and no other", "[mpi]") {
   Suspect model(GENERATE(Index{1}, Index{world().size()}));
   const auto leapfrog = [&] { model.leapfrog(); };
-  const auto alone = [](const char* part) { return Catch::StartsWith(part) && !Contains("\n"); };
+  const auto alone = [](const std::string& start) {
+    return Catch::Predicate<std::string>(
+        [=](const std::string& found) {
+          return found.starts_with(start) && found.find('\n') == std::string::npos;
+        },
+        "is one finding: " + start);
+  };
   std::array<double, 2> other{1, 2};
 
   SECTION("a sound model, which it leaves ready to run") {

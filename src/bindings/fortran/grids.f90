@@ -52,7 +52,7 @@ contains
     rank default; allocate (flat(0))
     end select
     call report(c_set_mask(session%handle, grid, merge(1_c_int, 0_c_int, flat), &
-                           size(flat, kind=c_int64_t), shape(is_valid, c_int64_t), &
-                           rank(is_valid)), stat)
+                           size(flat, kind=c_int64_t), &
+                           max(shape(is_valid, c_int64_t), 0_c_int64_t), rank(is_valid)), stat)
   end subroutine
 end module kalmia_grids

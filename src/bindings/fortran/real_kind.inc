@@ -121,7 +121,7 @@ contains
     rank default; allocate (flat(0))
     end select
     call report(c_set_heights(session%handle, grid, doubles(flat), length(flat), &
-                              shape(z, c_int64_t), rank(z)), stat)
+                              max(shape(z, c_int64_t), 0_c_int64_t), rank(z)), stat)
   end subroutine
 
   ! The library keeps the address of `values`, so a temporary copy must not get this far. Only a
@@ -173,7 +173,7 @@ contains
     first = 0
     do d = 1, rank(values)
       first(d) = lbound(values, d, c_int64_t)
-      layout%extents(d) = size(values, d, c_int64_t)
+      layout%extents(d) = max(size(values, d, c_int64_t), 0_c_int64_t)  ! gfortran: -1 if empty
     end do
     if (any(layout%extents(:rank(values)) <= 0)) return
     layout%first = address(first)
