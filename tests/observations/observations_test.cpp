@@ -164,10 +164,26 @@ TEST_CASE("a damaged obs_seq file is refused, on every rank", "[mpi]") {
   CHECK_THAT(with("num_obs: 3", "num_obs: 9999999999"), Contains("truncated"));
   CHECK_THAT(with("num_copies: 2", "num_copies: 2000000000"), Contains("from 0 to 100000"));
   CHECK_THAT(with("external_FO 1", "external_FO -1"), Contains("line 33"));
-  CHECK_THAT(with(" 1 2 -1", " 1 1 -1"), Contains("loops"));
+  CHECK_THAT(with("loc1d", "loc9d"), Contains("'loc9d'"));
   CHECK_THAT(with(" 2.5", " 2.x"), Contains("line 24") && Contains("'2.x'"));
   CHECK_THAT(refusal_of(std::string("\x0C\0\0\0obs_sequence\x0C\0\0\0", 20)),
              Contains("binary") && Contains("obs_sequence_tool"));
+}
+
+TEST_CASE("obs_seq records are numbered along their list, as far as it is whole", "[mpi]") {
+  const std::string text = read_text_file(corpus / "short.obs_seq", "sample");
+  const ScratchFolder folder;
+  const auto values_with = [&](const char* links) {
+    const auto path = folder.write("input", replaced(text, " -1 3 -1", links));
+    std::vector<double> values;
+    for (const Record& record :
+         world().gather(in_input_order(world(), read(world(), path)).records))
+      values.push_back(record.is_active() ? record.value : -record.value);
+    return values;
+  };
+  CHECK(values_with(" -1 3 -1") == std::vector{1.5, 1., -2.5});
+  CHECK(values_with(" -1 2 -1") == std::vector{1.5, -2.5, -1.});
+  CHECK(values_with(" -1 9 -1") == std::vector{1.5, -2.5, 1.});
 }
 
 TEST_CASE("an obs_seq file that is cut anywhere is refused by name") {

@@ -57,6 +57,7 @@ class Scanner {
     return letters;
   }
   bool take_word(std::string_view wanted) {
+    if ((peek() | 0x20) != wanted[0]) return false;
     Scanner ahead = *this;
     if (ahead.word() != wanted) return false;
     *this = ahead;
@@ -87,7 +88,8 @@ std::optional<double> midnight(Digits year, Digits month, Digits day) {
 }
 
 std::optional<double> scan_day(Scanner& text, DateOrder order) {
-  if (Scanner ahead = text; number_of(ahead.word(), day_names) > 0) text = ahead;
+  if (Scanner ahead = text; !is_digit(text.peek()) && number_of(ahead.word(), day_names) > 0)
+    text = ahead;
   std::array<Digits, 3> parts;
   char separator = 0;
   for (std::size_t i = 0; i < parts.size(); ++i) {

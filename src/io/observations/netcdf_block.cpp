@@ -274,7 +274,8 @@ FilePart read_netcdf(const ReadRequest& request) {
     return variable.name.starts_with("ObsValue/") || variable.name.ends_with("@ObsValue");
   };
   if (std::ranges::any_of(file.variables(), is_ioda)) return read_ioda(file, request);
-  const bool is_argo = file.find("JULD") != nullptr && file.find("PRES_QC") != nullptr &&
+  const bool is_argo = file.find("JULD") != nullptr &&
+                       (file.find("PRES_QC") != nullptr || file.find("DATA_MODE") != nullptr) &&
                        file.find("PRES") != nullptr;
   return is_argo ? read_argo(file, request) : read_plain_netcdf(file, request);
 }

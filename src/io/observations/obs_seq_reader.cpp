@@ -15,7 +15,11 @@ namespace {
 /// Toy models count from day 0, and real calendars from 1601.
 constexpr double first_dated_day = 100'000;
 
-bool is_separator(char c) { return c == ' ' || c == ',' || c == '\t' || c == ':'; }
+/// Of DART's location modules: first those on the sphere, which are in radians.
+constexpr std::array location_tags{"loc3d", "loc2s", "loc1d", "loc1c",    "loc2D",
+                                   "loc2a", "loc3D", "loc3a", "loc3Dxyz", "loc3Dchan"};
+
+constexpr auto is_separator = [](char c) { return c == ' ' || c == ',' || c == '\t' || c == ':'; };
 
 /// Takes the first word from `rest`. Empty if there is none.
 std::string_view take_word(std::string_view& rest) {
@@ -70,6 +74,7 @@ class Items {
       return word_;
     }
     while ((word_ = take_word(rest_)).empty()) line(what);
+    if (word_.find('*') == std::string_view::npos) return word_;
     const auto [star, error] = std::from_chars(word_.data(), word_.data() + word_.size(), repeats_);
     const bool is_repeated = error == std::errc() && repeats_ > 0 &&
                              star + 1 < word_.data() + word_.size() && *star == '*';
@@ -80,7 +85,7 @@ class Items {
 
   double as_number(std::string_view text, const char* what) const {
     const auto value = parse_number(text);
-    if (!value || text.empty()) unexpected(text, what);
+    if (!value) unexpected(text, what);
     return *value == dart_missing ? absent : *value;
   }
   double number(const char* what) { return as_number(word(what), what); }
@@ -210,9 +215,10 @@ class ObsSeqReader {
 
   void read_location(Record& record) {
     const std::string_view tag = items_.word("the location");
-    if (!tag.starts_with("loc")) items_.unexpected(tag, "a location such as loc3d");
+    const auto known = std::ranges::find(location_tags, tag);
+    if (known == location_tags.end()) items_.unexpected(tag, "a location such as loc3d");
     const bool is_column = tag == "loc1c";
-    const bool is_sphere = tag == "loc3d" || tag == "loc3s" || tag == "loc2s";
+    const bool is_sphere = known < location_tags.begin() + 2;
     std::array numbers{absent, absent, absent, absent};
     std::size_t count = is_column ? 2 : 0;
     for (std::string_view text; (text = items_.word("kind")) != "kind"; ++count) {

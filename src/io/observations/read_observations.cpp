@@ -47,6 +47,12 @@ Reader reader_for(const ReadRequest& request) {
   LineReader lines(request);
   std::string_view line;
   while (lines.next(line) && trimmed(line).empty()) line = {};
+  if (trimmed(line).starts_with("num_copies:")) {
+    reject(
+        "'{}' is an obs_seq file of DART's earliest form, with no table of types. Make it again "
+        "with a recent DART.",
+        request.path.string());
+  }
   return trimmed(line) == "obs_sequence" ? read_obs_seq : read_csv;
 }
 
@@ -165,7 +171,10 @@ Matrix given_predictions(const Communicator& comm, const Settings& entry, const 
 void follow_links(const Communicator& comm, const Settings& entry, FilePart& part, Log& log) {
   const std::string name = entry.path("file").string();
   const auto places = places_in_list(comm, part.first_link.value_or(0), std::move(part.links));
-  if (!places) reject("'{}' is damaged: its list of records loops, or leads to one it lacks", name);
+  if (!places) {  // as when records were cut out by hand
+    return log.warn(fmt::format(
+        "the linked list of '{}' is broken, so its records are taken in file order", name));
+  }
   const Index unlisted = std::ranges::count(*places, -1);
   const Index listed = comm.sum(std::ssize(*places) - unlisted);
   Index next = listed + comm.sum_before(unlisted);
@@ -185,7 +194,8 @@ void check_vertical_codes(const Communicator& comm, const Settings& entry, const
     if (comm.any(std::ranges::count(part.records, known.second, &Record::vertical_code) > 0))
       found.emplace_back(known.first);
   }
-  if (found.size() < 2 || entry.has("vertical")) return;
+  const bool are_heights = found == std::vector<std::string>{"surface", "height"};
+  if (found.size() < 2 || are_heights || entry.has("vertical")) return;
   log.warn(fmt::format("'{}' mixes vertical coordinates in z: {}. Set `vertical` to the model's.",
                        entry.path("file").string(), join(found)));
 }

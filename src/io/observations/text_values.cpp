@@ -113,6 +113,12 @@ bool means_missing(std::string_view text) {
 std::optional<double> parse_number(std::string_view text, char decimal_mark, bool is_certain) {
   if (decimal_mark == '.') {
     if (const auto value = parse_plain(text)) return value;
+  } else if (std::array<char, 32> swapped{}; text.size() <= swapped.size()) {
+    // A point in the text must not pass for the mark.
+    std::ranges::transform(text, swapped.begin(), [](char c) {
+      return c == ',' ? '.' : c == '.' ? ',' : c;
+    });
+    if (const auto value = parse_plain({swapped.data(), text.size()})) return value;
   }
   if (const auto value = parse_respelled(text, decimal_mark, is_certain)) return value;
   if (means_missing(text)) return absent;
