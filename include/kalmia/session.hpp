@@ -113,6 +113,9 @@ class KALMIA_API Session {
 
   void before_analysis(EnsembleCallback callback);
   void after_analysis(EnsembleCallback callback);
+  /// Shows each past ensemble, with its own cycle and time, once `smoother.lag` later analyses have
+  /// corrected it or the run ends.
+  void after_smoothing(EnsembleCallback callback);
   /// Replaces the filter.
   void set_analysis(EnsembleCallback analyse);
   /// Each pass of the outer loop is: `forward`, the filter, `inverse`, then the update.

@@ -1,6 +1,7 @@
 #include "cycle/assimilation.hpp"
 
 #include "core/text.hpp"
+#include "cycle/methods/incremental_update.hpp"
 #include "cycle/observer.hpp"
 
 namespace kalmia {
@@ -25,7 +26,10 @@ std::vector<Bounds> read_bounds(const Settings& settings, const Layout& layout) 
 }  // namespace
 
 Assimilation::Assimilation(Run& run)
-    : recorder(run), run_(run), bounds_(read_bounds(run.settings, run.layout())) {
+    : recorder(run),
+      run_(run),
+      bounds_(read_bounds(run.settings, run.layout())),
+      is_incremental_(is_incremental(run)) {
   run.directories = make_directories(run.layout());
   run.observer = std::make_unique<Observer>(run);
   method_ = make_method(run);
@@ -48,6 +52,7 @@ Routine Assimilation::analyse() {
   const double start = wall_seconds() - run_.timers.seconds(Phase::forecast);
   const auto scope = run_.timers.measure(Phase::update);
   run_.observer->compare(run_.ensemble);
+  if (is_incremental_) keep_background(run_);
   if (run_.callbacks.before) {
     const Matrix earlier = run_.observer->interpolate(run_.ensemble);
     run_.call(run_.callbacks.before, "before_analysis", run_.ensemble);

@@ -25,6 +25,7 @@ class Assimilation {
   Run& run_;
   std::unique_ptr<Method> method_;
   std::vector<Bounds> bounds_;
+  bool is_incremental_;
 };
 
 }  // namespace kalmia

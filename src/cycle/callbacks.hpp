@@ -12,7 +12,7 @@ struct Callbacks {
   std::function<void(const Window&)> window;
   std::map<std::string, Session::Operator> operators;
   std::map<std::string, Index> operator_grids;
-  Session::EnsembleCallback before, after, analysis, forward, inverse, covariance;
+  Session::EnsembleCallback before, after, smoothed, analysis, forward, inverse, covariance;
   Session::Update update;
   Session::Increment increment;
   Session::Advance tangent, adjoint;

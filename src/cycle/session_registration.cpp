@@ -48,6 +48,7 @@ void require_same_callbacks(const TaskSplit& split, Callbacks& callbacks) {
   std::vector<std::string> of_model;
   for (const auto& [is_set, name] : {std::pair{bool(callbacks.before), "before_analysis"},
                                      {bool(callbacks.after), "after_analysis"},
+                                     {bool(callbacks.smoothed), "after_smoothing"},
                                      {bool(callbacks.analysis), "set_analysis"},
                                      {bool(callbacks.forward), "set_transform"},
                                      {bool(callbacks.update), "set_update"},
@@ -245,6 +246,11 @@ void Session::before_analysis(EnsembleCallback callback) {
 void Session::after_analysis(EnsembleCallback callback) {
   state_->registering_alone("after_analysis",
                             [&] { state_->run.callbacks.after = std::move(callback); });
+}
+
+void Session::after_smoothing(EnsembleCallback callback) {
+  state_->registering_alone("after_smoothing",
+                            [&] { state_->run.callbacks.smoothed = std::move(callback); });
 }
 
 void Session::set_analysis(EnsembleCallback analyse) {

@@ -7,6 +7,9 @@ std::vector<Key> ensemble_method_keys() {
   return {
       {"initial.spread", number, "",
        "Standard deviation of the perturbations that make the initial ensemble.", positive},
+      {"update.incremental", flag, "false",
+       "Feed each analysis's increment to the model in equal parts, one before each `time.step` of "
+       "the next window."},
   };
 }
 

@@ -11,7 +11,7 @@ EnsembleMethod::EnsembleMethod(Run& run)
                                      : make_filter(run, run.settings.text("filter.method"))),
       prior_inflation_(run.settings.number("inflation.prior")),
       posterior_inflation_(run.settings.number("inflation.posterior")),
-      rotates_(run.settings.flag("filter.rotate")) {}
+      rotates_(run.settings.flag("filter.rotate") && !run.settings.flag("update.incremental")) {}
 
 void EnsembleMethod::update(std::span<Ensemble* const> targets) {
   if (!filter_) return run_.call(run_.callbacks.analysis, "analysis", run_.ensemble);

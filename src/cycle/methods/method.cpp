@@ -1,6 +1,7 @@
 #include "cycle/methods/method.hpp"
 
 #include "cycle/methods/ensemble_method.hpp"
+#include "cycle/methods/incremental_update.hpp"
 #include "cycle/model/scheduler.hpp"
 #include "cycle/observer.hpp"
 
@@ -24,7 +25,9 @@ void require_enough(Index members, const Settings& settings) {
 }  // namespace
 
 Routine Method::forecast() {
-  const Leg leg{run_.window, &run_.ensemble, run_.observer->sampler()};
+  Leg leg{run_.window, &run_.ensemble, run_.observer->sampler()};
+  Matrix increments;
+  spread_increments(run_, leg, increments);
   co_await run_.scheduler->advance(leg);
 }
 

@@ -12,7 +12,8 @@ class Method {
   explicit Method(Run& run) : run_(run) {}
   virtual ~Method() = default;
 
-  /// Takes the ensemble to the end of the window, sampling the observations on the way.
+  /// Takes the ensemble to the end of the window, sampling the observations on the way. An
+  /// override must call this one, which also feeds in the increments of update.incremental.
   virtual Routine forecast();
   /// Corrects the ensemble with Run::observations, which have been compared with it. It may use the
   /// model again, if there is one.
