@@ -2,6 +2,7 @@
 
 import os
 
+import netCDF4
 import numpy as np
 import numpy_letkf as letkf
 from kalmia_testing import main
@@ -59,6 +60,16 @@ class Layouts(Box):
             self.analyze(["t"], LOCAL | {"ensemble.files": name.format("*")}, ranks=ranks)
             found = np.stack([self.stored("t", "out/" + name.format(m)) for m in range(11)])
             self.assert_analysis(found, self.expected(self.prior), self.prior)
+
+    def test_a_big_endian_variable_in_a_group(self):
+        self.write("prior.nc", AXES, form="NETCDF4")
+        with netCDF4.Dataset(self.folder / "prior.nc", "a") as file:
+            group = file.createGroup("state")
+            group.createDimension("member", 11)
+            group.createVariable("t", ">f8", ("member", "z", "y", "x"), endian="big", chunksizes=(4, 2, 3, 3))[:] = self.prior
+        self.observe("state/t", self.sites, self.values)
+        self.analyze(["state/t"], LOCAL, ranks=2)
+        self.assert_analysis(self.stored("state/t"), self.expected(self.prior), self.prior)
 
     def test_one_of_several_times(self):
         times = np.stack([self.prior, 2 * self.prior, 3 * self.prior])
@@ -133,6 +144,12 @@ class Refusals(Box):
                 with self.subTest(form=form, length=length):
                     (self.folder / "m7.nc").write_bytes(whole[:length])
                     self.assert_refused(["m7.nc", "truncated"], FILES, ranks=ranks)
+
+    def test_a_damaged_chunk(self):
+        self.write_prior(form="NETCDF4", fletcher32=True)
+        whole = (self.folder / "prior.nc").read_bytes()
+        (self.folder / "prior.nc").write_bytes(whole.replace(self.prior[5, 1, 1, :2].tobytes(), bytes(16)))
+        self.assert_refused(["prior.nc", "damaged"], ranks=2)
 
     def test_members_that_differ(self):
         self.write_members()

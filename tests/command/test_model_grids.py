@@ -170,6 +170,19 @@ class MadeGrids(GridTest):
         self.assert_analysis(self.stored("h"), self.expected(h, nodes, observed, 4), h)
         self.assert_analysis(self.stored("u"), self.expected(u, nodes[faces].mean(axis=1), observed, 4), u)
 
+    def test_a_cubed_sphere(self):
+        a, b = np.meshgrid(*2 * [np.linspace(-0.7, 0.7, 3)])
+        panel = points_of(a, b, 1)
+        points = angles_of(np.concatenate([np.roll(side * panel, turn, axis=1) for side in (1, -1) for turn in range(3)]))
+        lon, lat = points.T.reshape(2, 6, 3, 3)
+        t = self.random.normal(size=(5, 6, 2, 3, 3))
+        points = points_of(lon[:, None], lat[:, None], np.arange(2)[:, None, None])
+        observed = self.observe_points("t", t, points)
+        for form in ["NETCDF3_CLASSIC", "NETCDF4"]:
+            self.write("prior.nc", {"lons": ("nf j i", lon), "lats": ("nf j i", lat), "t": ("member nf lev j i", t)}, form=form)
+            self.analyze(["t"], {"localization.radius": 6000, "localization.vertical_radius": 2}, ranks=4)
+            self.assert_analysis(self.stored("t"), self.expected(t, points, observed, 6000, 2, sphere=True), t, 1e-9)
+
     def test_scattered_cells_in_radians(self):
         lon, lat = self.random.uniform(0, 2 * np.pi, 60), np.arcsin(self.random.uniform(-1, 1, 60))
         t = self.random.normal(size=(6, 1, 60, 2))

@@ -25,7 +25,7 @@ Placement Aligned::placement(const Placement& field, Index member) const {
 
 bool Aligned::varies_by_column(const Placement& field) const {
   const Placement own = placement(field);
-  return own.has(Axis::x) || own.has(Axis::y);
+  return own.has(Axis::x) || own.has(Axis::y) || own.has(Axis::panel);
 }
 
 std::vector<double> Aligned::read(const Placement& field) const {
@@ -41,8 +41,10 @@ std::vector<double> Aligned::sample(const Placement& field, Range columns, Index
   for (Index level = 0; level < own.size(Axis::z); ++level) {
     for (Index column = columns.begin; column < columns.end; ++column) {
       const Index i = own.has(Axis::x) ? column % field.size(Axis::x) : 0;
-      const Index j = own.has(Axis::y) ? column / field.size(Axis::x) : 0;
-      values.push_back(all[i + own.size(Axis::x) * j + own.columns() * level]);
+      const Index j = own.has(Axis::y) ? column / field.size(Axis::x) % field.size(Axis::y) : 0;
+      const Index k = own.has(Axis::panel) ? column / field.size(Axis::x) / field.size(Axis::y) : 0;
+      values.push_back(
+          all[i + own.size(Axis::x) * (j + own.size(Axis::y) * k) + own.columns() * level]);
     }
   }
   return values;

@@ -164,7 +164,7 @@ Columns read_positions(const FieldPlan& plan, bool is_sphere) {
         plan.x.name(), plan.y.name(), plan.variable->describe());
   }
   if (plan.rotated_pole != nullptr) unrotate(columns.positions, *plan.rotated_pole);
-  columns.kind = placement.has(Axis::y) ? curvilinear : unstructured;
+  columns.kind = placement.has(Axis::y) && !placement.has(Axis::panel) ? curvilinear : unstructured;
   if (columns.kind == curvilinear)
     columns.axes = {index_along(plan, Axis::x), index_along(plan, Axis::y)};
   if (plan.faces.table == nullptr) return columns;

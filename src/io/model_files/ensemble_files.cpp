@@ -165,6 +165,12 @@ void EnsembleFiles::State::survey_fields() {
       reject("{} has no horizontal dimension, so it cannot be cut into tiles",
              plan.variable->describe());
   }
+  // Beside fields that have positions, a profile that has none belongs to the whole domain.
+  const auto has_columns = [](const FieldPlan& plan) {
+    return plan.placement.has(Axis::x) || plan.placement.has(Axis::y);
+  };
+  if (std::ranges::none_of(plans, has_columns)) return;
+  for (FieldPlan& plan : plans) plan.is_parameter |= !has_columns(plan);
 }
 
 void EnsembleFiles::State::require_matching_tiles() const {

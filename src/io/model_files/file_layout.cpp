@@ -203,6 +203,11 @@ Layout make_layout(const Communicator& comm, const Communicator& sharers,
     }
   });
   warn_of_mixed_levels(plans, settings, log);
+  if (!geometry.is_sphere && plans[0].x && !plans[0].variable->text("grid_mapping").empty()) {
+    log.note(fmt::format(
+        "the grid lies on a projection's plane: observations and radii are in the units of '{}'",
+        plans[0].x.name()));
+  }
   return layout;
 }
 

@@ -3,6 +3,7 @@
 #include <netcdf.h>
 
 #include <array>
+#include <bit>
 #include <cstring>
 #include <fstream>
 #include <sstream>
@@ -10,6 +11,7 @@
 
 #include "core/files.hpp"
 #include "core/text.hpp"
+#include "io/model_files/scans.hpp"
 
 namespace kalmia::model_files {
 namespace {
@@ -29,6 +31,12 @@ ClassicValues::Stored stored(const Variable& variable) {
   std::size_t bytes = 0;
   nc_inq_type(variable.group, variable.type, nullptr, &bytes);
   return {variable.id, Index(bytes), variable.whole()};
+}
+
+bool has_foreign_byte_order(const Variable& variable) {
+  int order = NC_ENDIAN_NATIVE;
+  nc_inq_var_endian(variable.group, variable.id, &order);
+  return order == (std::endian::native == std::endian::little ? NC_ENDIAN_BIG : NC_ENDIAN_LITTLE);
 }
 
 bool has_classic_signature(const fs::path& path) {
@@ -179,8 +187,25 @@ void ModelFile::read(const Variable& variable, const Slab& slab, void* values) c
 
 void ModelFile::write(const Variable& variable, const Slab& slab, const void* values) {
   if (classic_) return classic_->write(stored(variable), slab, values);
-  check(nc_put_vara(variable.group, variable.id, as_sizes(slab.start).data(),
-                    as_sizes(slab.count).data(), values));
+  const auto put = [&](const void* from) {
+    check(nc_put_vara(variable.group, variable.id, as_sizes(slab.start).data(),
+                      as_sizes(slab.count).data(), from));
+  };
+  put(values);
+  if (!has_foreign_byte_order(variable)) return;
+
+  // netCDF-C 4.9.0 swaps such values once too often in a file that was opened again.
+  const Index bytes_each = stored(variable).bytes_each;
+  std::vector<char> buffer(slab.size() * bytes_each);
+  const auto reads_back = [&] {
+    read(variable, slab, buffer.data());
+    return std::memcmp(buffer.data(), values, buffer.size()) == 0;
+  };
+  if (reads_back()) return;
+  swap_bytes(values, buffer.data(), slab.size(), bytes_each);
+  put(buffer.data());
+  if (!reads_back())
+    fail("cannot write {}: its values do not read back as written", variable.describe());
 }
 
 void ModelFile::release(const Variable& variable) const {

@@ -37,6 +37,15 @@ Slab overlap(const Slab& a, const Slab& b) {
   return common;
 }
 
+Slab hull(const Slab& a, const Slab& b) {
+  Slab both = a;
+  for (std::size_t d = 0; d < a.start.size(); ++d) {
+    both.start[d] = std::min(a.start[d], b.start[d]);
+    both.count[d] = std::max(a.start[d] + a.count[d], b.start[d] + b.count[d]) - both.start[d];
+  }
+  return both;
+}
+
 void insert(const Slab& part, const char* from, const Slab& whole, char* to, Index bytes) {
   const Index rank = std::ssize(part.start);
   const Index line = bytes * (rank == 0 ? 1 : part.count.back());
@@ -58,17 +67,22 @@ Index Placement::size(Axis axis) const {
 
 std::vector<Slab> Placement::boxes(Range columns) const {
   const Index nx = size(Axis::x);
+  const Index in_panel = nx * size(Axis::y);
   std::vector<Slab> found;
   for (Index first = columns.begin; first < columns.end;) {
-    const Index left = columns.end - first;
+    const Index left = std::min(columns.end - first, in_panel - first % in_panel);
     const Index width = std::min(nx - first % nx, left);
     const Index rows = width == nx ? left / nx : 1;
     Slab box = whole;
-    for (std::size_t d = 0; d < axes.size(); ++d) {
-      if (axes[d] != Axis::x && axes[d] != Axis::y) continue;
-      box.start[d] = axes[d] == Axis::x ? first % nx : first / nx;
-      box.count[d] = axes[d] == Axis::x ? width : rows;
-    }
+    const auto narrow = [&](Axis axis, Index start, Index count) {
+      if (!has(axis)) return;
+      const Index d = std::ranges::find(axes, axis) - axes.begin();
+      box.start[d] = start;
+      box.count[d] = count;
+    };
+    narrow(Axis::x, first % nx, width);
+    narrow(Axis::y, first % in_panel / nx, rows);
+    narrow(Axis::panel, first / in_panel, 1);
     found.push_back(std::move(box));
     first += width * rows;
   }
@@ -110,7 +124,8 @@ void for_each_block(const Slab& region, const std::vector<Index>& shape,
 }
 
 std::vector<Run> FieldOrder::runs(const Slab& slab) const {
-  const std::array<Index, 5> step_along{1, placement.size(Axis::x), columns.size(), 0, 0};
+  const Index nx = placement.size(Axis::x);
+  const std::array<Index, 6> step_along{1, nx, columns.size(), 0, 0, nx * placement.size(Axis::y)};
   std::vector<Index> row_steps;
   std::vector<Index> value_steps;
   for (const Axis axis : placement.axes) {

@@ -19,11 +19,15 @@ struct Slab {
 
 Slab overlap(const Slab& a, const Slab& b);
 
+/// The smallest slab that holds both.
+Slab hull(const Slab& a, const Slab& b);
+
 /// Copies a part's values, each of `bytes`, to their places among those of the whole.
 void insert(const Slab& part, const char* from, const Slab& whole, char* to, Index bytes);
 
 /// What a dimension means. Only one index of a fixed dimension, such as time, is used.
-enum class Axis { x, y, z, member, fixed };
+/// Columns count x fastest, then y, then the panels of a cubed sphere.
+enum class Axis { x, y, z, member, fixed, panel };
 
 /// The meaning of each of a variable's dimensions.
 struct Placement {
@@ -33,9 +37,9 @@ struct Placement {
   bool has(Axis axis) const;
   /// 1 along an axis that the variable lacks.
   Index size(Axis axis) const;
-  Index columns() const { return size(Axis::x) * size(Axis::y); }
+  Index columns() const { return size(Axis::x) * size(Axis::y) * size(Axis::panel); }
 
-  /// At most three boxes: the end of a row, whole rows, and the start of a row.
+  /// At most three boxes in each panel: the end of a row, whole rows, and the start of a row.
   std::vector<Slab> boxes(Range columns) const;
   /// The shape of about `limit` values that are near each other in the file, in whole chunks.
   std::vector<Index> block_shape(std::vector<Index> chunk, Index limit) const;

@@ -215,13 +215,14 @@ class Surveyor {
   void assign_horizontal() {
     const std::vector<int> x = span_of(plan_.x);
     const std::vector<int> y = span_of(plan_.y);
-    if (x.size() > 2 || y.size() > 2 || (x != y && std::max(x.size(), y.size()) > 1)) {
+    if (x.size() > 3 || (x != y && std::max(x.size(), y.size()) > 1)) {
       reject(
-          "the horizontal coordinates '{}' and '{}' of {} must have one dimension each, or the "
-          "same two",
+          "the horizontal coordinates '{}' and '{}' of {} must have one dimension each, or share "
+          "up to three",
           plan_.x.name(), plan_.y.name(), field_.describe());
     }
-    if (!y.empty()) assign(y.front(), Axis::y);
+    if (!y.empty()) assign(y.front(), y.size() == 3 ? Axis::panel : Axis::y);
+    if (y.size() == 3) assign(y[1], Axis::y);
     if (!x.empty()) assign(x.back(), Axis::x);
   }
 

@@ -1,5 +1,6 @@
 #include "io/model_files/transfer.hpp"
 
+#include <numeric>
 #include <optional>
 
 #include "core/files.hpp"
@@ -31,9 +32,7 @@ void for_each_part(const Variable& variable, const FieldOrder& order, Index requ
                    const std::function<void(const Slab&)>& visit) {
   const std::vector<Slab> boxes = order.placement.boxes(order.columns);
   if (boxes.empty()) return;
-  const Index nx = order.placement.size(Axis::x);
-  const Range rows{order.columns.begin / nx * nx, round_up(order.columns.end, nx)};
-  const Slab region = boxes.size() == 1 ? boxes[0] : order.placement.boxes(rows)[0];
+  const Slab region = std::accumulate(boxes.begin(), boxes.end(), boxes[0], hull);
   for_each_block(region, block_shape(variable, order.placement, request_bytes),
                  [&](const Slab& block) {
                    for (const Slab& part : parts_in(block, boxes)) visit(part);
