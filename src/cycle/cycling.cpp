@@ -2,6 +2,7 @@
 
 #include "core/files.hpp"
 #include "cycle/assimilation.hpp"
+#include "cycle/checkpoint/checkpoints.hpp"
 #include "cycle/initial_ensemble.hpp"
 #include "cycle/model/scheduler.hpp"
 #include "cycle/observation_ledger.hpp"
@@ -81,7 +82,14 @@ Routine run_cycles(Run& run, Inbox& inbox, Index members) {
     inbox.add_files(run.world, read_observations(run.world, run.settings, {}, run.log));
   }
   if (run.output) run.world.on_root([&] { make_output_directory(*run.output); });
-  co_await make_initial_ensemble(run);
+  Checkpoints checkpoints(run);
+  if (!checkpoints.resume()) {
+    co_await make_initial_ensemble(run);
+    checkpoints.start_afresh();
+  } else if (run.window.cycle > 0) {
+    // The checkpoint has accounted for the observations of its past.
+    run.observations = {inbox.take_until(run.world, just_after(run.window.end, run)).types};
+  }
 
   while (run.window.cycle < run.cycles()) {
     run.window = run.window_of(run.window.cycle + 1);
@@ -90,7 +98,9 @@ Routine run_cycles(Run& run, Inbox& inbox, Index members) {
     co_await assimilation.analyse();
     ledger.add(run.observations, inbox.file_records());
     ledger.summarize();
+    checkpoints.after_cycle();
   }
+  checkpoints.finish();
 
   hand_over_mean(run);
   ledger.add(leftovers(run, inbox), inbox.file_records());

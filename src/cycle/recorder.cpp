@@ -43,9 +43,15 @@ void Recorder::measure(const std::string& stage) {
   const auto scope = run_.timers.measure(Phase::diagnostics);
   const auto [error, spread] = error_and_spread(run_.ensemble);
   progress_ = fmt::format(": RMSE {:.4g}, spread {:.4g}", error, spread);
+  std::vector<double>& series = run_.store.numbers["series:" + stage];
+  series.insert(series.end(), {error, spread});
   std::vector<double>& sums = run_.store.numbers["time_sums:" + stage];
-  sums.resize(3);
-  if (run_.window.cycle > burn_in_) sums = {sums[0] + error, sums[1] + spread, sums[2] + 1};
+  // A resumed run may be longer, and so have another burn-in: then the sums start again.
+  if (sums.empty() || sums[3] != double(burn_in_)) sums = {0, 0, 0, double(burn_in_)};
+  for (Index i = burn_in_ + Index(sums[2]); 2 * i < std::ssize(series); ++i, ++sums[2]) {
+    sums[0] += series[2 * i];
+    sums[1] += series[2 * i + 1];
+  }
   run_.summary[{"rmse", stage}] = sums[0] / sums[2];
   run_.summary[{"spread", stage}] = sums[1] / sums[2];
 }

@@ -1,0 +1,139 @@
+#include "cycle/checkpoint/checkpoints.hpp"
+
+#include "core/text.hpp"
+
+namespace kalmia {
+
+Checkpoints::Checkpoints(Run& run)
+    : run_(run),
+      every_(run.settings.integer_or("checkpoint.every", 0)),
+      seconds_between_(60 * run.settings.number_or("checkpoint.minutes", infinity)),
+      resumes_(run.settings.flag("checkpoint.resume")),
+      is_configured_(every_ > 0 || seconds_between_ < infinity || resumes_ ||
+                     run.settings.has("checkpoint.directory") ||
+                     run.settings.has("checkpoint.local_directory")) {
+  if (!is_configured_) return;
+  if (!run.output && !run.settings.has("checkpoint.directory"))
+    reject("checkpoints need a place. Set checkpoint.directory or output.directory.");
+  signals_.emplace();
+  open_shelf();
+}
+
+void Checkpoints::open_shelf() {
+  const Settings& settings = run_.settings;
+  const auto scope = run_.timers.measure(Phase::checkpoint);
+  std::optional<std::filesystem::path> local;
+  if (settings.has("checkpoint.local_directory"))
+    local = settings.path("checkpoint.local_directory");
+  shelf_.emplace(run_.world,
+                 settings.path(settings.has("checkpoint.directory") ? "checkpoint.directory"
+                                                                    : "output.directory"),
+                 local, settings.integer("checkpoint.keep"));
+  shelf_->prepare();
+  order_.emplace(run_.layout());
+  problem_ = describe_problem(run_);
+}
+
+bool Checkpoints::resume() {
+  if (!resumes_) return false;
+  const auto scope = run_.timers.measure(Phase::checkpoint);
+  std::vector<std::string> faults;
+  const std::vector<Index> cycles = shelf_->cycles();
+  for (const Index cycle : cycles) {
+    const std::string path = shelf_->path_of(cycle);
+    try {
+      CheckpointReader reader(run_.world, path);
+      require_same_problem(problem_in(reader.catalogue()), problem_, run_.settings, path);
+      restore(progress(), reader, *order_);
+    } catch (const Error& error) {
+      if (error.kind() == Error::Kind::bad_input) throw;
+      faults.push_back(fmt::format("the checkpoint '{}' is damaged: {}", path, error.what()));
+      continue;
+    }
+    if (run_.window.cycle > run_.cycles()) {
+      reject(
+          "the checkpoint '{}' is of cycle {}, but this run ends with cycle {}. Ask for more "
+          "cycles, or use another directory.",
+          path, run_.window.cycle, run_.cycles());
+    }
+    for (std::size_t i = 0; i < faults.size(); ++i) {
+      run_.log.warn(fmt::format("{}. Falling back to that of cycle {}.", faults[i], cycle));
+      shelf_->mark_damaged(cycles[i]);
+    }
+    run_.log.say(fmt::format("resuming after cycle {}, from {}", run_.window.cycle, path));
+    return true;
+  }
+  if (!faults.empty())
+    reject("{}. No sound one is left: restore one, or start afresh without resuming.",
+           join(faults, "; "));
+  run_.log.note(fmt::format("there is no checkpoint in '{}', so the run starts afresh",
+                            shelf_->directory().string()));
+  return false;
+}
+
+void Checkpoints::start_afresh() {
+  if (!shelf_) return;
+  if (const auto aside = shelf_->set_aside()) {
+    run_.log.note(fmt::format(
+        "this run does not resume, so an earlier one's checkpoints move to '{}'", aside->string()));
+  }
+}
+
+void Checkpoints::explain(const Error& error) {
+  const std::vector<Index> cycles = shelf_->cycles();
+  fail("the checkpoint failed: {}. {}", error.what(),
+       cycles.empty()
+           ? "There is no earlier one."
+           : fmt::format("The one before, '{}', is intact.", shelf_->path_of(cycles[0]).string()));
+}
+
+void Checkpoints::write(const Progress& progress) {
+  if (!shelf_) {
+    open_shelf();
+    start_afresh();
+  }
+  const auto scope = run_.timers.measure(Phase::checkpoint);
+  try {
+    const CheckpointContents contents = contents_of(progress, problem_);
+    shelf_->put(progress.window.cycle, *order_, contents.catalogue, contents.matrices);
+  } catch (const Error& error) {
+    explain(error);
+  }
+  written_at_ = wall_seconds();
+}
+
+void Checkpoints::after_cycle() {
+  const Index cycle = run_.window.cycle;
+  const bool is_signalled = signals_ && signals_->take_request();
+  std::array<Index, 4> votes{std::exchange(run_.wishes.checkpoint, false) || is_signalled,
+                             wall_seconds() - written_at_ >= seconds_between_,
+                             signals_ && signals_->wants_stop(), shelf_ && shelf_->has_failed()};
+  run_.world.reduce(votes, MPI_MAX);
+  const auto [is_wanted, is_time, must_stop, has_failed] = votes;
+  if (has_failed != 0) finish();
+  if (is_wanted + is_time + must_stop == 0 && (every_ == 0 || cycle % every_ != 0)) return;
+  if (!shelf_ && !run_.output) {
+    return run_.log.warn(
+        "request_checkpoint has no effect without checkpoint.directory or output.directory");
+  }
+  write(progress());
+  if (is_wanted != 0) run_.log.say(fmt::format("wrote a checkpoint after cycle {}", cycle));
+  if (must_stop == 0 || cycle == run_.cycles()) return;
+  finish();
+  throw Error(
+      Error::Kind::interrupted,
+      fmt::format("SIGTERM stopped the run after cycle {}. Resume it from the checkpoint '{}'.",
+                  cycle, shelf_->path_of(cycle).string()));
+}
+
+void Checkpoints::finish() {
+  if (!shelf_) return;
+  const auto scope = run_.timers.measure(Phase::checkpoint);
+  try {
+    shelf_->wait();
+  } catch (const Error& error) {
+    explain(error);
+  }
+}
+
+}  // namespace kalmia

@@ -1,0 +1,43 @@
+#pragma once
+
+#include "cycle/checkpoint/contents.hpp"
+#include "cycle/checkpoint/signals.hpp"
+#include "io/checkpoint/shelf.hpp"
+
+namespace kalmia {
+
+/// Decides when a run writes a checkpoint, and which one it resumes from. All calls are collective.
+class Checkpoints {
+ public:
+  /// Once the Run has its ensemble's layout and its output directory.
+  explicit Checkpoints(Run& run);
+
+  /// Replaces the run's progress by the newest sound checkpoint, if it is asked to and there is
+  /// one.
+  bool resume();
+  /// In place of that, once the initial ensemble is made.
+  void start_afresh();
+  /// Writes one if it is due. After SIGTERM it then throws an Error of kind `interrupted`.
+  void after_cycle();
+  /// Waits until the last one is safe.
+  void finish();
+
+ private:
+  void open_shelf();
+  void write(const Progress& progress);
+  [[noreturn]] void explain(const Error& error);
+  Progress progress() { return {run_.window, run_.ensemble, run_.store, run_.summary}; }
+
+  Run& run_;
+  Index every_;
+  double seconds_between_;
+  bool resumes_;
+  bool is_configured_;
+  std::optional<SignalWatch> signals_;
+  std::optional<Shelf> shelf_;
+  std::optional<FileOrder> order_;
+  Problem problem_;
+  double written_at_ = wall_seconds();
+};
+
+}  // namespace kalmia

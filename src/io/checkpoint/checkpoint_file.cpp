@@ -1,0 +1,296 @@
+#include "io/checkpoint/checkpoint_file.hpp"
+
+#include <endian.h>
+#include <pnetcdf.h>
+
+#include <charconv>
+
+#include "core/files.hpp"
+#include "io/checkpoint/checksum.hpp"
+#include "io/checkpoint/raw_file.hpp"
+
+namespace kalmia {
+namespace {
+
+namespace fs = std::filesystem;
+using Type = ParallelFile::Type;
+
+constexpr Index word_bytes = 8;
+/// Small enough for PnetCDF to swap a piece's bytes within the cache.
+constexpr Index piece_values = Index{1} << 17;
+
+std::string matrix_name(Index place) { return fmt::format("ensemble_{}", place); }
+
+/// The catalogue as two arrays. Each word of the text is its length, a colon, and its bytes.
+struct FlatCatalogue {
+  std::string text;
+  std::vector<double> numbers;
+};
+
+FlatCatalogue flatten(const Catalogue& catalogue) {
+  FlatCatalogue flat;
+  const auto add = [&](const std::string& word) {
+    flat.text += fmt::format("{}:{}", word.size(), word);
+  };
+  add(std::to_string(catalogue.texts.size()));
+  for (const auto& [name, words] : catalogue.texts) {
+    add(name);
+    add(std::to_string(words.size()));
+    for (const std::string& word : words) add(word);
+  }
+  add(std::to_string(catalogue.numbers.size()));
+  for (const auto& [name, values] : catalogue.numbers) {
+    add(name);
+    add(std::to_string(values.size()));
+    flat.numbers.insert(flat.numbers.end(), values.begin(), values.end());
+  }
+  flat.numbers.push_back(0);  // NetCDF has no empty variables
+  return flat;
+}
+
+Catalogue unflatten(const FlatCatalogue& flat) {
+  const auto count_in = [](std::string_view digits, std::size_t most) {
+    std::size_t count = 0;
+    const auto result = std::from_chars(digits.data(), digits.data() + digits.size(), count);
+    if (result.ec != std::errc() || count > most) fail("its catalogue is malformed");
+    return count;
+  };
+  std::string_view text = flat.text;
+  const auto word = [&] {
+    const std::string_view digits = text.substr(0, text.find(':'));
+    text.remove_prefix(std::min(text.size(), digits.size() + 1));
+    const std::string_view found = text.substr(0, count_in(digits, text.size()));
+    text.remove_prefix(found.size());
+    return std::string(found);
+  };
+  const auto count = [&] { return count_in(word(), flat.text.size()); };
+
+  Catalogue catalogue;
+  for (std::size_t lists = count(); lists > 0; --lists) {
+    std::vector<std::string>& words = catalogue.texts[word()];
+    for (std::size_t left = count(); left > 0; --left) words.push_back(word());
+  }
+  std::span<const double> numbers = flat.numbers;
+  for (std::size_t lists = count(); lists > 0; --lists) {
+    std::vector<double>& values = catalogue.numbers[word()];
+    const auto taken = numbers.first(count_in(word(), numbers.size()));
+    values.assign(taken.begin(), taken.end());
+    numbers = numbers.subspan(taken.size());
+  }
+  return catalogue;
+}
+
+/// Of the first bytes of a file, as big-endian words, the last filled up with zeros.
+Index front_checksum(const RawFile& file, Index bytes) {
+  Checksum checksum;
+  std::vector<std::uint64_t> words;
+  for (Index done = 0; done < bytes; done += piece_values * word_bytes) {
+    const Index count = std::min(piece_values * word_bytes, bytes - done);
+    words.assign(divide_up(count, word_bytes), 0);
+    file.read(done, std::as_writable_bytes(std::span(words)).first(count));
+    for (Index i = 0; i < std::ssize(words); ++i)
+      checksum.add(done / word_bytes + i, be64toh(words[i]));
+  }
+  return Index(checksum.value());
+}
+
+/// PnetCDF trusts a header, so it sees none that has not passed this.
+void require_sealed(const fs::path& path) {
+  const RawFile file(path, RawFile::Mode::read);
+  std::array<std::uint64_t, 2> seal{};
+  const Index body = file.size() - Index{sizeof seal};
+  if (body > 0) file.read(body, std::as_writable_bytes(std::span(seal)));
+  const auto front = Index(be64toh(seal[0]));
+  if (front <= 0 || front > body) fail("it is truncated, or its end is damaged");
+  if (front_checksum(file, front) != Index(be64toh(seal[1])))
+    fail("the checksum of its header is wrong");
+}
+
+template <class Visit>
+void for_each_piece(Index size, const Communicator& comm, Visit visit) {
+  const Index step = std::min(piece_values, comm.message_bytes() / word_bytes);
+  for (Index done = 0; done < size; done += step) visit(done, std::min(step, size - done));
+}
+
+class Writer {
+ public:
+  /// Collective on `writers` alone.
+  Writer(const fs::path& path, const Communicator& writers, FileOrder& order,
+         const FlatCatalogue& flat, const std::vector<const Matrix*>& matrices)
+      : file_(writers, path, ParallelFile::Mode::create),
+        order_(order),
+        is_lead_(order.comm().is_root()),
+        flat_(flat) {
+    define(matrices);
+    writers.agree([&] {
+      raw_.emplace(partial_path(path), RawFile::Mode::write);
+      if (is_lead_ && writers.size() == order.comm().size()) raw_->reserve(extent(seal_).end);
+    });
+    file_.begin_independent();
+  }
+
+  /// Collective on the order's communicator. A rank that cannot write still passes on its rows.
+  void put_matrices(const std::vector<const Matrix*>& matrices) {
+    std::exception_ptr thrown;
+    for (std::size_t place = 0; place < matrices.size(); ++place) {
+      Checksum checksum;
+      for (Index member = 0; member < matrices[place]->columns(); ++member) {
+        const std::span<const double> block = order_.to_block(matrices[place]->column(member));
+        try {
+          if (!thrown) put_block(variables_[place], member, block, checksum);
+        } catch (const Error&) {
+          thrown = std::current_exception();
+        }
+      }
+      checksums_.push_back(Index(checksum.total(order_.comm())));
+    }
+    order_.comm().agree([&] {
+      if (thrown) std::rethrow_exception(thrown);
+    });
+  }
+
+  /// Each rank by itself.
+  void finish() {
+    if (is_lead_) {
+      put_list(text_, flat_.text);
+      put_list(numbers_, flat_.numbers);
+      const Index front = extent(numbers_).end;
+      checksums_.insert(checksums_.end(), {front, front_checksum(*raw_, front)});
+      put_list(seal_, checksums_);
+      written.insert(written.end(), {{0, front}, extent(seal_)});
+    }
+    raw_->sync();
+  }
+
+  void publish() { file_.close(); }
+  Index data_offset() const { return extent(seal_).begin; }
+
+  std::vector<Range> written;
+
+ private:
+  void define(const std::vector<const Matrix*>& matrices) {
+    const auto add_list = [&](const std::string& name, Type type, Index size) {
+      return file_.add_variable(name, type, {file_.add_dimension(name + "_length", size)});
+    };
+    file_.set_attribute(ParallelFile::global, "title", "Kalmia checkpoint");
+    file_.set_attribute(ParallelFile::global, "format_version", Type::int32, {checkpoint_version});
+    text_ = add_list("catalogue", Type::text, std::ssize(flat_.text));
+    numbers_ = add_list("numbers", Type::float64, std::ssize(flat_.numbers));
+    const int row = file_.add_dimension("row", order_.global_rows());
+    for (Index place = 0; place < std::ssize(matrices); ++place) {
+      const int member =
+          file_.add_dimension(fmt::format("member_{}", place), matrices[place]->columns());
+      variables_.push_back(file_.add_variable(matrix_name(place), Type::float64, {member, row}));
+    }
+    seal_ = add_list("seal", Type::int64, std::ssize(matrices) + 2);
+    file_.end_definitions();
+  }
+
+  Range extent(int variable) const { return file_.extents(variable)[0]; }
+
+  template <class List>
+  void put_list(int variable, const List& list) {
+    for_each_piece(std::ssize(list), order_.comm(), [&](Index first, Index count) {
+      file_.put_alone(variable, {first}, {count}, &list[first]);
+    });
+  }
+
+  void put_block(int variable, Index member, std::span<const double> block, Checksum& checksum) {
+    const Index row = order_.block().begin;
+    const Index place = member * order_.global_rows() + row;
+    const Index offset = extent(variable).begin + place * word_bytes;
+    for_each_piece(std::ssize(block), order_.comm(), [&](Index first, Index count) {
+      checksum.add(place + first, block.subspan(first, count));
+      file_.put_alone(variable, {member, row + first}, {1, count}, &block[first]);
+      if (count >= piece_values / 4)
+        raw_->start_sync({offset + first * word_bytes, offset + (first + count) * word_bytes});
+    });
+    written.push_back({offset, offset + std::ssize(block) * word_bytes});
+  }
+
+  ParallelFile file_;
+  std::optional<RawFile> raw_;
+  FileOrder& order_;
+  bool is_lead_;
+  const FlatCatalogue& flat_;
+  int text_ = -1, numbers_ = -1, seal_ = -1;
+  std::vector<int> variables_;
+  std::vector<Index> checksums_;
+};
+
+}  // namespace
+
+std::vector<Range> write_checkpoint(const fs::path& path, const Communicator& writers,
+                                    FileOrder& order, const Catalogue& catalogue,
+                                    const std::vector<const Matrix*>& matrices) {
+  const Communicator& world = order.comm();
+  FlatCatalogue flat = world.is_root() ? flatten(catalogue) : FlatCatalogue{};
+  world.broadcast(flat.text);  // every group's file gets the same header
+  flat.numbers.resize(world.max(std::ssize(flat.numbers)));
+  std::optional<Writer> writer;
+  world.agree([&] { writer.emplace(path, writers, order, flat, matrices); });
+  if (world.min(writer->data_offset()) != world.max(writer->data_offset()))
+    fail("the nodes align '{}' differently. Use one kind of file system on all.", path.string());
+  writer->put_matrices(matrices);
+  world.agree([&] { writer->finish(); });
+  world.agree([&] { writer->publish(); });
+  if (writers.is_root()) sync_directory(fs::absolute(path).parent_path());
+  return writer->written;
+}
+
+CheckpointReader::CheckpointReader(const Communicator& comm, const fs::path& path) : comm_(comm) {
+  comm.on_root([&] { require_sealed(path); });
+  file_.emplace(comm, path, ParallelFile::Mode::read);
+  int version = 0;
+  file_->check(ncmpi_get_att_int(file_->id(), NC_GLOBAL, "format_version", &version));
+  if (version > checkpoint_version) {
+    reject(
+        "the checkpoint '{}' has format version {}, but this release reads up to {}. Resume "
+        "with the release that wrote it.",
+        path.string(), version, checkpoint_version);
+  }
+  file_->begin_independent();
+  FlatCatalogue flat;
+  const auto get_list = [&](const std::string& name, auto& list) {
+    comm.on_root([&] {
+      const std::pair<int, Index> found = find(name);
+      list.resize(found.second / sizeof list[0]);
+      for_each_piece(std::ssize(list), comm, [&](Index first, Index count) {
+        file_->get_alone(found.first, {first}, {count}, &list[first]);
+      });
+    });
+    comm.broadcast(list);
+  };
+  get_list("catalogue", flat.text);
+  get_list("numbers", flat.numbers);
+  get_list("seal", seal_);
+  catalogue_ = unflatten(flat);
+}
+
+/// A variable's number and its size in bytes.
+std::pair<int, Index> CheckpointReader::find(const std::string& variable) const {
+  int id = -1;
+  if (ncmpi_inq_varid(file_->id(), variable.c_str(), &id) != NC_NOERR)
+    fail("it lacks the variable '{}'", variable);
+  return {id, file_->extents(id).at(0).size()};
+}
+
+void CheckpointReader::read(Index place, FileOrder& order, Matrix& values) {
+  const int variable = find(matrix_name(place)).first;
+  const Range rows = order.block();
+  std::vector<double> block(rows.size());
+  Checksum checksum;
+  for (Index member = 0; member < values.columns(); ++member) {
+    comm_.agree([&] {
+      for_each_piece(rows.size(), comm_, [&](Index first, Index count) {
+        file_->get_alone(variable, {member, rows.begin + first}, {1, count}, &block[first]);
+      });
+    });
+    checksum.add(member * order.global_rows() + rows.begin, block);
+    order.from_block(block, values.column(member));
+  }
+  if (Index(checksum.total(comm_)) != seal_.at(place))
+    fail("the checksum of {} is wrong", matrix_name(place));
+}
+
+}  // namespace kalmia
