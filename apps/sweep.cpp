@@ -101,6 +101,9 @@ class SweepRunner {
       }
       require_measured_cycles(settings);
       if (cell > 0) continue;
+      // Every run's record of all its observations would add up to gigabytes.
+      if (!settings.has("output.observation_limit"))
+        twin_.overrides.set("output.observation_limit", "0");
       sweep.model = twin_.experiment;
       first_seed_ = settings.integer("seed");
       output = settings.path("output.directory");

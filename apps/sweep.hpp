@@ -50,10 +50,10 @@ struct Sweep {
   std::string title() const;
   std::string row_keys() const;
   std::string row_label(Index row) const;
-  /// "0.215", with "*2" after it if two runs were lost.
+  /// Such as "0.215", or "0.261 (1 lost)".
   std::string cell_label(Index cell) const;
   std::string settings_label(Index cell) const;
-  static constexpr const char* legend = "*n: n runs diverged or failed";
+  static constexpr const char* legend = "lost: runs that diverged or failed";
 };
 
 std::string sweep_table(const Sweep& sweep);

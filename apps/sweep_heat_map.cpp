@@ -97,7 +97,7 @@ std::string sweep_heat_map(const Sweep& sweep) {
   double left = 50;
   for (Index row = 0; row < sweep.rows(); ++row)
     left = std::max(left, 50 + width_of(sweep.row_label(row)));
-  double cell_width = std::max(84., width_of(across.key) / double(sweep.columns()));
+  double cell_width = std::max(112., width_of(across.key) / double(sweep.columns()));
   for (const std::string& value : across.values)
     cell_width = std::max(cell_width, width_of(value) + 10);
   const double map_height =

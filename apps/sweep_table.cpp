@@ -78,7 +78,7 @@ std::string Sweep::row_label(Index row) const {
 std::string Sweep::cell_label(Index index) const {
   const auto [median, lost] = cell(index);
   return (std::isfinite(median) ? fmt::format("{:#.3g}", median) : "failed") +
-         (lost > 0 ? fmt::format("*{}", lost) : "");
+         (lost > 0 ? fmt::format(" ({} lost)", lost) : "");
 }
 
 std::string Sweep::settings_label(Index cell) const {

@@ -42,9 +42,8 @@ std::string cell(double value) { return std::isnan(value) ? "-" : fmt::format("{
 void report_errors(Session& session) {
   const Settings& settings = SessionAccess::settings(session);
   const Log& log = SessionAccess::log(session);
-  log.say(fmt::format("\n{} with {}: time means after a burn-in of {} cycles",
-                      settings.text("model.name"), settings.text("filter.method"),
-                      settings.integer("twin.burn_in")));
+  log.say(
+      fmt::format("\nTime means after a burn-in of {} cycles:", settings.integer("twin.burn_in")));
   for (const auto& [label, name] : {std::pair{"forecast RMSE", "rmse.forecast"},
                                     {"analysis RMSE", "rmse.analysis"},
                                     {"analysis spread", "spread.analysis"}}) {
@@ -79,6 +78,9 @@ void run_twin(Session& session, const TwinSetup& setup) {
 void twin_command(const Communicator& world, const TwinArguments& arguments) {
   const TwinSetup setup = set_up_twin(world, arguments);
   Session session(world.handle(), setup.config);
+  SessionAccess::log(session).say(
+      fmt::format("{} with {}: {} member(s) on {} task(s)", setup.model->name,
+                  setup.settings.text("filter.method"), session.members(), session.tasks()));
   run_twin(session, setup);
   report_errors(session);
 }

@@ -9,12 +9,14 @@ namespace kalmia::toy {
 namespace {
 
 /// `place` maps the unit square onto the domain. Every rank reports all, and they count once.
-Network scattered(const Experiment& experiment, std::function<Observation(double, double)> place) {
+Network scattered(const Experiment& experiment,
+                  std::function<Observation(double, double, Index turn)> place) {
   const Draws draws(experiment.seed, Draws::Purpose::network);
   return [draws, count = experiment.observation_count, place = std::move(place)](Index occasion) {
     std::vector<Observation> places;
     for (Index k = 0; k < count; ++k) {
-      places.push_back(place(draws.uniform(occasion, 2 * k), draws.uniform(occasion, 2 * k + 1)));
+      places.push_back(
+          place(draws.uniform(occasion, 2 * k), draws.uniform(occasion, 2 * k + 1), occasion + k));
       places.back().number = k;
     }
     return places;
@@ -68,14 +70,14 @@ Network tracks(Index side, Share rows, const Experiment& experiment) {
   };
 }
 
-Network scattered_on_top(Index side, const Experiment& experiment) {
-  return scattered(experiment, [side = double(side)](double u, double v) {
-    return Observation{.x = side * u, .y = side * v, .z = 0};
+Network scattered_in_layers(Index side, Index layers, const Experiment& experiment) {
+  return scattered(experiment, [side = double(side), layers](double u, double v, Index turn) {
+    return Observation{.x = side * u, .y = side * v, .z = double(turn % layers)};
   });
 }
 
 Network scattered_on_sphere(const Experiment& experiment) {
-  return scattered(experiment, [](double u, double v) {
+  return scattered(experiment, [](double u, double v, Index) {
     return Observation{.x = 360 * u, .y = std::asin(2 * v - 1) * 180 / std::numbers::pi};
   });
 }

@@ -23,8 +23,9 @@ Network fixed_points(Index size, Share share, Index count);
 /// shifted together at random each time: those that lie in `rows`.
 Network tracks(Index side, Share rows, const Experiment& experiment);
 
-/// New places every time, uniform over the top layer of a periodic square.
-Network scattered_on_top(Index side, const Experiment& experiment);
+/// New places every time, uniform over a periodic square, in each layer in turn. The mean of a
+/// layer that went unobserved would grow without bound under inflation.
+Network scattered_in_layers(Index side, Index layers, const Experiment& experiment);
 
 /// New places every time, uniform over the globe.
 Network scattered_on_sphere(const Experiment& experiment);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "toy_models/draws.hpp"
 #include "toy_models/network.hpp"
@@ -27,7 +28,7 @@ class QgTwin final : public ToyModel {
         {&psi_[slab.offset(0, rows.first, 0)], {1, slab.row_stride(), slab.layer_stride()}});
     session.on_initial([this](Index member) { sample(member); });
     observe(session, "psi", experiment,
-            is_layered ? scattered_on_top(slab.side(), experiment)
+            is_layered ? scattered_in_layers(slab.side(), slab.layers(), experiment)
                        : tracks(slab.side(), rows, experiment));
   }
 
@@ -43,7 +44,17 @@ class QgTwin final : public ToyModel {
 
   void run_freely(Vector& psi, double duration) {
     model_.set_friction(options_.flow.friction);
-    scheme_.advance(model_, psi, Index(std::ceil(duration / experiment_.step)));
+    constexpr Index steps_between_checks = 50;
+    for (auto left = Index(std::ceil(duration / experiment_.step)); left > 0;
+         left -= steps_between_checks) {
+      scheme_.advance(model_, psi, std::min(left, steps_between_checks));
+      if (!std::isfinite(
+              sum_over(model_.slab().comm(), std::accumulate(psi.begin(), psi.end(), 0.)))) {
+        throw Error(Error::Kind::failure,
+                    "the QG model blew up during its spin-up. Shorten time.step, as a finer grid "
+                    "or a different friction may need.");
+      }
+    }
   }
 
   /// Rest, with a little noise to break the symmetry and to make the flow depend on the seed.

@@ -23,15 +23,15 @@ Preset qg_preset() {
 Preset layered_qg_preset() {
   return {R"(
             model = { size = 64, layers = 2, friction = 0.05, spin_up = 200, sample_interval = 10 }
-            time = { step = 0.1, interval = 0.5, cycles = 200 }
-            twin = { burn_in = 80, observation_sd = 1 }
+            time = { step = 0.1, interval = 0.5, cycles = 120 }
+            twin = { burn_in = 40, observation_sd = 1 }
             grid.periodic = ["x", "y"]
             ensemble.members = 20
             filter.method = "letkf"
             localization.radius = 16
           )",
           {
-              {{"letkf", "lestkf", "eakf"}, "inflation.posterior = 1.05"},
+              {{"letkf", "lestkf", "eakf"}, "inflation.posterior = 1.03"},
               {{"lenkf"}, "inflation.posterior = 1.08"},
               {{"ldenkf"}, "inflation.posterior = 1.03"},
           }};

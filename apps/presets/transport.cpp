@@ -13,7 +13,9 @@ Preset transport_preset() {
             filter.method = "letkf"
             localization.radius = 6000
           )",
-          {}};
+          {
+              {{"letkf", "lestkf", "lenkf", "eakf"}, "inflation.posterior = 1.005"},
+          }};
 }
 
 }  // namespace kalmia
