@@ -11,8 +11,17 @@
 namespace kalmia {
 namespace {
 
+double steps_in(const Settings& settings, const std::string& duration) {
+  const double steps = settings.number(duration) / settings.number("time.step");
+  if (!(steps <= 1e9)) {
+    reject("{} takes more than 1e9 steps of {}. Change either.", settings.describe(duration),
+           settings.describe("time.step"));
+  }
+  return steps;
+}
+
 void require_whole_steps(const Settings& settings) {
-  const double steps = settings.number("time.interval") / settings.number("time.step");
+  const double steps = steps_in(settings, "time.interval");
   if (steps < 0.5 || std::abs(steps - std::round(steps)) > 1e-9 * steps) {
     reject("the interval must be a whole number of model steps, but {} and {}. Change either.",
            settings.describe("time.interval"), settings.describe("time.step"));
@@ -65,8 +74,8 @@ ConfiguredModel configure_flow(const Settings& settings, const toy::Experiment& 
   const toy::QgOptions options{
       .flow = flow_with(friction),
       .member_friction = flow_with(settings.number_or("model.member_friction", friction)).friction,
-      .spin_up = settings.number("model.spin_up"),
-      .sample_interval = settings.number("model.sample_interval")};
+      .spin_up_steps = Index(std::ceil(steps_in(settings, "model.spin_up"))),
+      .sample_steps = Index(std::ceil(steps_in(settings, "model.sample_interval")))};
   return {[=](Session& session) { return toy::couple_qg(session, experiment, options); },
           150 * square(double(options.flow.side)) * double(options.flow.layers.size())};
 }

@@ -42,11 +42,10 @@ class QgTwin final : public ToyModel {
   /// Samples that no member takes after the truth's, so that none starts close to it.
   static constexpr Index gap = 4;
 
-  void run_freely(Vector& psi, double duration) {
+  void run_freely(Vector& psi, Index steps) {
     model_.set_friction(options_.flow.friction);
     constexpr Index steps_between_checks = 50;
-    for (auto left = Index(std::ceil(duration / experiment_.step)); left > 0;
-         left -= steps_between_checks) {
+    for (Index left = steps; left > 0; left -= steps_between_checks) {
       scheme_.advance(model_, psi, std::min(left, steps_between_checks));
       if (!std::isfinite(
               sum_over(model_.slab().comm(), std::accumulate(psi.begin(), psi.end(), 0.)))) {
@@ -74,7 +73,7 @@ class QgTwin final : public ToyModel {
   void sample(Index member) {
     if (spun_up_.empty()) {
       spun_up_ = near_rest();
-      run_freely(spun_up_, options_.spin_up);
+      run_freely(spun_up_, options_.spin_up_steps);
     }
     if (member != truth) {
       const Index wanted = gap + 1 + member;
@@ -82,7 +81,7 @@ class QgTwin final : public ToyModel {
         latest_ = spun_up_;
         samples_ = 0;
       }
-      for (; samples_ < wanted; ++samples_) run_freely(latest_, options_.sample_interval);
+      for (; samples_ < wanted; ++samples_) run_freely(latest_, options_.sample_steps);
     }
     std::ranges::copy(member == truth ? spun_up_ : latest_, psi_.begin());
   }

@@ -11,8 +11,8 @@ namespace kalmia::toy {
 struct QgOptions {
   Flow flow;               ///< of the truth
   double member_friction;  ///< in the units of Flow
-  double spin_up;          ///< from rest to the truth's initial state
-  double sample_interval;  ///< between the later states of that run that become the members
+  Index spin_up_steps;     ///< from rest to the truth's initial state
+  Index sample_steps;      ///< between the later states of that run that become the members
 };
 
 std::unique_ptr<ToyModel> couple_qg(Session& session, const Experiment& experiment,

@@ -16,7 +16,7 @@ Preset lorenz63_preset() {
                 inflation.posterior = 1.02
               )"},
               {{"enkf", "lenkf"}, "inflation.posterior = 1.04"},
-              {{"denkf", "ldenkf"}, "inflation.posterior = 1.02"},
+              {{"denkf", "ldenkf"}, "inflation.posterior = 1.05"},
               // The three variables have no distance between them, so every weight is 1.
               {{"letkf", "lestkf", "lenkf", "ldenkf", "eakf"},
                R"(localization = { taper = "boxcar", radius = 3 })"},

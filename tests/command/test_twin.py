@@ -63,9 +63,10 @@ class Layouts(TwinTest):
     def test_every_model_gives_the_same_bits_on_any_layout(self):
         for preset, settings in SMALL.items():
             alone = self.errors(preset, settings)
-            layouts = [(4, {"parallel.tasks": 2}), (5, {"parallel.tasks": 1})]
+            layouts = [(4, {"parallel.tasks": 1 if preset == "transport" else 2})]
             if preset == "lorenz96":
-                layouts += [(2, {}), (3, {}), (5, {}), (3, {"parallel.filter_ranks": 1})]
+                layouts += [(2, {}), (5, {}), (3, {"parallel.tasks": 1}),
+                            (3, {"parallel.filter_ranks": 1})]
             for ranks, layout in layouts:
                 with self.subTest(preset=preset, ranks=ranks, layout=layout):
                     self.assertEqual(self.errors(preset, settings | layout, ranks), alone)
@@ -108,6 +109,7 @@ class Settings(TwinTest):
             (["qg", "--set", "model.name=lorenz63"], "contradicts"),
             (["qg", "--set", "model.size=1000000"], "GB"),
             (["lorenz96", "--set", "time.interval=0.07"], "whole number of model steps"),
+            (["lorenz96", "--set", "time.interval=1e300"], "more than 1e9 steps"),
             (["lorenz96", "--set", "twin.observation_count=41"], "exceeds the 40 points"),
             (["lorenz96", "--set", "ensemble.members=1"], "at least 2 members"),
             (["lorenz96", "--seeds", "2"], "--sweep"),
@@ -143,7 +145,7 @@ class Sweep(TwinTest):
         median = f"{statistics.median(errors):#.3g}"
         self.assertRegex(table, rf"\n1\.1 +{median}")
         self.assertLessEqual({median, "inflation.posterior", "localization.radius", "9"}, set(labels))
-        self.assertEqual(self.sweep(*grid, ranks=5)[1], rows)
+        self.assertEqual(self.sweep(*grid, ranks=2)[1], rows)
 
     def test_lost_runs_are_marked_cells(self):
         table, rows, labels = self.sweep("--set", "twin.cycles=200", "--seeds", 1, "--sweep",

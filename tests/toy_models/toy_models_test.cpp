@@ -6,8 +6,11 @@
 #include "support/testing.hpp"
 #include "toy_models/draws.hpp"
 #include "toy_models/lorenz.hpp"
+#include "toy_models/lorenz_twins.hpp"
+#include "toy_models/qg_twin.hpp"
 #include "toy_models/quasi_geostrophic.hpp"
 #include "toy_models/transport.hpp"
+#include "toy_models/transport_twin.hpp"
 
 using namespace kalmia;
 using namespace kalmia::toy;
@@ -281,4 +284,32 @@ TEST_CASE("Transport and its adjoint are the same on any tiles", "[mpi]") {
   const Vector v = run(world(), forward, 1, 0);
   CHECK(std::inner_product(m_u.begin(), m_u.end(), v.begin(), 0.) ==
         Approx(std::inner_product(u.begin(), u.end(), mt_v.begin(), 0.)).epsilon(1e-12));
+}
+
+TEST_CASE("The couplings pass the Session's own check", "[mpi]") {
+  const std::string name = GENERATE("lorenz63", "lorenz96", "forcing", "transport", "qg");
+  INFO(name);
+  Session session(MPI_COMM_WORLD,
+                  Config()
+                      .parse(R"(
+    ensemble.members = 3
+    parallel.tasks = 1
+    time = { step = 0.01, interval = 0.03 }
+    twin.enabled = true
+    filter.method = "etkf"
+    output.quiet = true
+  )")
+                      .set("grid.geometry", name == "transport" ? "sphere" : "cartesian"));
+  const Experiment experiment{.step = 0.01, .observation_count = 3};
+  const auto couple = [&] {
+    if (name == "lorenz63") return couple_lorenz63(session, experiment);
+    if (name == "lorenz96") return couple_lorenz96(session, experiment, {.size = 7});
+    if (name == "forcing")
+      return couple_lorenz96(session, experiment, {.size = 4, .forcing_spread = 1});
+    if (name == "transport") return couple_transport(session, experiment, 4, 3);
+    return couple_qg(session, experiment, {double_gyre(4, 2e-12), 0, 10, 10});
+  };
+  const std::unique_ptr<ToyModel> model = couple();
+  const auto advance = [&](const Forecast& forecast) { model->advance(forecast); };
+  CHECK(session.check_coupling(advance) == std::vector<std::string>{});
 }
