@@ -4,7 +4,6 @@
 import argparse
 import json
 import math
-import re
 import statistics
 import subprocess
 import sys
@@ -71,8 +70,8 @@ def analysis_rmse(command: list[str], row: Row, extra: list[str]) -> float:
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kalmia", type=Path, default=Path(__file__).parents[1] / "build/bin/kalmia")
-    parser.add_argument("--only", metavar="REGEX", type=re.compile,
-                        help="the rows whose 'preset method settings' match, even slow ones")
+    parser.add_argument("--only", metavar="TEXT",
+                        help="the rows whose 'preset method settings' hold this, even slow ones")
     parser.add_argument("--full", action="store_true",
                         help="10,000 cycles and the slow rows; fail if a row exceeds its limit")
     parser.add_argument("--seeds", type=int, default=3, help="runs of each row (default 3)")
@@ -91,7 +90,7 @@ def main() -> int:
     command = [arguments.mpiexec, "-n", str(arguments.ranks)] if arguments.ranks > 1 else []
     command.append(str(arguments.kalmia.resolve()))
     if arguments.only:
-        rows = [r for r in ROWS if arguments.only.search(f"{r.preset} {r.method} {r.settings}")]
+        rows = [r for r in ROWS if arguments.only in f"{r.preset} {r.method} {r.settings}"]
     else:
         rows = [r for r in ROWS if arguments.full or r.preset not in SLOW_PRESETS]
     if not rows:
