@@ -36,7 +36,7 @@ class CsvReader {
   /// Calls `visit` with the table at each of its first rows, until it returns true.
   template <class Visit>
   void look_ahead(Index rows, Visit visit) const {
-    CsvTable ahead(request_);
+    CsvTable ahead(request_, &table_);
     for (Index row = 0; row < rows && ahead.next_row() && !visit(ahead);) ++row;
   }
 

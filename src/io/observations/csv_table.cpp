@@ -59,10 +59,14 @@ bool has_number(std::string_view cell) {
 
 }  // namespace
 
-CsvTable::CsvTable(const ReadRequest& request) : request_(request), lines_(request) {
-  const Index header_line = find_header();
+CsvTable::CsvTable(const ReadRequest& request, const CsvTable* other)
+    : request_(request), lines_(request) {
+  if (other != nullptr) delimiter_ = other->delimiter_;
+  header_line_ = other != nullptr ? other->header_line_ : find_header();
   std::string_view line;
-  while (lines_.line_number() < header_line) lines_.next(line);
+  while (lines_.line_number() < header_line_) {
+    if (!lines_.next(line)) reject("'{}' changed while it was read", request.path.string());
+  }
   split(without_comment_sign(line), delimiter_, cells_, unquoted_);
   read_names();
   columns_ = find_columns(names_, request);
@@ -89,6 +93,7 @@ Index CsvTable::find_header() {
     }
     if (best_score > 4 && !line.starts_with('#')) ++data_lines;
     for (const char delimiter : {',', ';', '\t', '|', ' '}) {
+      if (delimiter != ',' && line.find(delimiter) == npos) continue;
       if (!split(without_comment_sign(line), delimiter, cells_, unquoted_)) continue;
       read_names();
       const Index known =

@@ -8,7 +8,8 @@ namespace kalmia::obs_io {
 /// passes over titles, a row of units, comments and empty rows.
 class CsvTable {
  public:
-  explicit CsvTable(const ReadRequest& request);
+  /// Another table of the same file spares it the search for the header.
+  explicit CsvTable(const ReadRequest& request, const CsvTable* other = nullptr);
 
   const std::vector<std::string>& names() const { return names_; }
   /// The column that has the quantity, or -1.
@@ -38,6 +39,7 @@ class CsvTable {
 
   const ReadRequest& request_;
   LineReader lines_;
+  Index header_line_ = 0;
   char delimiter_ = ',';
   std::vector<std::string> names_;
   std::vector<std::string> units_;

@@ -124,12 +124,12 @@ class ObsSeqText {
     const auto out = std::back_inserter(text);
     const double z = level_of(record);
     if (style_.geometry.is_sphere) {
-      const int guess = style_.geometry.is_log_vertical ? in_pressure : in_height;
-      const int code = record.vertical_code != 0 ? record.vertical_code : guess;
+      const std::int8_t guess = style_.geometry.is_log_vertical ? in_pressure : in_height;
+      const std::int8_t code = record.vertical_code != 0 ? record.vertical_code : guess;
       const double east = record.x - 360 * std::floor(record.x / 360);
       fmt::format_to(out, "loc3d\n {} {} {} {}\n", or_missing(east / degrees_per_radian),
                      or_missing(record.y / degrees_per_radian), or_missing(z),
-                     std::isfinite(z) ? code : no_vertical);
+                     int{std::isfinite(z) ? code : no_vertical});
     } else if (is_line_) {
       fmt::format_to(out, "loc1d\n {}\n", or_missing(record.x));
     } else {
