@@ -8,7 +8,7 @@ program main
   comm = MPI_COMM_WORLD
   call set_up(comm)
 
-  do while (time < 30)
+  do while (time < 20)
     call take_step()
   end do
 

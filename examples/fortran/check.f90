@@ -1,7 +1,22 @@
+module ocean_forecast
+  use ocean
+  use kalmia
+  implicit none
+contains
+  subroutine advance(forecast)
+    type(kalmia_forecast), intent(in) :: forecast
+    time = forecast%start
+    do while (time < forecast%end)
+      call take_step()
+    end do
+  end subroutine
+end module ocean_forecast
+
 !> Registers the model as coupled.f90 does, and looks for the usual mistakes.
 program check
   use mpi_f08
   use ocean
+  use ocean_forecast, only: advance
   use kalmia
   implicit none
   type(MPI_Comm) :: comm
@@ -25,12 +40,4 @@ program check
   call kalmia_free(da)
   call MPI_Finalize()
   if (mistakes /= '') stop 1
-contains
-  subroutine advance(forecast)
-    type(kalmia_forecast), intent(in) :: forecast
-    time = forecast%start
-    do while (time < forecast%end)
-      call take_step()
-    end do
-  end subroutine
 end program check

@@ -1,11 +1,11 @@
 program main
   use mpi_f08
   use ocean
-  use ocean_colour, only: predict_colour, satellite_pass
+  use ocean_colour, only: predict_colour, satellite_pixels
   use kalmia
   implicit none
   type(MPI_Comm) :: comm
-  type(kalmia_session), save :: da
+  type(kalmia_session) :: da
   type(kalmia_grid) :: grid
 
   call MPI_Init()
@@ -18,7 +18,7 @@ program main
   call kalmia_add_field(da, 'nutrient', grid, nutrient(1:nx, 1:ny))
   call kalmia_add_field(da, 'plankton', grid, plankton(1:nx, 1:ny))
   call kalmia_on_initial(da, seed_fields)
-  call kalmia_on_window(da, observe)
+  call kalmia_add_observations(da, 'colour', satellite_pixels())
   call kalmia_set_operator(da, 'colour', grid, predict_colour)
 
   do while (kalmia_step(da, time))
@@ -28,9 +28,4 @@ program main
   call print_totals()
   call kalmia_free(da)
   call MPI_Finalize()
-contains
-  subroutine observe(window)
-    type(kalmia_window), intent(in) :: window
-    call kalmia_add_observations(da, 'colour', satellite_pass(window%cycle))
-  end subroutine
 end program main

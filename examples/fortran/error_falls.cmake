@@ -10,6 +10,6 @@ foreach(method none letkf)
 endforeach()
 
 message(STATUS "error: ${error_none} free, ${error_letkf} assimilated")
-if(NOT error_letkf LESS error_none)
-  message(FATAL_ERROR "assimilation did not lower the error")
+if(NOT (error_none GREATER 0.2 AND error_letkf LESS 0.1))
+  message(FATAL_ERROR "expected the error to fall from above 0.2 to below 0.1")
 endif()

@@ -8,7 +8,7 @@ module ocean
   public :: wp, set_up, seed_fields, take_step, print_totals
 
   integer, parameter, public :: nx = 40, global_ny = 30
-  real(wp), parameter :: dx = 10, dt = 0.125_wp               ! km, days
+  real(wp), parameter :: dx = 10, dt = 0.25_wp                ! km, days
   real(wp), parameter :: mixing = 5                           ! km^2 / day
   real(wp), parameter :: growth = 0.3_wp, mortality = 0.1_wp  ! 1 / day
   real(wp), parameter :: pi = acos(-1.0_wp)

@@ -4,7 +4,7 @@ module ocean_colour
   use ocean
   implicit none
   private
-  public :: predict_colour, satellite_pass
+  public :: predict_colour, satellite_pixels
 
 contains
 
@@ -20,17 +20,18 @@ contains
     end do
   end subroutine
 
-  !> One cell in 13 of this rank's sea, and others on each pass. Real data would have a `value`.
-  function satellite_pass(pass) result(pixels)
-    integer, intent(in) :: pass
+  !> Every other day, one cell in 13 of this rank's sea. Real data would have a `value`.
+  function satellite_pixels() result(pixels)
     type(kalmia_observation), allocatable :: pixels(:)
-    integer :: i, j, cell
+    integer :: day, i, j, cell
     allocate (pixels(0))
-    do j = 1, ny
-      do i = 1, nx
-        cell = i + nx*(first_row + j - 2)
-        if (.not. is_sea(i, j) .or. mod(4*cell + pass, 13) /= 0) cycle
-        pixels = [pixels, kalmia_observation(number=cell, x=x(i), y=y(j), error_sd=0.02_wp)]
+    do day = 2, 20, 2
+      do j = 1, ny
+        do i = 1, nx
+          cell = i + nx*(first_row + j - 2)
+          if (.not. is_sea(i, j) .or. mod(4*cell + day, 13) /= 0) cycle
+          pixels = [pixels, kalmia_observation(cell, x(i), y(j), time=day, error_sd=0.02_wp)]
+        end do
       end do
     end do
   end function

@@ -1,5 +1,5 @@
-!> The calls that take a model's procedures. A procedure must outlive the run: an internal one of
-!> the main program does, but not one of a subroutine that has returned.
+!> The calls that take a model's procedures. A procedure must outlive the run, as an internal one
+!> of a subroutine that has returned does not.
 module kalmia_callbacks
   use kalmia_internal_c
   use kalmia_internal_conversions
