@@ -196,6 +196,8 @@ KALMIA_API kalmia_status kalmia_before_analysis(kalmia_session* session,
                                                 kalmia_ensemble_fn callback, void* user);
 KALMIA_API kalmia_status kalmia_after_analysis(kalmia_session* session, kalmia_ensemble_fn callback,
                                                void* user);
+KALMIA_API kalmia_status kalmia_after_smoothing(kalmia_session* session,
+                                                kalmia_ensemble_fn callback, void* user);
 KALMIA_API kalmia_status kalmia_set_analysis(kalmia_session* session, kalmia_ensemble_fn analyse,
                                              void* user);
 KALMIA_API kalmia_status kalmia_set_transform(kalmia_session* session, kalmia_ensemble_fn forward,

@@ -54,6 +54,11 @@ kalmia_status kalmia_after_analysis(kalmia_session* session, kalmia_ensemble_fn 
   return set_callback(session, "after_analysis", &Session::after_analysis, callback, user);
 }
 
+kalmia_status kalmia_after_smoothing(kalmia_session* session, kalmia_ensemble_fn callback,
+                                     void* user) {
+  return set_callback(session, "after_smoothing", &Session::after_smoothing, callback, user);
+}
+
 kalmia_status kalmia_set_analysis(kalmia_session* session, kalmia_ensemble_fn analyse, void* user) {
   return set_callback(session, "set_analysis", &Session::set_analysis, analyse, user);
 }

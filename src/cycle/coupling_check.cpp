@@ -36,7 +36,7 @@ class CouplingCheck {
       : run_(run), model_(*run.model), advance_(advance) {}
 
   void examine(Index members) {
-    run_.ensemble = Ensemble(model_.layout, members);
+    run_.world.agree([&] { run_.ensemble = Ensemble(model_.layout, members); });
     Routine making = make_initial_ensemble(run_);
     while (const std::optional<Forecast> wanted = making.resume()) advance_(*wanted);
 

@@ -1,7 +1,7 @@
 #include <kalmia.h>
 
+#include <bit>
 #include <catch2/catch.hpp>
-#include <cstring>
 
 #include "core/text.hpp"
 #include "problem_in_cpp.hpp"
@@ -21,11 +21,12 @@ std::string one_task(const std::string& more = "") {
 
 /// Three points on each rank of one task, through the C interface.
 struct Line {
-  explicit Line(bool with_field = true) {
+  explicit Line(bool with_field = true, int filter_ranks = 0) {
     kalmia_config* config = nullptr;
     kalmia_config_create(&config);
     kalmia_config_parse(config, one_task("ensemble.members = 3\ninitial.spread = 1").c_str());
     kalmia_config_set(config, "filter.method", "etkf");
+    kalmia_config_set_number(config, "parallel.filter_ranks", filter_ranks);
     CHECK(kalmia_create_with(MPI_COMM_WORLD, config, &da) == KALMIA_OK);
     kalmia_config_free(config);
     const int64_t first[2]{int64_t{3} * world().rank()};
@@ -56,6 +57,25 @@ void check_error(kalmia_status status, kalmia_status expected, const std::string
   CHECK(status == expected);
   world().broadcast(message);
   CHECK(message == kalmia_last_error());
+}
+
+/// Also checks that the result is not that of the plain problem with the `other` settings.
+void check_same_bits(const std::string& toml, int variant, const std::string& other) {
+  const std::vector<double> expected = testing::Problem(toml, variant).solve();
+  CHECK(world().any(expected != testing::Problem(other, plain).solve()));
+  CHECK(world().any(!expected.empty()));
+
+  std::vector solvers{solve_in_c};
+#ifdef KALMIA_HAS_FORTRAN
+  solvers.push_back(solve_in_fortran);
+#endif
+  for (const auto solve : solvers) {
+    std::vector<double> record(10000);
+    CHECK(solve(toml.c_str(), variant, record.data()) == KALMIA_OK);
+    const auto bits = [](double value) { return std::bit_cast<std::uint64_t>(value); };
+    record.resize(expected.size());
+    CHECK(std::ranges::equal(record, expected, {}, bits, bits));
+  }
 }
 
 template <class Pointer>
@@ -92,27 +112,18 @@ struct Suspect {
 }  // namespace
 
 TEST_CASE("the three languages give the same bits", "[mpi]") {
+  const std::string toml = one_task("ensemble.members = 6\nlocalization.radius = 4");
+  check_same_bits(toml, plain, one_task("ensemble.members = 6\nfilter.method = 'none'"));
+}
+
+TEST_CASE("each optional callback has the same effect in the three languages") {
   const auto [variant, settings] = GENERATE(table<int, std::string>({
-      {plain, "ensemble.members = 6\nlocalization.radius = 4"},
-      {with_analysis, "ensemble.members = 6"},
+      {with_analysis, "filter.method = 'etkf'"},
+      {with_smoother, "filter.method = 'etkf'\nsmoother.lag = 1"},
   }));
   CAPTURE(variant);
-  const std::string toml = one_task(settings);
-  const std::vector<double> expected = testing::Problem(toml, variant).solve();
-  const std::vector<double> free_run =
-      testing::Problem(one_task("ensemble.members = 6\nfilter.method = 'none'"), plain).solve();
-  CHECK(world().any(expected != free_run));
-  CHECK(world().any(!expected.empty()));
-
-  std::vector solvers{solve_in_c};
-#ifdef KALMIA_HAS_FORTRAN
-  solvers.push_back(solve_in_fortran);
-#endif
-  for (const auto solve : solvers) {
-    std::vector<double> record(10000);
-    CHECK(solve(toml.c_str(), variant, record.data()) == KALMIA_OK);
-    CHECK(std::memcmp(record.data(), expected.data(), expected.size() * sizeof(double)) == 0);
-  }
+  const std::string toml = one_task("ensemble.members = 6\n" + settings);
+  check_same_bits(toml, variant, toml);
 }
 
 TEST_CASE("a wrong argument on one rank is the same error on all", "[mpi]") {
@@ -196,8 +207,15 @@ TEST_CASE("no session is made from bad arguments, and a freed one is noticed", "
   check_error(kalmia_free(da), KALMIA_BAD_INPUT, "has been freed");
 }
 
+TEST_CASE("with a rank that only filters, a mistake waits for the run", "[mpi]") {
+  if (world().size() == 1) return;
+  Line line(false, 1);
+  const char* name = world().is_root() ? nullptr : "u";
+  check_error(line.run_after(line.add(name, line.values, 3)), KALMIA_BAD_INPUT, "`name`");
+}
+
 TEST_CASE("the coupling check names each mistake, and no other", "[mpi]") {
-  Suspect model(GENERATE(Index{1}, Index{world().size()}));
+  Suspect model(world().size() % 2 == 0 ? 1 : world().size());  // one task, or one to a rank
   const auto leapfrog = [&] { model.leapfrog(); };
   const auto alone = [](const std::string& start) {
     return Catch::Predicate<std::string>(

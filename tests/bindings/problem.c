@@ -132,6 +132,8 @@ static kalmia_status add_variant(Model* m, int variant, kalmia_array dt) {
       return kalmia_set_update(m->da, relax, m);
     case with_increment:
       return kalmia_set_increment(m->da, nudge, m);
+    case with_smoother:
+      return kalmia_after_smoothing(m->da, keep, m);
     case with_linear_model: {
       kalmia_status status = kalmia_add_perturbation(m->da, "t", dt);
       if (!status) status = kalmia_set_linear_model(m->da, tangent, tangent, m);

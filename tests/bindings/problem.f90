@@ -9,7 +9,7 @@ module problem
 
   integer, parameter :: nx = 6, rows = 4, nz = 2
   integer, parameter :: with_analysis = 1, with_transform = 2, with_update = 3, &
-                        with_increment = 4, with_linear_model = 5
+                        with_increment = 4, with_linear_model = 5, with_smoother = 6
   type(kalmia_session) :: da
   integer :: rows_before, ny
   real(c_double), target :: t(0:nx + 1, 0:rows + 1, nz), dt(0:nx + 1, 0:rows + 1, nz), p
@@ -58,6 +58,7 @@ contains
     case (with_transform); call kalmia_set_transform(da, shift, halve)
     case (with_update); call kalmia_set_update(da, relax)
     case (with_increment); call kalmia_set_increment(da, nudge)
+    case (with_smoother); call kalmia_after_smoothing(da, keep)
     case (with_linear_model)
       call kalmia_add_perturbation(da, 't', dt(1:nx, 1:ny, :))
       call kalmia_set_linear_model(da, tangent, tangent)

@@ -7,7 +7,15 @@ extern "C" {
 #endif
 
 /* Which optional callbacks a run registers. problem.f90 repeats these numbers. */
-enum { plain, with_analysis, with_transform, with_update, with_increment, with_linear_model };
+enum {
+  plain,
+  with_analysis,
+  with_transform,
+  with_update,
+  with_increment,
+  with_linear_model,
+  with_smoother
+};
 
 /* Each appends this rank's share of every analysis to `record`, and returns a status. */
 int solve_in_c(const char* toml, int variant, double* record);

@@ -21,19 +21,11 @@ class Problem {
   }
 
   std::vector<double> solve() {
-    std::vector<double> record;
-    da_.after_analysis([&](EnsembleView& view) {
-      for (const char* name : {"t", "s", "p"}) {
-        const FieldView f = view.field(name);
-        for (Index n = 0; n < view.members(); ++n)
-          record.insert(record.end(), &f(0, 0, n), &f(0, 0, n) + f.columns * f.levels);
-      }
-    });
     da_.run([&](const Forecast& f) {
       for (std::size_t n = 0; n < t_.size(); ++n)
         t_[n] = t_[n] / 2 + p_ * s_[n] * (f.end - f.start);
     });
-    return record;
+    return record_;
   }
 
  private:
@@ -95,6 +87,15 @@ class Problem {
     const auto tangent = [this](const Forecast& f) {
       for (double& value : dt_) value *= (f.end - f.start) / 2;
     };
+    const auto keep = [this](EnsembleView& view) {
+      for (const char* name : {"t", "s", "p"}) {
+        const FieldView f = view.field(name);
+        for (Index n = 0; n < view.members() && f.columns > 0; ++n)
+          record_.insert(record_.end(), &f(0, 0, n), &f(0, 0, n) + f.columns * f.levels);
+      }
+    };
+    da_.after_analysis(keep);
+    if (variant == with_smoother) da_.after_smoothing(keep);
     if (variant == with_analysis) da_.set_analysis(halve);
     if (variant == with_transform) da_.set_transform(shift, halve);
     if (variant == with_update) da_.set_update([](auto& prior, auto& to) { blend(prior, 1, to); });
@@ -108,7 +109,7 @@ class Problem {
 
   Session da_;
   Index first_row_ = 0, ny_ = 0;
-  std::vector<double> t_, dt_;
+  std::vector<double> t_, dt_, record_;
   std::vector<float> s_;
   double p_ = 0;
 };

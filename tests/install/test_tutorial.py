@@ -45,7 +45,7 @@ class Tutorial(unittest.TestCase):
     def test_every_cpp_method_is_in_c_and_fortran_and_the_reference(self):
         c_header, reference = text("include/kalmia/kalmia.h"), text("docs/api.md")
         fortran = "".join(line for path in (SOURCE / "src/bindings/fortran").iterdir()
-                          for line in path.open() if "public ::" in line)
+                          for line in text(path).splitlines(keepends=True) if "public ::" in line)
         for header, prefix in [("session", ""), ("config", "config_"), ("ensemble_view", "view_")]:
             public = text(f"include/kalmia/{header}.hpp").split(" public:")[1].split(" private:")[0]
             methods = re.findall(r"^  (?!using)[\w:<>& ]+ ([a-z_]+)\(", public, re.MULTILINE)
@@ -53,9 +53,9 @@ class Tutorial(unittest.TestCase):
             for method in methods:
                 name = "kalmia_" + prefix + method.replace("forecast", "current_forecast")
                 with self.subTest(name):
-                    self.assertIn(f" {name}(", c_header)
-                    self.assertTrue(re.search(rf"\b{name}\b", fortran))
-                    self.assertTrue(re.search(rf"`{method}[`(]", reference))
+                    self.assertTrue(f" {name}(" in c_header, "missing from kalmia.h")
+                    self.assertTrue(re.search(rf"\b{name}\b", fortran), "missing from Fortran")
+                    self.assertTrue(re.search(rf"`{method}[`(]", reference), "missing from api.md")
 
 
 if __name__ == "__main__":

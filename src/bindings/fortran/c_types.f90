@@ -65,6 +65,7 @@ module kalmia_internal_c_types
   procedure(takes_callback), bind(C, name='kalmia_run') :: c_run
   procedure(takes_callback), bind(C, name='kalmia_before_analysis') :: c_before_analysis
   procedure(takes_callback), bind(C, name='kalmia_after_analysis') :: c_after_analysis
+  procedure(takes_callback), bind(C, name='kalmia_after_smoothing') :: c_after_smoothing
   procedure(takes_callback), bind(C, name='kalmia_set_analysis') :: c_set_analysis
   procedure(takes_callback), bind(C, name='kalmia_set_update') :: c_set_update
   procedure(takes_callback), bind(C, name='kalmia_set_increment') :: c_set_increment

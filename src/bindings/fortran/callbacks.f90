@@ -8,8 +8,8 @@ module kalmia_callbacks
   implicit none
   private
   public :: kalmia_on_initial, kalmia_on_window, kalmia_set_operator, kalmia_run
-  public :: kalmia_before_analysis, kalmia_after_analysis, kalmia_set_analysis
-  public :: kalmia_set_transform, kalmia_set_update, kalmia_set_increment
+  public :: kalmia_before_analysis, kalmia_after_analysis, kalmia_after_smoothing
+  public :: kalmia_set_analysis, kalmia_set_transform, kalmia_set_update, kalmia_set_increment
   public :: kalmia_set_linear_model, kalmia_set_covariance
   public :: kalmia_check_coupling, kalmia_check_linear_model
 
@@ -56,6 +56,13 @@ contains
     procedure(kalmia_ensemble_procedure) :: callback
     integer, intent(out), optional :: stat
     call hand_over(c_after_analysis, session, c_funloc(call_ensemble), c_funloc(callback), stat)
+  end subroutine
+
+  subroutine kalmia_after_smoothing(session, callback, stat)
+    type(kalmia_session), intent(in) :: session
+    procedure(kalmia_ensemble_procedure) :: callback
+    integer, intent(out), optional :: stat
+    call hand_over(c_after_smoothing, session, c_funloc(call_ensemble), c_funloc(callback), stat)
   end subroutine
 
   subroutine kalmia_set_analysis(session, analyse, stat)
