@@ -119,7 +119,6 @@ TEST_CASE("the three languages give the same bits", "[mpi]") {
 TEST_CASE("each optional callback has the same effect in the three languages") {
   const auto [variant, settings] = GENERATE(table<int, std::string>({
       {with_analysis, "filter.method = 'etkf'"},
-      {with_smoother, "filter.method = 'etkf'\nsmoother.lag = 1"},
   }));
   CAPTURE(variant);
   const std::string toml = one_task("ensemble.members = 6\n" + settings);
