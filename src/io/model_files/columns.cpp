@@ -201,7 +201,7 @@ void close_seam(Columns& columns, std::vector<Index>& numbers) {
   const double widest = std::exchange(gaps[first], 0);
   constexpr double stands_out = 2.5;
   if (!is_sorted || !(widest > stands_out * std::ranges::max(gaps))) return;
-  std::ranges::rotate(longitudes, longitudes.begin() + first);
+  std::rotate(longitudes.begin(), longitudes.begin() + first, longitudes.end());
   for (Index& number : numbers) number += (number % nx + nx - first) % nx - number % nx;
 }
 

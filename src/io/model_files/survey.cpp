@@ -45,7 +45,7 @@ class Surveyor {
 
   /// The key that names this field's x, y, z or mask; empty if the user gave none.
   std::string key_for(const std::string& what) const {
-    const std::string own = fmt::format("grid.{}_of.{}", what, name_);
+    std::string own = fmt::format("grid.{}_of.{}", what, name_);
     if (settings_.has(own)) return own;
     return settings_.has("grid." + what) ? "grid." + what : "";
   }
@@ -66,11 +66,11 @@ class Surveyor {
       misfits.push_back(variable->describe());
     }
     for (int unmatched = 0; unmatched <= spare; ++unmatched) {
+      // The dimension that matches none must not stand for a horizontal one.
+      const Index least_span = unmatched > 0 && plan_.placement.has(Axis::y) ? 2 : 1;
       for (const Variable* variable : named) {
         Aligned aligned = align(variable, field_, free, unmatched);
-        if (aligned &&
-            std::ssize(span_of(aligned)) > unmatched * (plan_.placement.has(Axis::y) ? 1 : 0))
-          return aligned;
+        if (aligned && std::ssize(span_of(aligned)) >= least_span) return aligned;
       }
     }
     reject("{}: the dimensions of {} do not fit those of {}", settings_.describe(key),

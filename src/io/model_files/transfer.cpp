@@ -129,8 +129,9 @@ class Rewriter {
 
   void write_own_columns(Index file) {
     const auto input = inputs_.open(file);
-    using enum ModelFile::Access;
-    ModelFile output(partial_path(outputs_[file]), comm_.size() == 1 ? write_alone : write_shared);
+    using Access = ModelFile::Access;
+    ModelFile output(partial_path(outputs_[file]),
+                     comm_.size() == 1 ? Access::write_alone : Access::write_shared);
     std::vector<char> buffer;
     for (std::size_t field = 0; field < fields_.size(); ++field) {
       const Encoder source = encoder(*input, file, field);
