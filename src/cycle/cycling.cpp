@@ -4,6 +4,7 @@
 #include "cycle/assimilation.hpp"
 #include "cycle/checkpoint/checkpoints.hpp"
 #include "cycle/initial_ensemble.hpp"
+#include "cycle/model/losses.hpp"
 #include "cycle/model/scheduler.hpp"
 #include "cycle/observation_ledger.hpp"
 #include "io/observation_files.hpp"
@@ -92,10 +93,17 @@ Routine run_cycles(Run& run, Inbox& inbox, Index members) {
   }
 
   while (run.window.cycle < run.cycles()) {
+    checkpoints.before_cycle();
     run.window = run.window_of(run.window.cycle + 1);
     assimilation.open(arrivals(run, inbox));
-    co_await assimilation.forecast();
-    co_await assimilation.analyse();
+    try {
+      co_await assimilation.forecast();
+      run.scheduler->drop_lost_members();
+      co_await assimilation.analyse();
+      run.scheduler->drop_lost_members();
+    } catch (const LostMember& loss) {
+      checkpoints.stop(loss);
+    }
     ledger.add(run.observations, inbox.file_records());
     ledger.summarize();
     checkpoints.after_cycle();

@@ -1,6 +1,7 @@
 #include "cycle/checkpoint/checkpoints.hpp"
 
 #include "core/text.hpp"
+#include "parallel/environment.hpp"
 
 namespace kalmia {
 
@@ -12,11 +13,28 @@ Checkpoints::Checkpoints(Run& run)
       is_configured_(every_ > 0 || seconds_between_ < infinity || resumes_ ||
                      run.settings.has("checkpoint.directory") ||
                      run.settings.has("checkpoint.local_directory")) {
+  keeps_snapshot_ = run.settings.text("failure.policy") == "stop" &&
+                    (is_configured_ || (run.output && run.settings.has("failure.policy"))) &&
+                    has_room_for_snapshot();
   if (!is_configured_) return;
   if (!run.output && !run.settings.has("checkpoint.directory"))
     reject("checkpoints need a place. Set checkpoint.directory or output.directory.");
   signals_.emplace();
   open_shelf();
+}
+
+bool Checkpoints::has_room_for_snapshot() {
+  try {
+    require_memory(run_.world, run_.settings,
+                   2. * sizeof(double) * double(run_.ensemble.values.size()),
+                   "a copy of the ensemble");
+    return true;
+  } catch (const Error&) {
+    run_.log.note(
+        "there is no memory for a copy of the ensemble, so a lost member will stop the run without "
+        "a checkpoint of its own");
+    return false;
+  }
 }
 
 void Checkpoints::open_shelf() {
@@ -60,6 +78,7 @@ bool Checkpoints::resume() {
       run_.log.warn(fmt::format("{}. Falling back to that of cycle {}.", faults[i], cycle));
       shelf_->mark_damaged(cycles[i]);
     }
+    last_cycle_ = cycle;
     run_.log.say(fmt::format("resuming after cycle {}, from {}", run_.window.cycle, path));
     return true;
   }
@@ -100,6 +119,32 @@ void Checkpoints::write(const Progress& progress) {
     explain(error);
   }
   written_at_ = wall_seconds();
+  last_cycle_ = progress.window.cycle;
+}
+
+void Checkpoints::before_cycle() {
+  snapshot_.reset();
+  if (!keeps_snapshot_ || last_cycle_ == run_.window.cycle) return;
+  const auto scope = run_.timers.measure(Phase::checkpoint);
+  run_.world.agree([&] {
+    snapshot_ = Snapshot{run_.window, run_.ensemble, run_.store, run_.summary};
+  });
+}
+
+void Checkpoints::stop(const Error& cause) {
+  std::string sequel;
+  try {
+    if (snapshot_)
+      write({snapshot_->window, snapshot_->ensemble, snapshot_->store, snapshot_->summary});
+    finish();
+    if (last_cycle_ >= 0) {
+      sequel = fmt::format(" The checkpoint '{}' holds the run as it was after cycle {}.",
+                           shelf_->path_of(last_cycle_).string(), last_cycle_);
+    }
+  } catch (const Error& error) {
+    sequel = fmt::format(" Then {}", error.what());
+  }
+  throw Error(cause.kind(), cause.what() + sequel);
 }
 
 void Checkpoints::after_cycle() {
@@ -116,6 +161,7 @@ void Checkpoints::after_cycle() {
     return run_.log.warn(
         "request_checkpoint has no effect without checkpoint.directory or output.directory");
   }
+  snapshot_.reset();
   write(progress());
   if (is_wanted != 0) run_.log.say(fmt::format("wrote a checkpoint after cycle {}", cycle));
   if (must_stop == 0 || cycle == run_.cycles()) return;

@@ -17,13 +17,25 @@ class Checkpoints {
   bool resume();
   /// In place of that, once the initial ensemble is made.
   void start_afresh();
+  /// Keeps a copy of the progress, if a lost member is to stop the run with a checkpoint.
+  void before_cycle();
+  /// Writes that checkpoint, and throws the cause with a word on where to resume.
+  [[noreturn]] void stop(const Error& cause);
   /// Writes one if it is due. After SIGTERM it then throws an Error of kind `interrupted`.
   void after_cycle();
   /// Waits until the last one is safe.
   void finish();
 
  private:
+  struct Snapshot {
+    Window window;
+    Ensemble ensemble;
+    Store store;
+    Summary summary;
+  };
+
   void open_shelf();
+  bool has_room_for_snapshot();
   void write(const Progress& progress);
   [[noreturn]] void explain(const Error& error);
   Progress progress() { return {run_.window, run_.ensemble, run_.store, run_.summary}; }
@@ -37,6 +49,9 @@ class Checkpoints {
   std::optional<Shelf> shelf_;
   std::optional<FileOrder> order_;
   Problem problem_;
+  bool keeps_snapshot_ = false;
+  std::optional<Snapshot> snapshot_;
+  Index last_cycle_ = -1;  // of the newest checkpoint
   double written_at_ = wall_seconds();
 };
 

@@ -2,6 +2,10 @@
 
 namespace kalmia {
 
+std::string name_of_member(Index member) {
+  return member == truth ? "the truth" : fmt::format("member {}", member);
+}
+
 Passage::Passage(Model& model, const Leg& leg, Timers& timers)
     : model_(model), leg_(leg), timers_(timers) {
   if (leg.sampler != nullptr) stops_ = leg.sampler->stops();
@@ -35,25 +39,27 @@ bool Passage::has_failed(const Forecast& forecast) {
     if (leg_.sampler != nullptr || leg_.increments != nullptr)
       task.agree([&] { pause_at(forecast.end); });
   } catch (const Error& error) {
-    const std::string who =
-        forecast.member == truth ? "the truth" : fmt::format("member {}", forecast.member);
     model_.failure.emplace(
         error.kind(),
-        fmt::format("the forecast of {} failed in cycle {}, between times {:g} and {:g}: {}", who,
-                    forecast.cycle, forecast.start, forecast.end, error.what()));
+        fmt::format("the forecast of {} failed in cycle {}, between times {:g} and {:g}: {}",
+                    name_of_member(forecast.member), forecast.cycle, forecast.start, forecast.end,
+                    error.what()));
   }
   return model_.failure.has_value();
 }
 
-Routine Passage::travel(Index column) {
+Routine Passage::travel(Index member, const std::function<bool()>& go_on) {
+  ++trips_;
   model_.failure.reset();
-  Forecast forecast{column < leg_.ensemble->members ? column : truth, leg_.window.cycle,
-                    leg_.window.start, leg_.window.start};
+  Forecast forecast{member, leg_.window.cycle, leg_.window.start, leg_.window.start};
   for (const double stop : stops_) {
+    if (go_on && !go_on()) co_return;
     forecast.start = std::exchange(forecast.end, stop);
     if (forecast.end > forecast.start) {
       const auto scope = timers_.measure(Phase::forecast);
+      const double start = wall_seconds();
       co_yield forecast;
+      seconds_ += wall_seconds() - start;
     }
     if (has_failed(forecast)) co_return;
   }

@@ -16,6 +16,9 @@ struct Leg {
   std::vector<double> increment_times = {};
 };
 
+/// "member 3", or "the truth".
+std::string name_of_member(Index member);
+
 /// What a task does with one member of a leg, between getting it and giving it back.
 class Passage {
  public:
@@ -26,7 +29,11 @@ class Passage {
 
   /// Advances the member that is in the fields. If that fails on any rank of the task, all of them
   /// end with the same Model::failure, which names the member. Collective on the task.
-  Routine travel(Index column);
+  /// `go_on`, if given, is asked before each stretch of the way.
+  Routine travel(Index member, const std::function<bool()>& go_on);
+  Routine travel(Index member) { return travel(member, always_); }
+  /// The wall time of a trip so far; absent before the first.
+  double mean_seconds() const { return trips_ > 0 ? seconds_ / double(trips_) : absent; }
 
  private:
   void pause_at(double time);
@@ -37,6 +44,9 @@ class Passage {
   Timers& timers_;
   std::vector<double> stops_;
   TileMemory increments_;
+  std::function<bool()> always_;
+  Index trips_ = 0;
+  double seconds_ = 0;
 };
 
 }  // namespace kalmia
