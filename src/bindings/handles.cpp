@@ -3,8 +3,8 @@
 #include "bindings/handles.hpp"
 
 #include <algorithm>
+#include <memory>
 #include <mutex>
-#include <utility>
 
 #include "cycle/session_access.hpp"
 #include "parallel/environment.hpp"
@@ -103,7 +103,7 @@ kalmia_status create(MPI_Comm world, const std::function<Config()>& configure,
         reject("{}", describe("create", found));
       }
     });
-    *handle = new kalmia_session(world, config);
+    *handle = std::make_unique<kalmia_session>(world, config).release();
   });
 }
 
