@@ -20,6 +20,14 @@ Preset lorenz63_preset() {
               // The three variables have no distance between them, so every weight is 1.
               {{"letkf", "lestkf", "lenkf", "ldenkf", "eakf"},
                R"(localization = { taper = "boxcar", radius = 3 })"},
+              {{"psas", "3dvar", "4dvar"}, R"(
+                ensemble.members = 1
+                background = { samples = "climatology", sample_count = 1000, spin_up = 10, scale = 0.1 }
+              )"},
+              {{"kf"}, R"(
+                background.sd = 1.4142135623730951
+                inflation.prior = 1.914
+              )"},
           }};
 }
 

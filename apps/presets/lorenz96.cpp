@@ -44,6 +44,18 @@ Preset lorenz96_preset() {
                 inflation.posterior = 1.07
                 localization.radius = 21.84
               )"},
+              {{"psas", "3dvar", "4dvar"}, R"(
+                ensemble.members = 1
+                background = { sd = 0.5, sample_count = 1000, sample_interval = 0.5, spin_up = 20 }
+              )"},
+              {{"4dvar"}, R"(
+                background.sd = 0.3
+                variational.windows = 6
+              )"},
+              {{"kf"}, R"(
+                background.sd = 0.0316
+                inflation.prior = 1.0593
+              )"},
           }};
 }
 

@@ -17,6 +17,10 @@ Preset qg_preset() {
               {{"lenkf"}, "inflation.posterior = 1.08"},
               {{"ldenkf"}, "inflation.posterior = 1.02"},
               {{"eakf"}, "inflation.posterior = 1.03"},
+              {{"psas", "3dvar"}, R"(
+                ensemble.members = 1
+                background = { sd = 2, radius = 30 }
+              )"},
           }};
 }
 
@@ -34,6 +38,7 @@ Preset layered_qg_preset() {
               {{"letkf", "lestkf", "eakf"}, "inflation.posterior = 1.03"},
               {{"lenkf"}, "inflation.posterior = 1.08"},
               {{"ldenkf"}, "inflation.posterior = 1.03"},
+              {{"psas", "3dvar"}, "background.scale = 0.1"},
           }};
 }
 

@@ -15,6 +15,11 @@ Preset transport_preset() {
           )",
           {
               {{"letkf", "lestkf", "lenkf", "eakf"}, "inflation.posterior = 1.005"},
+              {{"psas", "3dvar", "4dvar"}, R"(
+                ensemble.members = 1
+                background = { sd = 0.3, radius = 4000 }
+              )"},
+              {{"kf"}, "background = { sd = 1, radius = 5500 }"},
           }};
 }
 

@@ -149,9 +149,12 @@ void Observer::compare_posterior(const Ensemble& ensemble) {
   const Matrix predicted = interpolate(ensemble);
   for (Index i = 0; i < observations.size(); ++i) {
     Record& record = observations.records[i];
-    if (is_repeatable(i))
-      std::tie(record.posterior_mean, record.posterior_spread) =
-          mean_and_spread(predicted.column(i));
+    if (!is_repeatable(i)) continue;
+    const auto [mean, spread] = mean_and_spread(predicted.column(i));
+    record.posterior_mean = mean;
+    // With one member, the Kalman filter has a spread of its own.
+    if (ensemble.members > 1 || std::isnan(record.posterior_spread))
+      record.posterior_spread = spread;
   }
 }
 

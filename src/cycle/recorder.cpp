@@ -11,7 +11,7 @@ namespace kalmia {
 namespace {
 
 /// The root mean squares of the mean's error and of the spread, over the analysed fields.
-std::array<double, 2> error_and_spread(const Ensemble& ensemble) {
+std::array<double, 2> error_and_spread(const Ensemble& ensemble, const Matrix& given_variances) {
   constexpr Index piece_rows = 256;
   const Layout& layout = *ensemble.layout;
   std::array<ExactSum, 3> sums;
@@ -23,7 +23,8 @@ std::array<double, 2> error_and_spread(const Ensemble& ensemble) {
     row_variances(ensemble.values, rows, ensemble.members, means.data(), row_variance.data());
     for (Index i = 0; i < rows.size(); ++i) {
       errors += square(means[i] - ensemble.values(rows.begin + i, ensemble.members));
-      variances += row_variance[i];
+      variances +=
+          given_variances.size() > 0 ? given_variances(rows.begin + i, 0) : row_variance[i];
     }
     count += double(rows.size());
   }
@@ -41,7 +42,7 @@ Recorder::Recorder(Run& run)
 void Recorder::measure(const std::string& stage) {
   if (!run_.ensemble.has_truth) return;
   const auto scope = run_.timers.measure(Phase::diagnostics);
-  const auto [error, spread] = error_and_spread(run_.ensemble);
+  const auto [error, spread] = error_and_spread(run_.ensemble, run_.variances);
   progress_ = fmt::format(": RMSE {:.4g}, spread {:.4g}", error, spread);
   std::vector<double>& series = run_.store.numbers["series:" + stage];
   series.insert(series.end(), {error, spread});

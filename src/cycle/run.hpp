@@ -71,7 +71,12 @@ struct Run {
   ObservationSet observations;  ///< of the window
   /// If it has a column, a local filter notes there how many observations each row used.
   Matrix local_counts;
+  /// If it has a column, the error variance of each row, from a method that needs no members for
+  /// it.
+  Matrix variances;
   Store store;
+  /// If set, call it before saving the store: it adds what a method holds in a layout of its own.
+  std::function<void()> fill_store;
   Summary summary;
 };
 

@@ -79,11 +79,11 @@ void check_residual(const BlockMatrix& a, const BlockEigen& eigen) {
 
 }  // namespace
 
-ProcessGrid::ProcessGrid(Communicator comm)
+ProcessGrid::ProcessGrid(Communicator comm, int most_rows)
     : comm_(std::move(comm)),
       system_handle_(Csys2blacs_handle(comm_.handle())),
       context_(system_handle_) {
-  for (int rows = 1; rows * rows <= comm_.size(); ++rows) {
+  for (int rows = 1; rows * rows <= comm_.size() && rows <= most_rows; ++rows) {
     if (comm_.size() % rows == 0) columns_ = comm_.size() / rows;
   }
   Cblacs_gridinit(&context_, "Row", rows(), columns_);

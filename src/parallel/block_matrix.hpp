@@ -13,8 +13,8 @@ namespace kalmia {
 /// A BLACS grid of all the ranks of a communicator, in row-major order.
 class ProcessGrid {
  public:
-  /// As square as it can be, and no taller than wide.
-  explicit ProcessGrid(Communicator comm);
+  /// As square as it can be, and no taller than wide or than `most_rows`.
+  explicit ProcessGrid(Communicator comm, int most_rows = std::numeric_limits<int>::max());
   ProcessGrid(const ProcessGrid&) = delete;
   ProcessGrid& operator=(const ProcessGrid&) = delete;
   ~ProcessGrid();

@@ -2,6 +2,7 @@
 
 #include "cycle/methods/ensemble_method.hpp"
 #include "cycle/methods/incremental_update.hpp"
+#include "cycle/methods/variational/methods.hpp"
 #include "cycle/model/scheduler.hpp"
 #include "cycle/observer.hpp"
 
@@ -32,6 +33,8 @@ Routine Method::forecast() {
 }
 
 Index members_for(const Settings& settings) {
+  if (has_own_covariance(settings.text("filter.method")))
+    return members_beside_covariance(settings);
   const Index members = settings.integer("ensemble.members");
   require_enough(members, settings);
   return members;
@@ -40,6 +43,7 @@ Index members_for(const Settings& settings) {
 std::unique_ptr<Method> make_method(Run& run) {
   const std::string name = run.settings.text("filter.method");
   if (name == "none") return std::make_unique<FreeRun>(run);
+  if (has_own_covariance(name)) return make_covariance_method(run);
   require_enough(run.ensemble.members, run.settings);
   return std::make_unique<EnsembleMethod>(run);
 }

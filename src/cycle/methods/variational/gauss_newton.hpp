@@ -1,0 +1,44 @@
+#pragma once
+
+#include "cycle/methods/variational/covariance_method.hpp"
+#include "cycle/methods/variational/solver_report.hpp"
+#include "filters/variational/lanczos.hpp"
+
+namespace kalmia {
+
+/// The outer loop of 3dvar and 4dvar. It minimises J = ½ δxᵀB⁻¹δx + ½ |misfit(δx)|².
+class GaussNewton : public CovarianceMethod {
+ protected:
+  GaussNewton(Run& run, double usual_tolerance, double usual_inner_tolerance);
+
+  /// Ends with the problem linearised about the increment that it returns.
+  Routine minimise(Vector& increment);
+
+  /// Sets the scaled misfit of the observations to the background plus an increment, and
+  /// linearises there. The first call of an analysis has a zero increment.
+  virtual Routine linearise(const Vector& increment, Vector& misfit) = 0;
+  /// G, by which the misfit falls as the increment grows; Gᵀ; and GᵀG.
+  virtual Vector tangent(const Vector& dx) = 0;
+  virtual Vector adjoint(const Vector& y) = 0;
+  virtual Vector curvature(const Vector& dx) { return adjoint(tangent(dx)); }
+
+  /// The relative size of the noise in J.
+  double cost_noise_ = 1e-10;
+
+ private:
+  struct Iterate {
+    Control control;
+    Vector misfit;
+    double cost = 0;
+  };
+  Routine evaluate(Iterate& iterate);
+  Routine take_step(const Control& step, Iterate& iterate, bool& has_moved);
+  void report_error(const RitzPairs& ritz);
+
+  SolverReport report_;
+  Index outer_loops_;
+  double inner_tolerance_;
+  InnerLoop inner_;
+};
+
+}  // namespace kalmia

@@ -1,0 +1,91 @@
+#include "cycle/methods/variational/linear_model.hpp"
+
+#include <cfloat>
+
+#include "core/text.hpp"
+#include "cycle/model/model.hpp"
+
+namespace kalmia {
+
+Error linear_model_error(const Error& error, const char* name, const Window& stretch) {
+  return {error.kind(), fmt::format("the {} callback failed in cycle {}, between times {:g} and "
+                                    "{:g}: {}",
+                                    name, stretch.cycle, stretch.start, stretch.end, error.what())};
+}
+
+LinearModel::LinearModel(Run& run) : run_(run), is_perturbed_(run.model->layout->fields.size(), 1) {
+  const bool is_model = run.model->split.is_model();
+  has_tangent_ = run.world.any(is_model && run.callbacks.tangent);
+  has_adjoint_ = run.world.any(is_model && run.callbacks.adjoint);
+  bool has_floats = false;
+  const std::vector<RegisteredField>& fields = run.model->registry.fields;
+  for (std::size_t f = 0; f < fields.size(); ++f) {
+    is_perturbed_[f] = fields[f].perturbation.has_value() ? 1 : 0;
+    has_floats |=
+        fields[f].values.is_float() || fields[f].perturbation.value_or(fields[f].values).is_float();
+  }
+  run.world.reduce(is_perturbed_, MPI_MIN);
+  epsilon_ = run.world.any(has_floats) ? FLT_EPSILON : DBL_EPSILON;
+}
+
+std::vector<std::string> LinearModel::omissions() const {
+  std::vector<std::string> found;
+  if (!has_tangent_) found.emplace_back("there is no tangent-linear step: call set_linear_model");
+  const std::vector<Field>& fields = run_.model->layout->fields;
+  for (Index f = 0; f < std::ssize(fields); ++f) {
+    if (fields[f].role != Role::analysed || perturbs(f)) continue;
+    found.push_back(
+        fmt::format("field '{}' has no perturbation: call add_perturbation", fields[f].name));
+  }
+  return found;
+}
+
+void LinearModel::require(const std::string& method, bool needs_adjoint) const {
+  std::vector<std::string> found = omissions();
+  if (needs_adjoint && !has_adjoint_)
+    found.emplace_back("there is no adjoint step: give it to set_linear_model");
+  if (!found.empty())
+    reject("{} needs a linear model, but {}. psas and 3dvar need none.", method, join(found, "; "));
+}
+
+void LinearModel::tangent(const Window& stretch, const Vector& reference, Vector& dx) const {
+  step(run_.callbacks.tangent, "tangent-linear", stretch, reference, dx);
+}
+
+void LinearModel::adjoint(const Window& stretch, const Vector& reference, Vector& dx) const {
+  step(run_.callbacks.adjoint, "adjoint", stretch, reference, dx);
+}
+
+void LinearModel::step(const Session::Advance& callback, const char* name, const Window& stretch,
+                       const Vector& reference, Vector& dx) const {
+  Model& model = *run_.model;
+  const Layout& layout = *model.layout;
+  const auto scope = run_.timers.measure(Phase::exchange);
+  const Assignment first_task = model.first_task_only();
+  model.load(reference, first_task, model.fields);
+  model.load(dx, first_task, model.perturbations);
+  try {
+    const auto in_model = run_.timers.measure(Phase::forecast);
+    run_.world.agree([&] {
+      if (model.assigned(first_task) >= 0) callback({0, stretch.cycle, stretch.start, stretch.end});
+    });
+  } catch (const Error& error) {
+    throw linear_model_error(error, name, stretch);
+  }
+  model.store(dx, first_task, model.perturbations);
+
+  Index spoilt = -1;
+  for (Index f = 0; f < std::ssize(layout.fields); ++f) {
+    const Range rows = layout.rows_of(layout.fields[f]);
+    for (Index row = rows.begin; row < rows.end; ++row) {
+      if (layout.is_missing[row] != 0) dx(row, 0) = 0;
+      if (!std::isfinite(dx(row, 0))) spoilt = f;
+    }
+  }
+  if (spoilt = run_.world.max(spoilt); spoilt < 0) return;
+  const std::string what =
+      fmt::format("the perturbation of '{}' is not finite", layout.fields[spoilt].name);
+  throw linear_model_error({Error::Kind::failure, what}, name, stretch);
+}
+
+}  // namespace kalmia
