@@ -13,7 +13,8 @@ Checkpoints::Checkpoints(Run& run)
       is_configured_(every_ > 0 || seconds_between_ < infinity || resumes_ ||
                      run.settings.has("checkpoint.directory") ||
                      run.settings.has("checkpoint.local_directory")) {
-  keeps_snapshot_ = run.settings.text("failure.policy") == "stop" &&
+  // A snapshot would lack what a method adds to the store only on request.
+  keeps_snapshot_ = !run.fill_store && run.settings.text("failure.policy") == "stop" &&
                     (is_configured_ || (run.output && run.settings.has("failure.policy"))) &&
                     has_room_for_snapshot();
   if (!is_configured_) return;
@@ -162,6 +163,7 @@ void Checkpoints::after_cycle() {
         "request_checkpoint has no effect without checkpoint.directory or output.directory");
   }
   snapshot_.reset();
+  if (run_.fill_store) run_.fill_store();
   write(progress());
   if (is_wanted != 0) run_.log.say(fmt::format("wrote a checkpoint after cycle {}", cycle));
   if (must_stop == 0 || cycle == run_.cycles()) return;
