@@ -4,6 +4,4 @@ add_library(kalmia_toy_models STATIC ${sources})
 target_include_directories(kalmia_toy_models PUBLIC ${PROJECT_SOURCE_DIR}/include ${PROJECT_SOURCE_DIR})
 target_include_directories(kalmia_toy_models SYSTEM PRIVATE ${KissFFT_INCLUDE_DIR} ${Random123_INCLUDE_DIR})
 target_link_libraries(kalmia_toy_models PUBLIC MPI::MPI_CXX)
-# Vectorise the stencils, and leave the rescue of infinities out of the FFT's complex products.
-target_compile_options(kalmia_toy_models PRIVATE
-  -fopenmp-simd $<$<CONFIG:Release>:-O3> $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+target_compile_options(kalmia_toy_models PRIVATE -fopenmp-simd $<$<CONFIG:Release>:-O3>)  # vectorise the stencils

@@ -83,7 +83,7 @@ void QuasiGeostrophic::find_potential_vorticity(const Vector& psi) {
 }
 
 void QuasiGeostrophic::find_source(const Slab::Line& line, const Vector& psi, Vector& dq_dt) const {
-  const auto [current, beta, drag] = flow_.layers[line.layer];
+  const Flow::Layer layer = flow_.layers[line.layer];
   const double advection = flow_.advection;
   const double friction = flow_.friction;
   const double wind = flow_.wind * std::sin(2 * pi * double(line.row) / double(flow_.side - 1));
@@ -97,8 +97,9 @@ void QuasiGeostrophic::find_source(const Slab::Line& line, const Vector& psi, Ve
 #pragma omp simd
   for (Index i = 0; i < count; ++i) {
     const double del6 = del4[i - 1] + del4[i + 1] + del4[i - north] + del4[i + north] - 4 * del4[i];
-    source[i] = -advection * jacobian(p + i, q + i, north) - 0.5 * current * (q[i + 1] - q[i - 1]) -
-                0.5 * beta * (p[i + 1] - p[i - 1]) - drag * zeta[i] - friction * del6 - wind;
+    source[i] =
+        -advection * jacobian(p + i, q + i, north) - 0.5 * layer.current * (q[i + 1] - q[i - 1]) -
+        0.5 * layer.beta * (p[i + 1] - p[i - 1]) - layer.drag * zeta[i] - friction * del6 - wind;
   }
 }
 

@@ -311,5 +311,7 @@ TEST_CASE("The couplings pass the Session's own check", "[mpi]") {
   };
   const std::unique_ptr<ToyModel> model = couple();
   const auto advance = [&](const Forecast& forecast) { model->advance(forecast); };
-  CHECK(session.check_coupling(advance) == std::vector<std::string>{});
+  const std::vector<std::string> mistakes = session.check_coupling(advance);
+  CAPTURE(mistakes);
+  CHECK(mistakes.empty());
 }
