@@ -18,5 +18,5 @@ if(KALMIA_HAS_FORTRAN)
   endforeach()
   kalmia_add_test(fortran.stop ${MPIEXEC_EXECUTABLE} -n 2 $<TARGET_FILE:test_fortran> stop)
   set_tests_properties(fortran.stop PROPERTIES FAIL_REGULAR_EXPRESSION "went on"
-                       PASS_REGULAR_EXPRESSION "kalmia: error: add_field: 'short' has the shape")
+                       PASS_REGULAR_EXPRESSION "kalmia: error: there is no statistic 'nothing'")
 endif()

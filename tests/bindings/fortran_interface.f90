@@ -241,7 +241,8 @@ contains
 
   subroutine stop_without_stat()
     call start()
-    call kalmia_add_field(da, 'short', grid, flat(:merge(11, 12, is_last)))
+    if (is_last) print *, kalmia_statistic(da, 'nothing')
+    call MPI_Barrier(MPI_COMM_WORLD)
     print *, 'went on'
   end subroutine
 end module fortran_cases

@@ -1,6 +1,5 @@
 !> Between the conventions of Fortran and C: strings, indices, optional arguments and `stat`.
 module kalmia_internal_conversions
-  use, intrinsic :: iso_fortran_env, only: output_unit
   use kalmia_internal_c
   use kalmia_types
   implicit none
@@ -56,7 +55,7 @@ contains
     if (present(stat)) then
       stat = max(status, kalmia_ok)
     else if (status > kalmia_ok) then
-      flush (output_unit)
+      ! No Fortran I/O here: the call may be part of a print statement, whose unit is locked.
       call c_announce_stop()
       stop status
     end if
