@@ -17,6 +17,10 @@ Preset lorenz63_preset() {
               )"},
               {{"enkf", "lenkf"}, "inflation.posterior = 1.04"},
               {{"denkf", "ldenkf"}, "inflation.posterior = 1.05"},
+              {{"enoi"}, R"(
+                ensemble.members = 100
+                enoi = { spin_up = 5, sample_interval = 1, scale = 0.32 }
+              )"},
               // The three variables have no distance between them, so every weight is 1.
               {{"letkf", "lestkf", "lenkf", "ldenkf", "eakf"},
                R"(localization = { taper = "boxcar", radius = 3 })"},

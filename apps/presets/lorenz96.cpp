@@ -39,6 +39,11 @@ Preset lorenz96_preset() {
                 ensemble.members = 10
                 inflation.posterior = 1.03
               )"},
+              {{"enoi"}, R"(
+                ensemble.members = 100
+                enoi = { spin_up = 10, sample_interval = 1, scale = 0.15 }
+                localization.radius = 4
+              )"},
               {{"eakf"}, R"(
                 filter.rotate = true
                 inflation.posterior = 1.07

@@ -16,6 +16,7 @@ Preset qg_preset() {
               {{"letkf", "lestkf"}, "inflation.posterior = 1.04"},
               {{"lenkf"}, "inflation.posterior = 1.08"},
               {{"ldenkf"}, "inflation.posterior = 1.02"},
+              {{"enoi"}, "enoi = { sample_interval = 100, scale = 0.3 }"},
               {{"eakf"}, "inflation.posterior = 1.03"},
               {{"psas", "3dvar"}, R"(
                 ensemble.members = 1
@@ -39,6 +40,7 @@ Preset layered_qg_preset() {
               {{"lenkf"}, "inflation.posterior = 1.08"},
               {{"ldenkf"}, "inflation.posterior = 1.03"},
               {{"psas", "3dvar"}, "background.scale = 0.1"},
+              {{"enoi"}, "enoi = { sample_interval = 10, scale = 0.3 }"},
           }};
 }
 

@@ -20,6 +20,7 @@ Preset transport_preset() {
                 background = { sd = 0.3, radius = 4000 }
               )"},
               {{"kf"}, "background = { sd = 1, radius = 5500 }"},
+              {{"enoi"}, "enoi = { sample_interval = 6, scale = 0.3 }"},
           }};
 }
 

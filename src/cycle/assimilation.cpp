@@ -1,37 +1,16 @@
 #include "cycle/assimilation.hpp"
 
-#include "core/text.hpp"
+#include "cycle/methods/choices.hpp"
 #include "cycle/methods/incremental_update.hpp"
 #include "cycle/observer.hpp"
 
 namespace kalmia {
-namespace {
-
-std::vector<Bounds> read_bounds(const Settings& settings, const Layout& layout) {
-  std::vector<Bounds> bounds;
-  for (const std::string& name : settings.names("bounds")) {
-    const std::string key = "bounds." + name;
-    const std::vector<double> ends = settings.numbers(key);
-    const Index field = layout.find_field(name);
-    if (field < 0)
-      reject("{} names no field. The fields are {}.", settings.describe(key),
-             join(layout.field_names()));
-    if (ends.size() != 2 || !(ends[0] <= ends[1]))
-      reject("{} must be [least, most]", settings.describe(key));
-    bounds.push_back({field, ends[0], ends[1]});
-  }
-  return bounds;
-}
-
-}  // namespace
 
 Assimilation::Assimilation(Run& run)
-    : recorder(run),
-      run_(run),
-      bounds_(read_bounds(run.settings, run.layout())),
-      is_incremental_(is_incremental(run)) {
+    : recorder(run), run_(run), bounds_(read_bounds(run)), is_incremental_(is_incremental(run)) {
   run.directories = make_directories(run.layout());
   run.observer = std::make_unique<Observer>(run);
+  require_ensemble_for_settings(run);
   method_ = make_method(run);
 }
 

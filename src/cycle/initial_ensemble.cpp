@@ -1,6 +1,7 @@
 #include "cycle/initial_ensemble.hpp"
 
-#include "cycle/model/model.hpp"
+#include "cycle/methods/choices.hpp"
+#include "cycle/model/scheduler.hpp"
 #include "cycle/view_state.hpp"
 #include "io/ensemble_files.hpp"
 
@@ -31,12 +32,13 @@ void copy_present_values(Run& run) {
     std::ranges::copy(values.column(0), values.column(column).begin());
 }
 
-/// What the files lack keeps its present values.
-void read_from_files(Run& run, const std::string& key) {
+/// What the files lack keeps its present values. One state may stand for all the members if they
+/// get a spread afterwards.
+void read_from_files(Run& run, const std::string& key, bool gets_spread) {
   const auto scope = run.timers.measure(Phase::read);
   Ensemble& ensemble = run.ensemble;
   const Ensemble read = read_members(ensemble.layout, run.settings, run.settings.path(key));
-  if (read.members < ensemble.members) {
+  if (read.members < ensemble.members && !(read.members == 1 && gets_spread)) {
     reject("{} holds {} members, but {}", run.settings.describe(key), read.members,
            run.settings.describe("ensemble.members"));
   }
@@ -45,45 +47,60 @@ void read_from_files(Run& run, const std::string& key) {
     for (Index member = 0; member < ensemble.members; ++member) {
       for (Index row = rows.begin; row < rows.end; ++row) {
         const bool is_needed = field.role == Role::analysed && run.layout().is_missing[row] == 0;
-        if (is_needed || !std::isnan(read.values(row, member)))
-          ensemble.values(row, member) = read.values(row, member);
+        const double value = read.values(row, member % read.members);
+        if (is_needed || !std::isnan(value)) ensemble.values(row, member) = value;
       }
     }
   }
 }
 
-void perturb(Run& run) {
-  const double spread = run.settings.number("initial.spread");
-  const RandomStream random = run.random("initial ensemble");
-  const std::vector<Index> numbers = run.layout().global_rows();
-  for (const Range rows : run.layout().analysed_rows()) {
-    for (Index member = 0; member < run.ensemble.members; ++member) {
-      for (Index row = rows.begin; row < rows.end; ++row)
-        run.ensemble.values(row, member) += spread * random.normal(member, numbers[row]);
-    }
-  }
+double read_duration(const Settings& settings, const std::string& key) {
+  const double duration = settings.number(key);
+  if (!settings.has("time.step")) return duration;
+  const double steps = duration / settings.number("time.step");
+  if (std::abs(steps - std::round(steps)) > 1e-6 * steps)
+    reject("{} is not a multiple of {}", settings.describe(key), settings.describe("time.step"));
+  return duration;
 }
 
 }  // namespace
 
+Routine sample_trajectory(Run& run, const char* table, Ensemble& samples) {
+  const double spin_up = read_duration(run.settings, fmt::format("{}.spin_up", table));
+  const double interval = read_duration(run.settings, fmt::format("{}.sample_interval", table));
+  const double start = run.settings.number("time.start");
+  Ensemble runner(run.ensemble.layout, 1);
+  std::ranges::copy(run.ensemble.values.column(0), runner.values.data());
+  Leg leg{{0, start, start}, &runner};
+  for (Index column = 0; column < samples.stored(); ++column) {
+    leg.window = {0, leg.window.end, start + spin_up + double(column) * interval};
+    co_await run.scheduler->advance(leg);
+    std::ranges::copy(runner.values.column(0), samples.values.column(column).begin());
+  }
+}
+
 Routine make_initial_ensemble(Run& run) {
   const Settings& settings = run.settings;
+  const std::optional<RandomFields> perturbations = read_random_fields(run, "initial");
+  const bool is_sampled = settings.has("initial.sample_interval");
   if (run.world.any(bool(run.callbacks.initial))) {
     fill_by_callback(run);
   } else {
     copy_present_values(run);
     if (settings.has("ensemble.file") || settings.has("ensemble.files")) {
-      read_from_files(run, settings.has("ensemble.file") ? "ensemble.file" : "ensemble.files");
-    } else if (settings.has("initial.spread")) {
-      perturb(run);
-    } else if (run.ensemble.members > 1) {
+      read_from_files(run, settings.has("ensemble.file") ? "ensemble.file" : "ensemble.files",
+                      perturbations || is_sampled);
+    } else if (!perturbations && !is_sampled && run.ensemble.members > 1) {
       reject(
           "the members would all be the same, with zero spread. Give an on_initial callback, or "
-          "set ensemble.file or initial.spread.");
+          "set ensemble.file or initial.spread, or initial.sample_interval.");
     }
   }
   require_finite(run.ensemble, "making the initial ensemble");
-  co_return;
+  if (is_sampled) co_await sample_trajectory(run, "initial", run.ensemble);
+  if (!perturbations) co_return;
+  add_random_fields(run.ensemble, *perturbations, run.random("initial ensemble"), run.threads);
+  for (const Bounds& bounds : read_bounds(run)) clamp(run.ensemble, bounds);
 }
 
 }  // namespace kalmia

@@ -6,7 +6,11 @@
 namespace kalmia {
 
 /// Fills Run::ensemble, which has its shape: by the callback, from files, or from the fields'
-/// present values. Collective.
+/// present values; then samples and perturbs as [initial] says. Collective.
 Routine make_initial_ensemble(Run& run);
+
+/// Fills every stored column of `samples` from a free run of the first member, by the keys spin_up
+/// and sample_interval of `table`. Collective.
+Routine sample_trajectory(Run& run, const char* table, Ensemble& samples);
 
 }  // namespace kalmia

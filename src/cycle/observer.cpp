@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "cycle/model/scheduler.hpp"
 #include "cycle/view_state.hpp"
 #include "grid/scattered_points.hpp"
 #include "linalg/moments.hpp"
@@ -77,6 +78,7 @@ void Observer::plan_sampling(const std::vector<Source>& sources) {
                         as_observation(record)});
     operator_records_.push_back(i);
   }
+  operator_requests_ = requests;
   for (Tap tap : is_4d_ ? std::span(interpolation_->taps()) : std::span<const Tap>()) {
     tap.time = stop_for(tap.time);
     requests.push_back({layout.fields[tap.field].grid, tap});
@@ -100,6 +102,43 @@ void Observer::predict(const Ensemble& ensemble) {
   Matrix samples(ensemble.stored(), std::ssize(interpolation_->taps()));
   for (Index tap = 0; tap < samples.columns(); ++tap) copy_result(samples.column(tap));
   interpolation_->combine(samples, 0, predicted);
+}
+
+std::vector<double> Observer::prediction_offsets(const Ensemble& ensemble) {
+  predict(ensemble);
+  const ObservationSet& observations = run_.observations;
+  std::vector<double> offsets(observations.size());
+  for (Index i = 0; i < observations.size(); ++i) {
+    offsets[i] = observations.records[i].prior_mean -
+                 mean_of(observations.predicted.column(i).first(ensemble.members));
+  }
+  return offsets;
+}
+
+void Observer::predict(const Ensemble& ensemble, const std::vector<double>& offsets) {
+  predict(ensemble);
+  ObservationSet& observations = run_.observations;
+  for (Index i = 0; i < observations.size(); ++i) {
+    if (!observations.records[i].is_active()) continue;
+    const auto predicted = observations.predicted.column(i).first(ensemble.members);
+    for (double& value : predicted) value += offsets[i];
+    if (!std::isfinite(mean_of(predicted))) observations.records[i].status = Status::bad_prediction;
+  }
+}
+
+Routine Observer::predict_other(Ensemble& other, Matrix& predicted) {
+  predicted = interpolate(other);
+  if (run_.callbacks.operator_grids.empty()) co_return;
+  const double end = run_.window.end;
+  std::vector<Request> requests = operator_requests_;
+  for (Request& request : requests) request.tap.time = end;
+  Sampler sampler(*run_.model, run_.callbacks, run_.observations.types, requests, other.stored());
+  const Leg leg{{run_.window.cycle, end, end}, &other, &sampler};
+  co_await run_.scheduler->advance(leg);
+  for (Index request = 0; request < std::ssize(requests); ++request) {
+    for (Index m = 0; m < other.members; ++m)
+      predicted(m, operator_records_[request]) = sampler.result(request, m);
+  }
 }
 
 void Observer::compare(const Ensemble& ensemble) {
@@ -190,6 +229,20 @@ std::optional<Ensemble> Observer::unrepeatable_predictions() const {
       predictions.values(row, m) = observations.predicted(m, records[row]);
   }
   return predictions;
+}
+
+void Observer::predict_between_passes(const Ensemble& state, const Ensemble* predictions) {
+  Matrix& predicted = run_.observations.predicted;
+  const Matrix interpolated = interpolate(state);
+  for (Index i = 0; i < predicted.columns(); ++i) {
+    if (is_repeatable(i)) std::ranges::copy(interpolated.column(i), predicted.column(i).begin());
+  }
+  if (predictions == nullptr) return;
+  Index row = 0;
+  for (const Index i : unrepeatable_records()) {
+    for (Index m = 0; m < state.members; ++m) predicted(m, i) = predictions->values(row, m);
+    ++row;
+  }
 }
 
 void Observer::take_posterior(const Ensemble& predictions) {

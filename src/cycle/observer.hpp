@@ -1,6 +1,7 @@
 #pragma once
 
 #include "cycle/model/sampler.hpp"
+#include "cycle/routine.hpp"
 #include "cycle/run.hpp"
 #include "obs/quality_control.hpp"
 
@@ -18,6 +19,12 @@ class Observer {
   Sampler* sampler() { return sampler_ ? &*sampler_ : nullptr; }
   /// Sets the predictions, from the ensemble as it is now and from what the sampler took.
   void predict(const Ensemble& ensemble);
+  /// Predicts, and returns by how much each record's prior mean exceeds the result: by nothing, but
+  /// for a superobservation. The second call predicts after another forecast, and adds that.
+  std::vector<double> prediction_offsets(const Ensemble& ensemble);
+  void predict(const Ensemble& ensemble, const std::vector<double>& offsets);
+  /// The operators on other members, as at the window's end. It may load them into the model.
+  Routine predict_other(Ensemble& other, Matrix& predicted);
   /// Predicts; draws missing values from the truth; sets the prior statistics; checks the quality.
   void compare(const Ensemble& ensemble);
   /// The built-in operator on the members as they are now; zero for records that it does not cover.
@@ -39,6 +46,8 @@ class Observer {
   /// state; nothing if no rank has any. take_posterior() sets their statistics from it.
   std::optional<Ensemble> unrepeatable_predictions() const;
   void take_posterior(const Ensemble& predictions);
+  /// Sets all predictions after a filter has changed the state, and that ensemble if there is one.
+  void predict_between_passes(const Ensemble& state, const Ensemble* predictions);
 
  private:
   void plan_sampling(const std::vector<Source>& sources);
@@ -50,6 +59,7 @@ class Observer {
   std::optional<Interpolation> interpolation_;
   std::optional<Sampler> sampler_;
   std::vector<Index> operator_records_;  // their requests come first, and the taps' after
+  std::vector<Request> operator_requests_;
   std::vector<double> interpolated_means_;
 };
 

@@ -8,9 +8,7 @@
 #include "parallel/environment.hpp"
 
 namespace kalmia {
-namespace {
 
-/// The root mean squares of the mean's error and of the spread, over the analysed fields.
 std::array<double, 2> error_and_spread(const Ensemble& ensemble, const Matrix& given_variances) {
   constexpr Index piece_rows = 256;
   const Layout& layout = *ensemble.layout;
@@ -31,8 +29,6 @@ std::array<double, 2> error_and_spread(const Ensemble& ensemble, const Matrix& g
   layout.comm.reduce(sums);
   return {std::sqrt(errors.value() / count.value()), std::sqrt(variances.value() / count.value())};
 }
-
-}  // namespace
 
 Recorder::Recorder(Run& run)
     : run_(run), burn_in_(run.model ? run.settings.integer("twin.burn_in") : 0) {

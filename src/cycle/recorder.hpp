@@ -4,6 +4,11 @@
 
 namespace kalmia {
 
+/// The root mean squares of the mean's error and of the spread, over the analysed fields of an
+/// ensemble that has a truth. Given variances replace the members' own. Collective.
+std::array<double, 2> error_and_spread(const Ensemble& ensemble,
+                                       const Matrix& given_variances = {});
+
 /// Measures each cycle, shows progress, and writes the summary. All calls are collective.
 class Recorder {
  public:

@@ -4,19 +4,11 @@
 
 namespace kalmia {
 
-/// Inflation, a filter, inflation again, and rotation.
-class EnsembleMethod final : public Method {
- public:
-  explicit EnsembleMethod(Run& run);
-  Routine analyse() override;
+/// An ensemble filter with all that may surround it: inflation, anamorphosis, the outer loop,
+/// rotation and the smoothers.
+std::unique_ptr<Method> make_ensemble_method(Run& run);
 
- private:
-  void update(std::span<Ensemble* const> targets);
-
-  std::unique_ptr<Filter> filter_;  // null if the user's callback replaces it
-  double prior_inflation_;
-  double posterior_inflation_;
-  bool rotates_;
-};
+/// Ensemble optimal interpolation: one state, corrected with the covariance of a static ensemble.
+std::unique_ptr<Method> make_enoi(Run& run);
 
 }  // namespace kalmia

@@ -35,6 +35,7 @@ Routine Method::forecast() {
 Index members_for(const Settings& settings) {
   if (has_own_covariance(settings.text("filter.method")))
     return members_beside_covariance(settings);
+  if (settings.text("filter.method") == "enoi") return 1;
   const Index members = settings.integer("ensemble.members");
   require_enough(members, settings);
   return members;
@@ -44,8 +45,9 @@ std::unique_ptr<Method> make_method(Run& run) {
   const std::string name = run.settings.text("filter.method");
   if (name == "none") return std::make_unique<FreeRun>(run);
   if (has_own_covariance(name)) return make_covariance_method(run);
+  if (name == "enoi") return make_enoi(run);
   require_enough(run.ensemble.members, run.settings);
-  return std::make_unique<EnsembleMethod>(run);
+  return make_ensemble_method(run);
 }
 
 }  // namespace kalmia

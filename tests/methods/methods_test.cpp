@@ -1,0 +1,323 @@
+// The ensemble methods on a linked linear model, against exact Gaussian conditioning.
+
+#include <catch2/catch.hpp>
+
+#include "kalmia/kalmia.hpp"
+#include "linalg/dense.hpp"
+#include "linalg/moments.hpp"
+#include "support/testing.hpp"
+
+using namespace kalmia;
+
+namespace {
+
+constexpr Index size = 5;
+constexpr Index members = 8;
+constexpr Index window_steps = 3;
+constexpr Index cycles = 4;
+
+Config config_of(const std::string& more) {
+  return Config().parse(fmt::format(
+      "ensemble.members = {}\noutput.quiet = true\ntime = {{ step = 1, interval = {}, cycles = {}, "
+      "observe = 'at-own-time' }}\n{}",
+      members, window_steps, cycles, more));
+}
+
+Matrix propagator(Index steps) {
+  Matrix step(size, size);
+  Matrix power(size, size);
+  for (Index i = 0; i < size; ++i) {
+    power(i, i) = 1;
+    step(i, i) = 0.8;
+    step(i, (i + 1) % size) = 0.4;
+    step(i, (i + 3) % size) = -0.3;
+  }
+  for (Index k = 0; k < steps; ++k) power = product(step, power);
+  return power;
+}
+
+/// One observation after each step, each of another point.
+std::vector<Observation> observations_until(Index last_step) {
+  std::vector<Observation> all;
+  for (Index step = 1; step <= last_step; ++step) {
+    all.push_back({.number = step,
+                   .x = double(2 * step % size),
+                   .time = double(step),
+                   .value = std::sin(double(step)),
+                   .error_sd = 0.5 + 0.1 * double(step % 3)});
+  }
+  return all;
+}
+
+Matrix initial_members() { return testing::random_matrix(size, members, 7); }
+
+std::vector<double> row_of(const Matrix& matrix, Index row) {
+  std::vector<double> values(matrix.columns());
+  for (Index j = 0; j < matrix.columns(); ++j) values[j] = matrix(row, j);
+  return values;
+}
+
+struct Gaussian {
+  explicit Gaussian(Matrix samples) {
+    for (Index i = 0; i < size; ++i) {
+      mean(i, 0) = mean_of(row_of(samples, i));
+      for (Index m = 0; m < samples.columns(); ++m)
+        samples(i, m) = (samples(i, m) - mean(i, 0)) / std::sqrt(double(samples.columns() - 1));
+    }
+    covariance = product(samples, Op::plain, samples, Op::transposed);
+  }
+
+  void observe(const std::vector<double>& h, const Observation& observation) {
+    Matrix row(size, 1);
+    std::ranges::copy(h, row.data());
+    const Matrix cross = product(covariance, row);
+    const double total =
+        product(row, Op::transposed, cross, Op::plain)(0, 0) + square(observation.error_sd);
+    const double innovation =
+        observation.value - product(row, Op::transposed, mean, Op::plain)(0, 0);
+    for (Index i = 0; i < size; ++i) {
+      mean(i, 0) += cross(i, 0) * innovation / total;
+      for (Index j = 0; j < size; ++j) covariance(i, j) -= cross(i, 0) * cross(j, 0) / total;
+    }
+  }
+
+  Matrix mean{size, 1};
+  Matrix covariance;
+};
+
+/// The state at the end of one cycle, given the observations up to the end of another.
+Gaussian exact(Index cycle, Index last_cycle) {
+  Gaussian state(initial_members());
+  for (const Observation& observation : observations_until(last_cycle * window_steps))
+    state.observe(row_of(propagator(Index(observation.time)), Index(observation.x)), observation);
+  const Matrix ahead = propagator(cycle * window_steps);
+  state.mean = product(ahead, state.mean);
+  state.covariance = product(product(ahead, state.covariance), Op::plain, ahead, Op::transposed);
+  return state;
+}
+
+/// On every rank.
+Matrix whole(const EnsembleView& view) {
+  const FieldView field = view.field("x");
+  Matrix values(size, view.members());
+  for (Index c = 0; c < field.columns; ++c) {
+    for (Index m = 0; m < view.members(); ++m) values(field.numbers[c], m) = field(c, 0, m);
+  }
+  Communicator::view(view.comm()).reduce(values.values(), MPI_SUM);
+  return values;
+}
+
+double distance(const Gaussian& a, const Gaussian& b) {
+  return std::max(testing::largest_difference(a.mean, b.mean),
+                  testing::largest_difference(a.covariance, b.covariance));
+}
+
+struct Linked {
+  explicit Linked(const std::string& settings) : session(MPI_COMM_WORLD, config_of(settings)) {
+    const std::vector<double> coordinates{0, 1, 2, 3, 4};
+    grid = session.add_grid(coordinates);
+    session.add_field("x", grid, {x.data(), size});
+  }
+
+  void start_from(const Matrix& initial) {
+    session.on_initial(
+        [this, initial](Index m) { std::ranges::copy(initial.column(m), x.data()); });
+  }
+  void advance(const Forecast& f) {
+    const Matrix next = product(propagator(Index(f.end - f.start)), x);
+    std::ranges::copy(next.values(), x.data());
+  }
+  /// Returns the last analysis.
+  Matrix run(bool is_moving = true) {
+    session.after_analysis([this](EnsembleView& view) { analyses.push_back(whole(view)); });
+    session.run([&](const Forecast& f) {
+      if (is_moving) advance(f);
+    });
+    return analyses.back();
+  }
+
+  Session session;
+  Grid grid{};
+  Matrix x{size, 1};
+  std::vector<Matrix> analyses;
+};
+
+void change_values(EnsembleView& view, double (*change)(double)) {
+  const FieldView field = view.field("x");
+  for (Index c = 0; c < field.columns; ++c) {
+    for (Index m = 0; m < view.members(); ++m) field(c, 0, m) = change(field(c, 0, m));
+  }
+}
+
+const std::string global = "filter.method = 'etkf'\n";
+const std::string local = "localization = { taper = 'boxcar', radius = 9 }\n";
+
+}  // namespace
+
+TEST_CASE("4-D filters and smoothers equal the Kalman filter and smoother", "[mpi]") {
+  const std::string settings =
+      GENERATE(global, local, global + "filter.rotate = true",
+               local + "smoother.one_step_ahead = true", local + "update.iterations = 3",
+               local + "multiscale = { lengths = [1], radius_factors = [2, 1] }");
+  const Index lag = GENERATE(0, 2);
+  CAPTURE(settings, lag);
+  Linked model(fmt::format("smoother.lag = {}\n{}", lag, settings));
+  model.start_from(initial_members());
+  model.session.add_observations("x", observations_until(cycles * window_steps));
+  Index smoothed = 0;
+  model.session.after_smoothing([&](EnsembleView& view) {
+    CHECK(view.cycle() == smoothed);
+    CHECK(view.time() == double(smoothed * window_steps));
+    CHECK(distance(Gaussian(whole(view)), exact(smoothed, std::min(smoothed + lag, cycles))) <
+          1e-11);
+    ++smoothed;
+  });
+  model.run();
+  CHECK(smoothed == (lag > 0 ? cycles : 0));
+  for (Index cycle = 1; cycle <= cycles; ++cycle)
+    CHECK(distance(Gaussian(model.analyses[cycle - 1]), exact(cycle, cycle)) < 1e-11);
+}
+
+TEST_CASE("a user's operator is compared at each observation's own time", "[mpi]") {
+  Linked model(local + GENERATE("", "smoother.one_step_ahead = true"));
+  model.start_from(initial_members());
+  model.session.set_operator("own", model.grid, [&](auto observations, auto predicted) {
+    for (std::size_t i = 0; i < observations.size(); ++i)
+      predicted[i] = model.x(observations[i].column, 0);
+  });
+  model.session.add_observations("own", observations_until(cycles * window_steps));
+  CHECK(distance(Gaussian(model.run()), exact(cycles, cycles)) < 1e-11);
+}
+
+TEST_CASE("the incremental update adds an equal part before each step of the next window",
+          "[mpi]") {
+  Linked model(global + "update.incremental = true");
+  const Matrix background = initial_members();
+  model.start_from(background);
+  model.session.add_observations("x", observations_until(window_steps));
+  model.session.after_analysis([&](EnsembleView& view) { model.analyses.push_back(whole(view)); });
+  Index steps = 0;
+  model.session.run([&](const Forecast& f) {  // a model that stands still
+    if (f.cycle != 2) return;
+    const double part = (f.end - window_steps) / window_steps;
+    for (Index i = 0; i < size; ++i) {
+      const double increment = model.analyses[0](i, f.member) - background(i, f.member);
+      CHECK(model.x(i, 0) ==
+            Approx(background(i, f.member) + part * increment).margin(1e-13).epsilon(0));
+    }
+    ++steps;
+  });
+  CHECK(testing::world().sum(steps) == members * window_steps);
+  CHECK(testing::largest_difference(model.analyses[0], background) > 0.1);
+  CHECK(testing::largest_difference(model.analyses.back(), model.analyses[0]) < 1e-13);
+}
+
+TEST_CASE("initial members come from a trajectory, or from one state", "[mpi]") {
+  const auto first_forecast = [](const std::string& settings) {
+    Linked model("filter.method = 'none'\n" + settings);
+    std::ranges::copy(initial_members().column(0), model.x.data());
+    model.run();
+    return model.analyses[0];
+  };
+  const Matrix sampled = first_forecast("initial = { spin_up = 4, sample_interval = 2 }");
+  for (Index m = 0; m < members; ++m) {
+    const Matrix expected = product(propagator(4 + 2 * m + window_steps), initial_members());
+    for (Index i = 0; i < size; ++i) CHECK(std::abs(sampled(i, m) - expected(i, 0)) < 1e-12);
+  }
+  // So long a correlation moves all points of a member alike, and the model keeps that so.
+  const Matrix perturbed = first_forecast("initial = { spread = 1, length = 1e6 }");
+  const Matrix unperturbed = product(propagator(window_steps), initial_members());
+  CHECK(Gaussian(perturbed).covariance(0, 0) > 0.05);
+  for (Index m = 0; m < members; ++m) {
+    CHECK(std::abs(perturbed(0, m) - unperturbed(0, 0) - perturbed(4, m) + unperturbed(4, 0)) <
+          1e-4);
+  }
+}
+
+TEST_CASE("EnOI is optimal interpolation with the covariance of a free run", "[mpi]") {
+  const std::string type = GENERATE("x", "own");
+  Linked model("filter.method = 'enoi'\nenoi = { sample_interval = 2, scale = 0.5 }");
+  model.start_from(initial_members());
+  model.session.set_operator("own", model.grid, [&](auto /*observations*/, auto predicted) {
+    std::ranges::fill(predicted, model.x(1, 0));
+  });
+  const Observation observation{.x = 1, .time = window_steps, .value = 2, .error_sd = 0.3};
+  model.session.add_observations(type, std::array{observation});
+  model.run();
+
+  Matrix samples(size, members);
+  for (Index m = 0; m < members; ++m) {
+    const Matrix later = product(propagator(2 * m), initial_members());
+    for (Index i = 0; i < size; ++i) samples(i, m) = 0.5 * later(i, 0);
+  }
+  Gaussian expected(samples);
+  const Matrix background = product(propagator(window_steps), initial_members());
+  std::ranges::copy(background.column(0), expected.mean.data());
+  expected.observe(row_of(propagator(0), 1), observation);
+  CHECK(testing::largest_difference(model.analyses[0], expected.mean) < 1e-12);
+}
+
+TEST_CASE("the user's transform and update wrap each pass of the filter", "[mpi]") {
+  // A positive state whose points are powers of one another: linear only in its logarithm.
+  const auto powers_of = [](double base, Index i) { return std::pow(base, 1 + double(i) / 2); };
+  Matrix prior = initial_members();
+  for (Index m = 0; m < members; ++m) {
+    const double base = std::exp(prior(0, m));
+    for (Index i = 0; i < size; ++i) prior(i, m) = powers_of(base, i);
+  }
+  const double observed = 0.3;
+  const auto analysis = [&](const std::string& settings,
+                            const std::function<void(Session&)>& join) {
+    Linked model(global + settings);
+    model.start_from(prior);
+    model.session.add_observations(
+        "x", std::array{Observation{.x = 0, .value = observed, .error_sd = 0.003}});
+    join(model.session);
+    return model.run(false);
+  };
+  const auto error = [&](const Matrix& posterior) {
+    return std::abs(Gaussian(posterior).mean(4, 0) - powers_of(observed, 4));
+  };
+
+  const Matrix plain = analysis("", [](Session&) {});
+  CHECK(error(plain) > 0.1);
+  const std::string passes = GENERATE("", "update.iterations = 2");
+  CHECK(
+      error(analysis(passes, [](Session& session) {
+        session.set_transform(
+            [](EnsembleView& view) {
+              change_values(view, [](double x) { return std::log(x); });
+              for (double& value : view.predicted()) value = std::log(value);
+              for (Observation& observation : view.observations()) {
+                observation.error_sd /= observation.value;
+                observation.value = std::log(observation.value);
+              }
+            },
+            [](EnsembleView& view) { change_values(view, [](double x) { return std::exp(x); }); });
+      })) < 1e-4);
+
+  // An update that refuses to lose more than nine tenths of a value keeps the state positive.
+  CHECK(std::ranges::min(plain.values()) < 0);
+  const Matrix limited = analysis("", [](Session& session) {
+    session.set_update([](const EnsembleView& before, EnsembleView& after) {
+      const FieldView old = before.field("x");
+      const FieldView now = after.field("x");
+      for (Index c = 0; c < now.columns; ++c) {
+        for (Index m = 0; m < members; ++m)
+          now(c, 0, m) = std::max(now(c, 0, m), old(c, 0, m) / 10);
+      }
+    });
+  });
+  for (Index k = 0; k < prior.size(); ++k)
+    CHECK(limited.values()[k] == Approx(std::max(plain.values()[k], prior.values()[k] / 10)));
+}
+
+TEST_CASE("a smoother refuses callbacks that cannot see the past", "[mpi]") {
+  CHECK_THAT(testing::error_of([] {
+               Linked model(global + "smoother.lag = 1");
+               model.start_from(initial_members());
+               model.session.set_analysis([](EnsembleView&) {});
+               model.run();
+             }),
+             Catch::Contains("cannot go with set_analysis"));
+}
