@@ -19,6 +19,7 @@ class Row:
     published: float  # the analysis RMSE that DAPPER 1.8.1 lists
     settings: str = ""  # KEY=VALUE words, over the preset's defaults for the method
     margin: float | None = None  # by which ours may exceed it; by default the preset's
+    stage: str = "analysis"  # whose RMSE is compared
 
     @property
     def limit(self) -> float:
@@ -33,6 +34,7 @@ def ensemble(members: int, inflation: float, rotate: bool = False, radius: float
 
 MARGINS = {"lorenz63": 0.08, "lorenz96": 0.015, "qg": 0.064}
 SLOW_PRESETS = {"qg"}  # left out unless asked for, and then run once, at the preset's length
+SMOOTHER = ensemble(25, 1.08) + " time.step=0.01 time.interval=0.15 smoother.lag=12"
 
 ROWS = [
     Row("lorenz63", "etkf", 0.80, ensemble(3, 1.30)),
@@ -48,6 +50,13 @@ ROWS = [
     Row("lorenz96", "letkf", 0.21, ensemble(10, 1.02, rotate=True, radius=14.56)),
     Row("lorenz96", "letkf", 0.20, ensemble(10, 1.04, rotate=True, radius=21.84)),
     Row("lorenz96", "letkf", 0.22, ensemble(10, 1.10, rotate=True, radius=36.4)),
+    # Untuned, against the errors of the tuned factors above.
+    Row("lorenz96", "letkf", 0.22, "inflation.adaptive=uniform"),
+    Row("lorenz96", "letkf", 0.22, "inflation.adaptive=varying"),
+    Row("lorenz96", "etkf", 0.18, "inflation.adaptive=uniform"),
+    # DAPPER lists no error for its EnKS: this is the mean of three of its runs.
+    Row("lorenz96", "etkf", 0.211, SMOOTHER, stage="smoothed"),
+    Row("lorenz96", "enoi", 0.41),  # DAPPER's 3D-Var, whose covariance is climatological too
     Row("qg", "letkf", 0.64, ensemble(25, 1.04, radius=36.4)),
 ]
 
@@ -63,7 +72,7 @@ def analysis_rmse(command: list[str], row: Row, extra: list[str]) -> float:
         if done.returncode != 0:
             print(" ".join(words), done.stderr, sep="\n", file=sys.stderr)
             return math.inf if done.returncode == 1 else sys.exit(2)
-        error = json.loads(Path(folder, "summary.json").read_text())["rmse"]["analysis"]
+        error = json.loads(Path(folder, "summary.json").read_text())["rmse"][row.stage]
         return math.inf if error is None else float(error)
 
 

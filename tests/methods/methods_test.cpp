@@ -156,7 +156,7 @@ const std::string local = "localization = { taper = 'boxcar', radius = 9 }\n";
 
 TEST_CASE("4-D filters and smoothers equal the Kalman filter and smoother", "[mpi]") {
   const std::string settings =
-      GENERATE(global, local, global + "filter.rotate = true",
+      GENERATE(as<std::string>(), global, local, global + "filter.rotate = true",
                local + "smoother.one_step_ahead = true", local + "update.iterations = 3",
                local + "multiscale = { lengths = [1], radius_factors = [2, 1] }");
   const Index lag = GENERATE(0, 2);
@@ -310,6 +310,23 @@ TEST_CASE("the user's transform and update wrap each pass of the filter", "[mpi]
   });
   for (Index k = 0; k < prior.size(); ++k)
     CHECK(limited.values()[k] == Approx(std::max(plain.values()[k], prior.values()[k] / 10)));
+}
+
+TEST_CASE("past ensembles and increments lose a dropped member too", "[mpi]") {
+  Linked model(local +
+               "failure.policy = 'drop'\ninflation = { adaptive = 'varying', rtpp = 0.2 }\n" +
+               "smoother.lag = 2\n" +
+               GENERATE("update.incremental = true", "smoother.one_step_ahead = true"));
+  model.start_from(initial_members());
+  model.session.add_observations("x", observations_until(cycles * window_steps));
+  std::vector<Index> sizes;
+  model.session.after_smoothing([&](EnsembleView& view) { sizes.push_back(view.members()); });
+  model.session.run([&](const Forecast& f) {
+    if (f.member == 3 && f.cycle == 2) return model.session.fail("it blew up");
+    model.advance(f);
+  });
+  CHECK(sizes.size() == cycles);
+  CHECK(sizes.back() == members - 1);
 }
 
 TEST_CASE("a smoother refuses callbacks that cannot see the past", "[mpi]") {

@@ -70,7 +70,7 @@ class EnsembleMethod final : public Method {
   Routine analyse() override {
     inflation_.learn();
     OuterLoop::Share share;
-    if (smoother_.is_one_step_ahead() && !smoother_.past().empty()) {
+    if (smoother_.is_one_step_ahead()) {
       assimilate(smoother_.past(), {0, 2});
       co_await forecast_again();
       share = {1, 2};

@@ -42,8 +42,7 @@ std::vector<Ensemble*> Smoother::past() {
   for (Index cycle = run_.window.cycle - 1;; --cycle) {
     const auto found = run_.store.ensembles.find(name_of_past(cycle));
     if (found == run_.store.ensembles.end()) return ensembles;
-    // Members that no longer pair up with the present ones cannot be corrected.
-    if (found->second.members == run_.ensemble.members) ensembles.push_back(&found->second);
+    ensembles.push_back(&found->second);
   }
 }
 
