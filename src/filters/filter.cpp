@@ -10,6 +10,13 @@ double shrinkage_slope(Scheme scheme, double eigenvalue) {
   return scheme == Scheme::half_gain ? -0.5 / a : -1 / a;
 }
 
+void drop_rounding_noise(std::span<double> singular_values, Index members) {
+  const double noise = singular_values[0] * 1e-15 * std::sqrt(double(members));
+  std::ranges::replace_if(
+      singular_values, [&](double value) { return value < noise; }, 0.);
+  if (std::ssize(singular_values) == members) singular_values.back() = 0;
+}
+
 void draw_perturbations(const RandomStream& random, Index number, std::span<double> noise) {
   const Index members = std::ssize(noise);
   for (Index member = 0; member < members; ++member) noise[member] = random.normal(member, number);

@@ -26,6 +26,10 @@ inline constexpr double largest_safe_trace = 1e6;
 /// that it is accurate as the eigenvalue vanishes.
 double shrinkage_slope(Scheme scheme, double eigenvalue);
 
+/// Sets to zero the singular values of S, descending, that are rounding errors. The anomalies' zero
+/// sum always leaves one, along which observations that disagree would pull the state.
+void drop_rounding_noise(std::span<double> singular_values, Index members);
+
 /// Noise for one observation, in units of its error: centred, and scaled by √(N/(N−1)).
 void draw_perturbations(const RandomStream& random, Index number, std::span<double> noise);
 

@@ -55,6 +55,7 @@ LowRank solve(Scheme scheme, const BlockMatrix& st, const BlockMatrix& dt) {
   bool is_left_orthonormal = false;      // L is V; or else V Σ, and `projected` lacks the Σ
   if (squared_norm(st) > largest_safe_trace) {
     BlockSvd parts = svd(st);
+    drop_rounding_noise(parts.values, st.rows());
     for (const double value : parts.values) eigenvalues.push_back(square(value));
     parts.u.for_each([&](Index, Index j, double& value) { value *= parts.values[j]; });
     left = std::move(parts.u);

@@ -26,6 +26,7 @@
 #include "linalg/simd/products-inl.hpp"
 #include "linalg/simd/householder-inl.hpp"
 #include "linalg/simd/shifted_solves-inl.hpp"
+#include "linalg/simd/regressions-inl.hpp"
 #include "linalg/simd/transposes-inl.hpp"
 #include "linalg/simd/elementwise-inl.hpp"
 // clang-format on
@@ -48,6 +49,8 @@ const Kernels* kernel_table() {
                                  reflect,
                                  factor_shifted,
                                  solve_shifted,
+                                 regress,
+                                 regress_one,
                                  centre,
                                  restore,
                                  transpose,

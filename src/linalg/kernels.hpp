@@ -54,6 +54,13 @@ struct ShiftedFactors {
   Panel gain;
 };
 
+/// x += taper × (predictor · x) × increments, where x is the members of one value.
+struct Regression {
+  const double* predictor;
+  const double* increments;
+  const double* tapers;
+};
+
 struct ParcelShape {
   Index members;
   Index rows;
@@ -96,6 +103,12 @@ struct Kernels {
   /// X = Σ weight (T + shift)⁻¹ B. `scratch` holds 8 n vectors.
   void (*solve_shifted)(ShiftedFactors factors, Index n, Index count, Panel b, Index width, Panel x,
                         double* scratch);
+
+  /// Applies the steps in order to the columns of X. Each has a taper for every column; or, if they
+  /// are uniform, one vector of equal ones.
+  void (*regress)(const Regression* steps, Index count, Index n, Panel x, Index width,
+                  bool is_uniform);
+  void (*regress_one)(Regression step, Index n, double* x);
 
   /// The means of the first `width` columns over n rows, and the anomalies, zero beyond them.
   void (*centre)(Panel values, Index n, Index width, double* means, Panel anomalies);

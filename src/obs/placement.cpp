@@ -38,7 +38,9 @@ std::vector<Source> find_sources(const Layout& layout, const std::vector<Observa
                                  const std::map<std::string, Index>& operator_grids) {
   std::vector<Source> sources;
   for (const ObservationType& type : types) {
-    const Index field = find_field_in_any_case(layout, type.field);
+    // DART's toy models give this name to their one field.
+    const bool is_whole_state = type.field == "RAW_STATE_VARIABLE" && layout.fields.size() == 1;
+    const Index field = is_whole_state ? 0 : find_field_in_any_case(layout, type.field);
     if (operator_grids.contains(type.name)) {
       sources.push_back({Source::Kind::user, operator_grids.at(type.name)});
     } else if (type.name == "identity" && layout.find_field("identity") < 0) {

@@ -17,14 +17,27 @@ class Reference(AnalysisTest):
         (self.folder / "columns.toml").write_text(
             f'[ensemble]\nfile = "{small}/prior.nc"\nvariables = {self.names}\n'
             f'[[observations]]\nfile = "{small}/obs.csv"\n[localization]\nradius = 5\n')
-        cases = {method: {"filter.method": method} for method in ("etkf", "estkf", "letkf", "lestkf")}
-        cases |= {"letkf_columns": {}, "letkf_inflated": {"inflation.prior": 0.9**-0.5}}
-        for ranks, (name, settings) in zip((1, 2, 1, 3, 2, 1), cases.items(), strict=True):
-            configuration = "columns.toml" if name == "letkf_columns" else small / "analyze.toml"
+        cases = {method: {"filter.method": method} for method in ("etkf", "estkf", "letkf", "lestkf", "eakf")}
+        cases |= {"letkf_columns": {}, "letkf_inflated": {"inflation.prior": 0.9**-0.5},
+                  "eakf_columns": {"filter.method": "eakf"}}
+        for ranks, (name, settings) in zip((1, 2, 1, 3, 3, 2, 1, 2), cases.items(), strict=True):
+            configuration = "columns.toml" if name.endswith("_columns") else small / "analyze.toml"
             with self.subTest(name, ranks=ranks):
                 self.assert_close(self.analyze(settings, ranks=ranks, configuration=configuration),
                                   read_fields(small / f"expected_{name}.nc", self.names))
                 self.assert_counts(used=40, rejected=0)
+
+    def test_serial_filter_matches_dart_on_any_ranks(self):
+        dart = REFERENCE / "dart-lorenz96"
+        self.names = ["state"]
+        (self.folder / "dart.toml").write_text(
+            f'[ensemble]\nfile = "{dart}/preassim.nc"\nvariables = ["state"]\n[grid]\nperiodic = ["location"]\n'
+            f'[[observations]]\nfile = "{dart}/obs_seq.out"\n[filter]\nmethod = "eakf"\n[localization]\nradius = 0.4\n')
+        alone = self.analyze(configuration="dart.toml")
+        self.assert_close(alone.ravel(), read_fields(dart / "filter_output.nc", self.names).ravel())
+        self.assert_counts(used=30, rejected=0)
+        for ranks in (2, 3, 5):
+            np.testing.assert_array_equal(self.analyze(ranks=ranks, configuration="dart.toml"), alone)
 
     def test_offline_tutorial_matches_pdaf(self):
         with tarfile.open(REFERENCE / "pdaf-tutorial" / "files.tar.xz") as archive:

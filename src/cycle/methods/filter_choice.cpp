@@ -28,8 +28,29 @@ Localization localization_of(const Run& run, double radius_factor) {
   return localization;
 }
 
+ScalarUpdate scalar_update(const Run& run) {
+  if (run.callbacks.increment) {
+    return [&given = run.callbacks.increment](const ScalarProblem& problem,
+                                              std::span<double> increments) {
+      given(problem.predicted, problem.value, problem.error_sd, increments);
+    };
+  }
+  const std::string name = run.settings.text("filter.increment");
+  return name == "perturbed"        ? perturbed_increments
+         : name == "rank-histogram" ? rank_histogram_increments
+                                    : adjustment_increments;
+}
+
 std::unique_ptr<Filter> filter_named(Run& run, const std::string& method, double radius_factor) {
   const Settings& settings = run.settings;
+  if (method == "eakf") {
+    const LocalOptions options{.may_lend = settings.flag("parallel.balance"),
+                               .serial = scalar_update(run)};
+    return std::make_unique<LocalFilter>(localization_of(run, radius_factor), options);
+  }
+  if (run.callbacks.increment)
+    reject("set_increment is for the serial filter, eakf, but {}",
+           settings.describe("filter.method"));
   if (method.starts_with('l')) {
     const LocalOptions options{
         .scheme = scheme_of(method),

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "filters/local/column_analysis.hpp"
+#include "filters/local/column_update.hpp"
 
 namespace kalmia {
 

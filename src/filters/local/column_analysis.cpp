@@ -8,7 +8,7 @@ namespace kalmia {
 
 ColumnAnalysis::ColumnAnalysis(const Pool& pool, const Taper& vertical, const LocalOptions& options,
                                Index members)
-    : is_reached(pool.entries().size()),
+    : ColumnUpdate(pool),
       pool_(pool),
       vertical_(vertical),
       options_(options),
@@ -35,10 +35,7 @@ void ColumnAnalysis::weigh_layers(Index level) {
   const double height = column_.heights[level];
   if (std::isnan(height)) return void(std::fill_n(roots, count, 1.));
   for (Index layer = 0; layer < count; ++layer) {
-    const Pooled& first = *nearby_[layers_[layer].begin].observation;
-    roots[layer] = first.reach.vertical_radius == infinity
-                       ? 0
-                       : std::abs(height - first.height) / first.reach.vertical_radius;
+    roots[layer] = vertical_fraction(*nearby_[layers_[layer].begin].observation, height);
   }
   vertical_.apply(roots, count);
   kernels_.square_roots(roots, count);

@@ -1,31 +1,20 @@
 #pragma once
 
+#include "filters/local/column_update.hpp"
 #include "filters/local/ensemble_space.hpp"
 #include "filters/local/observation_space.hpp"
 #include "filters/local/options.hpp"
 
 namespace kalmia {
 
-/// One column, with its rows ordered by level. Each level is a domain; a column without heights
-/// has one level that holds all its rows.
-struct Column {
-  DomainState state;
-  Index levels;
-  const double* heights;  ///< NaN for a level that has none
-  double* counts;         ///< for each level, set to the number of observations, if it used any
-};
-
 /// Weighs a column's observations for each level, and sends each domain down its fastest accurate
-/// path. It allocates only to grow, and its results depend on the column alone.
-class ColumnAnalysis {
+/// path. It allocates only to grow.
+class ColumnAnalysis final : public ColumnUpdate {
  public:
   ColumnAnalysis(const Pool& pool, const Taper& vertical, const LocalOptions& options,
                  Index members);
 
-  void analyse(const Column& column, std::span<const Weighted> nearby);
-
-  /// For each of the pool's observations, whether a domain has used it.
-  std::vector<std::uint8_t> is_reached;
+  void analyse(const Column& column, std::span<const Weighted> nearby) override;
 
  private:
   enum class Path { observation_space, ensemble_space, lapack };

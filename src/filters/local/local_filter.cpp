@@ -1,7 +1,10 @@
 #include "filters/local/local_filter.hpp"
 
 #include "core/threads.hpp"
+#include "filters/local/column_analysis.hpp"
 #include "filters/local/loans.hpp"
+#include "filters/local/serial_column.hpp"
+#include "filters/local/serial_sweep.hpp"
 #include "filters/local/strided.hpp"
 #include "linalg/dense.hpp"
 
@@ -64,10 +67,20 @@ void LocalFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& ob
   const bool lends = options_.may_lend && options_.stride == 1 && layout.comm.size() > 1 &&
                      layout.global_size() * members > 20000;
   Loans loans(blocks, lends ? state_blocks : 0, jobs, observations, localization_);
-  const Pool pool(layout, observations, members, localization_, options_.scheme, step,
+  const Pool pool(layout, observations, members, localization_, options_, step,
                   boxes_around(blocks, jobs, loans, lattice));
 
   timers.switch_to(Phase::update);
+  const Matrix swept = options_.serial ? sweep_observations(layout, pool, observations, members,
+                                                            localization_, options_.serial, step)
+                                       : Matrix();
+  const auto make_update = [&]() -> std::unique_ptr<ColumnUpdate> {
+    if (!options_.serial)
+      return std::make_unique<ColumnAnalysis>(pool, localization_.vertical, options_, members);
+    return std::make_unique<SerialColumn>(
+        pool, swept, localization_.vertical,
+        options_.kernels != nullptr ? *options_.kernels : best_kernels());
+  };
   std::vector<std::uint8_t> is_reached(pool.entries().size());
   layout.comm.agree([&] {
     const SerialBlas serial;
@@ -75,7 +88,8 @@ void LocalFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& ob
     std::vector<Worker> workers;
     workers.reserve(threads);
     for (int thread = 0; thread < threads; ++thread)
-      workers.emplace_back(pool, layout.geometry, localization_, options_, members);
+      workers.emplace_back(NeighbourSearch(pool, layout.geometry, localization_.horizontal),
+                           make_update());
     const auto run = [&](std::span<const Job> some) {
       for_each_in_parallel(std::ssize(some), threads, [&](Index j, int thread) {
         workers[thread].analyse(blocks[some[j].block], some[j].columns);
@@ -96,7 +110,7 @@ void LocalFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& ob
     run({jobs.begin(), others});
     run_strided(std::span(blocks).first(state_blocks));
     for (const Worker& worker : workers)
-      std::ranges::transform(is_reached, worker.analysis.is_reached, is_reached.begin(),
+      std::ranges::transform(is_reached, worker.update->is_reached, is_reached.begin(),
                              std::bit_or());
     run({others, jobs.end()});
     run_strided(std::span(blocks).subspan(state_blocks));

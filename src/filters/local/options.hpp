@@ -1,6 +1,7 @@
 #pragma once
 
 #include "filters/filter.hpp"
+#include "filters/increments.hpp"
 
 namespace kalmia {
 
@@ -13,6 +14,8 @@ struct LocalOptions {
   Index stride = 1;
   bool may_lend = true;              ///< columns to less busy ranks
   const Kernels* kernels = nullptr;  ///< by default the best
+  /// If given, observations are taken one at a time with this update, and the scheme is not used.
+  ScalarUpdate serial = {};
 };
 
 }  // namespace kalmia

@@ -62,9 +62,8 @@ void analyse_by_singular_vectors(Scheme scheme, Index members,
   auto [st, dt] = tapered(scheme, members, observations);
   auto [v, sigma, ut] = svd(std::move(st));
   Matrix p = product(dt, plain, ut, transposed);
-  const double rounding = sigma[0] * 1e-15 * std::sqrt(double(members));
+  drop_rounding_noise(sigma, members);
   for (Index j = 0; j < p.columns(); ++j) {
-    if (sigma[j] < rounding) sigma[j] = 0;  // or duplicates that disagree would pull along noise
     for (double& value : p.column(j)) value *= sigma[j];
     sigma[j] = square(sigma[j]);
   }

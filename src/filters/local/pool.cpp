@@ -7,9 +7,10 @@
 namespace kalmia {
 
 Pool::Pool(const Layout& layout, const ObservationSet& observations, Index members,
-           const Localization& localization, Scheme scheme, const AnalysisStep& step,
-           const std::vector<Box>& boxes)
-    : comm_(layout.comm) {
+           const Localization& localization, const LocalOptions& options, const AnalysisStep& step,
+           std::vector<Box> boxes)
+    : own_(observations), comm_(layout.comm) {
+  const Scheme scheme = options.scheme;
   const Geometry& geometry = layout.geometry;
   std::vector<Reach> reaches;
   for (const ObservationType& type : observations.types)
@@ -25,6 +26,7 @@ Pool::Pool(const Layout& layout, const ObservationSet& observations, Index membe
     points.push_back(geometry.embed(position_of(record)));
     radii.push_back(reaches[record.type].radius);
   }
+  if (options.serial) std::ranges::copy(cover(points), std::back_inserter(boxes));
   sent_ = halo_lists(comm_, boxes, points, radii);
   for (std::vector<Index>& list : sent_) {
     for (Index& i : list) i = used[i];
@@ -33,10 +35,6 @@ Pool::Pool(const Layout& layout, const ObservationSet& observations, Index membe
   halo_ = observations.sent(Route(comm_, sent_));
   for (Index i = 0; i < halo_.size(); ++i) origins.push_back(observations.size() + i);
 
-  const auto record_of = [&](Index origin) -> const Record& {
-    return origin < observations.size() ? observations.records[origin]
-                                        : halo_.records[origin - observations.size()];
-  };
   const auto vertical_of = [&](const Record& record) {
     const double radius = std::isnan(record.z) ? infinity : reaches[record.type].vertical_radius;
     return std::pair{radius, radius == infinity ? 0 : geometry.vertical(record.z)};
@@ -44,15 +42,17 @@ Pool::Pool(const Layout& layout, const ObservationSet& observations, Index membe
   std::vector<std::tuple<std::pair<double, double>, Index, Index>> order;
   order.reserve(origins.size());
   for (const Index origin : origins)
-    order.emplace_back(vertical_of(record_of(origin)), record_of(origin).number, origin);
+    order.emplace_back(options.serial ? std::pair{0., 0.} : vertical_of(record_at(origin)),
+                       record_at(origin).number, origin);
   if (!std::ranges::is_sorted(order)) std::ranges::sort(order);
 
   const double root = std::sqrt(double(members - 1));
   if (scheme == Scheme::perturbed) noise_ = Matrix(members, std::ssize(order));
   points.clear();
   entries_.reserve(order.size());
-  for (const auto& [vertical, number, origin] : order) {
-    const Record& record = record_of(origin);
+  for (const auto& [layer, number, origin] : order) {
+    const Record& record = record_at(origin);
+    const auto vertical = vertical_of(record);
     const auto predicted =
         (origin < observations.size()
              ? observations.predicted.column(origin)

@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "filters/filter.hpp"
+#include "filters/local/options.hpp"
 #include "obs/halo.hpp"
 #include "obs/localization.hpp"
 
@@ -25,17 +25,21 @@ struct Pooled {
 };
 
 /// The used observations within reach of some boxes: this rank's own and its halo. They are ordered
-/// by height and number, so sums over them round alike on any layout.
+/// by height and number, so sums over them round alike on any layout. For the serial filter they
+/// are ordered by number alone, and include all that reach this rank's observations.
 class Pool {
  public:
   /// Collective. `observations` must outlive the pool.
   Pool(const Layout& layout, const ObservationSet& observations, Index members,
-       const Localization& localization, Scheme scheme, const AnalysisStep& step,
-       const std::vector<Box>& boxes);
+       const Localization& localization, const LocalOptions& options, const AnalysisStep& step,
+       std::vector<Box> boxes);
 
   const std::vector<Pooled>& entries() const { return entries_; }
   const PointIndex& index() const { return *index_; }
   double widest_radius() const { return widest_radius_; }
+  const Record& record(const Pooled& entry) const { return record_at(entry.origin); }
+  /// This rank's records, by the other rank whose halo has them.
+  const std::vector<std::vector<Index>>& sent() const { return sent_; }
 
   /// Marks as out of reach the records that no rank has flagged, by their place in its pool.
   /// Collective.
@@ -43,11 +47,16 @@ class Pool {
                       ObservationSet& observations) const;
 
  private:
+  const Record& record_at(Index origin) const {
+    return origin < own_.size() ? own_.records[origin] : halo_.records[origin - own_.size()];
+  }
+
+  const ObservationSet& own_;
   std::vector<Pooled> entries_;
   std::optional<PointIndex> index_;
   double widest_radius_ = 0;
   ObservationSet halo_;
-  std::vector<std::vector<Index>> sent_;  // this rank's records, by the rank that got them
+  std::vector<std::vector<Index>> sent_;
   Communicator comm_;
   Matrix noise_;
 };

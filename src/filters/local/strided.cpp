@@ -1,6 +1,7 @@
 #include "filters/local/strided.hpp"
 
 #include "core/threads.hpp"
+#include "linalg/shifted_solver.hpp"
 
 namespace kalmia {
 namespace {
@@ -36,7 +37,7 @@ Matrix transform_at(const Block& block, Index number, Worker& worker) {
   for (Index level = 0; level < block.levels(); ++level) heights[level] = block.height(0, level);
   const Position position = block.grid().mesh->position(number);
   add_identity(1);
-  worker.analysis.analyse(
+  worker.update->analyse(
       {{values, block.levels() * n, values[n + 2]}, block.levels(), heights, values[n]},
       worker.search.around({&position, 1}, block.allowed_types()));
   add_identity(-1);

@@ -19,7 +19,7 @@ void Worker::analyse(const Block& block, Range columns) {
       parcel.reshape(block.parcel_size(columns.size()), 1);
       block.pack(columns, parcel.data());
     }
-    if (!found.empty()) analysis.analyse(block.column(parcel.data(), c), found);
+    if (!found.empty()) update->analyse(block.column(parcel.data(), c), found);
   }
   if (is_packed) block.unpack(columns, parcel.data());
 }
@@ -27,7 +27,7 @@ void Worker::analyse(const Block& block, Range columns) {
 void Worker::analyse_parcel(const Block& block, Index columns, double* values) {
   positions_.clear();
   for (Index c = 0; c < columns; ++c) positions_.push_back(block.position(values, c));
-  for (Index c = 0; c < columns; ++c) analysis.analyse(block.column(values, c), nearby(block, c));
+  for (Index c = 0; c < columns; ++c) update->analyse(block.column(values, c), nearby(block, c));
 }
 
 }  // namespace kalmia

@@ -6,10 +6,8 @@ namespace kalmia {
 
 /// What one thread needs to analyse columns.
 struct Worker {
-  Worker(const Pool& pool, const Geometry& geometry, const Localization& localization,
-         const LocalOptions& options, Index members)
-      : search(pool, geometry, localization.horizontal),
-        analysis(pool, localization.vertical, options, members) {}
+  Worker(NeighbourSearch finder, std::unique_ptr<ColumnUpdate> filter)
+      : search(std::move(finder)), update(std::move(filter)) {}
 
   /// Columns of this rank's own; those that no observation reaches are not even read.
   void analyse(const Block& block, Range columns);
@@ -17,7 +15,7 @@ struct Worker {
   void analyse_parcel(const Block& block, Index columns, double* values);
 
   NeighbourSearch search;
-  ColumnAnalysis analysis;
+  std::unique_ptr<ColumnUpdate> update;
   Matrix parcel;
 
  private:

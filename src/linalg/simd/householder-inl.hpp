@@ -106,46 +106,53 @@ inline void tridiagonalize(Panel a, Index n, Tridiagonal t, Panel scratch) {
   }
 }
 
+inline constexpr int most_strip_vectors = lanes == 8 ? 8 : 6;
+
+/// One pass over some rows of a strip: B −= applied amountsᵀ, and then dots = Bᵀ coming.
+template <int Vectors>
+HWY_INLINE void update_and_dot(Panel b, Index rows, const double* applied, const Vector* amounts,
+                               const double* coming, Vector* dots) {
+  constexpr int chains = Vectors == 1 ? 4 : Vectors <= 3 ? 2 : 1;  // to hide the sums' latency
+  Vector sums[chains][Vectors];
+  for (int c = 0; c < chains; ++c) {
+    for (int v = 0; v < Vectors; ++v) sums[c][v] = zero();
+  }
+  const auto update = [&](Index i, Vector* sum) HWY_ATTR {
+    const Vector along = splat(applied[i]);
+    const Vector next = splat(coming[i]);
+    for (int v = 0; v < Vectors; ++v) {
+      const Vector updated = hn::NegMulAdd(along, amounts[v], load(b[i] + v * lanes));
+      store(updated, b[i] + v * lanes);
+      sum[v] = hn::MulAdd(next, updated, sum[v]);
+    }
+  };
+  Index i = 0;
+  for (; i + chains <= rows; i += chains) {
+    for (int c = 0; c < chains; ++c) update(i + c, sums[c]);
+  }
+  for (; i < rows; ++i) update(i, sums[0]);
+  for (int v = 0; v < Vectors; ++v) {
+    if constexpr (chains == 4) sums[1][v] = sums[1][v] + (sums[2][v] + sums[3][v]);
+    if constexpr (chains >= 2) sums[0][v] = sums[0][v] + sums[1][v];
+    dots[v] = sums[0][v];
+  }
+}
+
 /// Each pass applies one reflector to a strip of B and takes the next one's dot products.
 struct ReflectStrip {
   template <int Vectors>
   static HWY_NOINLINE void run(Panel reflectors, const double* tau, Index n, Panel b,
                                bool transposed) {
-    constexpr int chains = Vectors == 1 ? 4 : Vectors <= 3 ? 2 : 1;  // to hide the sums' latency
     const Index step = transposed ? -1 : 1;
     Vector amounts[Vectors];
     for (int v = 0; v < Vectors; ++v) amounts[v] = zero();
     Index current = transposed ? n - 1 : 1;  // the first pass applies nothing
     for (Index next = current, passes = 0; passes < n; current = next, next += step, ++passes) {
       if (passes == n - 1) next = current;
-      const double* const applied = reflectors[current];
-      const double* const coming = reflectors[next];
-      const Index length = std::max(current, next);
-      Vector dots[chains][Vectors];
-      for (int c = 0; c < chains; ++c) {
-        for (int v = 0; v < Vectors; ++v) dots[c][v] = zero();
-      }
-      Index i = 0;
-      for (; i + chains <= length; i += chains) {
-        for (int c = 0; c < chains; ++c)
-          update<Vectors>(b[i + c], applied[i + c], amounts, coming[i + c], dots[c]);
-      }
-      for (; i < length; ++i) update<Vectors>(b[i], applied[i], amounts, coming[i], dots[0]);
-      for (int v = 0; v < Vectors; ++v) {
-        if constexpr (chains == 4) dots[1][v] = dots[1][v] + (dots[2][v] + dots[3][v]);
-        if constexpr (chains >= 2) dots[0][v] = dots[0][v] + dots[1][v];
-        amounts[v] = dots[0][v] * splat(tau[next]);
-      }
-    }
-  }
-
-  template <int Vectors>
-  static HWY_INLINE void update(double* row, double applied, const Vector* amounts, double coming,
-                                Vector* dots) {
-    for (int v = 0; v < Vectors; ++v) {
-      const Vector updated = hn::NegMulAdd(splat(applied), amounts[v], load(row + v * lanes));
-      store(updated, row + v * lanes);
-      dots[v] = hn::MulAdd(splat(coming), updated, dots[v]);
+      Vector dots[Vectors];
+      update_and_dot<Vectors>(b, std::max(current, next), reflectors[current], amounts,
+                              reflectors[next], dots);
+      for (int v = 0; v < Vectors; ++v) amounts[v] = dots[v] * splat(tau[next]);
     }
   }
 };
@@ -153,8 +160,9 @@ struct ReflectStrip {
 inline void reflect(Panel reflectors, const double* tau, Index n, Panel b, Index width,
                     bool transposed) {
   for (Index j = 0; j < width && n > 1;) {
-    const Index vectors = strip_vectors(width - j, 6);
-    run_with<ReflectStrip, 6>(vectors, reflectors, tau, n, Panel{b.data + j, b.stride}, transposed);
+    const Index vectors = strip_vectors(width - j, most_strip_vectors);
+    run_with<ReflectStrip, most_strip_vectors>(vectors, reflectors, tau, n,
+                                               Panel{b.data + j, b.stride}, transposed);
     j += vectors * lanes;
   }
 }
