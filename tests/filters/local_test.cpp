@@ -345,7 +345,7 @@ TEST_CASE("each serial increment gives the Kalman moments for a Gaussian prior")
   constexpr Index members = 4000;
   std::vector<double> prior(members);
   for (Index m = 0; m < members; ++m)
-    prior[m * 7 % members] = 5 + 2 * normal_quantile((double(m) + 0.5) / members);
+    prior[m * 7 % members] = 5 + 2 * normal_quantile(double(m + 1) / (members + 1));
   const RandomStream random(1, 1, "noise");
   for (const auto update :
        {adjustment_increments, perturbed_increments, rank_histogram_increments}) {

@@ -1,0 +1,224 @@
+// Times the analysis, and prints ratios within one run as Markdown tables.
+//
+//   benchmark_analysis [speed|general|approximations|global|growth|parallel|serial|huge]...
+//
+// The default is `speed`. KALMIA_SIMD=avx2 picks a target. Run `parallel` and `serial` under
+// mpiexec. `huge` has more than 2^31 values and needs 18 GB.
+
+#include <map>
+
+#include "benchmarks/synthetic_case.hpp"
+#include "linalg/dense.hpp"
+#include "linalg/kernels.hpp"
+#include "parallel/environment.hpp"
+
+namespace {
+
+using namespace kalmia;
+using namespace kalmia::benchmark;
+
+constexpr Shape ocean{"ocean", 128, 128, 25, 2, 40, 8000, 12, 0};
+constexpr std::array cases{Shape{"qg", 64, 64, 8, 1, 100, 625, 10, 5}, ocean,
+                           Shape{"nwp", 48, 48, 10, 6, 64, 6000, 8, 4},
+                           Shape{"large", 40, 40, 20, 1, 256, 3000, 10, 0}};
+
+Communicator everyone() { return Communicator::view(MPI_COMM_WORLD); }
+
+/// From a sample of the columns, worth about a third of a second.
+double twin_seconds(const Shape& shape) {
+  const auto wanted =
+      Index(1 + double(shape.domains()) * std::pow(double(shape.members), 2.3) / 3e7) | 1;
+  const Outcome sample = analyse(
+      shape, {.settings = "filter.kernel = 'plain'", .one_column_in = wanted, .repeats = 2});
+  const Index columns = shape.nx * shape.ny;
+  return sample.timers.seconds(Phase::update) * double(columns) /
+         double(divide_up(columns, wanted));
+}
+
+double peak_flops_per_second() {
+  const double start = wall_seconds();
+  const double flops = best_kernels().peak_flops(30'000'000);
+  return flops / (wall_seconds() - start);
+}
+
+/// Of one domain on its own, in the smaller space, with 12 poles.
+double flops_per_domain(const Shape& shape, double p) {
+  const auto [n, k] = std::array{double(shape.members), double(shape.rows_per_domain())};
+  const double order = std::min(n, p);
+  return p * n * order + 4 * std::pow(order, 3) / 3 + (4 * order + 12 * 6) * order * k +
+         (p < n ? 4 * p * n * k : 0);
+}
+
+void speed() {
+  const double peak = peak_flops_per_second();
+  fmt::print("{}, peak {:.0f} GFLOP/s\n\n", best_kernels().name, peak / 1e9);
+  fmt::print(
+      "| Case | N, p, k | Twin, µs | Tuned, µs | Ratio | Operator | Index | Update | Share of peak "
+      "|\n|---|---|---|---|---|---|---|---|---|\n");
+  for (const Shape& shape : cases) {
+    const Outcome tuned = analyse(shape);
+    const double twin = twin_seconds(shape);
+    const auto percent = [&](Phase phase) {
+      return 100 * tuned.timers.seconds(phase) / tuned.seconds;
+    };
+    const auto domains = double(shape.domains());
+    fmt::print(
+        "| {} | {}, {:.0f}, {} | {:.0f} | {:.1f} | {:.1f} | {:.1f}% | {:.1f}% | {:.1f}% | {:.0f}% "
+        "|\n",
+        shape.name, shape.members, tuned.local_observations, shape.rows_per_domain(),
+        1e6 * twin / domains, 1e6 * tuned.seconds / domains, twin / tuned.seconds,
+        percent(Phase::observe), percent(Phase::halo), percent(Phase::update),
+        100 * flops_per_domain(shape, tuned.local_observations) * domains / tuned.seconds / peak);
+  }
+}
+
+void general() {
+  constexpr std::array densities{0.1, 0.45, 1., 4.};
+  fmt::print("| Members | Rows | p = 0.1 N | 0.45 N | N | 4 N |\n|---|---|---|---|---|---|\n");
+  for (const Index members : {40, 41, 77, 150, 299}) {
+    for (const Index rows : {1, 30}) {
+      fmt::print("| {} | {} |", members, rows);
+      for (const double density : densities) {
+        const Index side = members < 100 ? 48 : 24;
+        Shape shape{"", side, side, rows, 1, members, 0, double(side) / 6, 0};
+        shape.observations = Index(density * double(members) * 13.4);  // a domain sees 1 in 13.4
+        fmt::print(" {:.1f} |", twin_seconds(shape) / analyse(shape).seconds);
+      }
+      fmt::print("\n");
+    }
+  }
+}
+
+double distance(const Ensemble& a, const Ensemble& b) {
+  double sum = 0;
+  for (Index i = 0; i < a.values.size(); ++i)
+    sum += square(a.values.data()[i] - b.values.data()[i]);
+  return std::sqrt(sum);
+}
+
+void approximations() {
+  fmt::print("| Case | Setting | Speed-up | RMS error over RMS increment |\n|---|---|---|---|\n");
+  for (const Shape& shape : cases) {
+    const Outcome exact = analyse(shape, {.repeats = 2});
+    const double increment = distance(
+        exact.posterior, make_ensemble(shape, std::make_shared<Layout>(Layout{Trial().comm})));
+    const auto cap = Index(exact.local_observations / 3) / shape.fields;
+    for (const std::string& setting :
+         {fmt::format("max_observations = {}", cap), std::string("stride = 3")}) {
+      const Outcome rough = analyse(shape, {.settings = "localization." + setting, .repeats = 2});
+      fmt::print("| {} | `{}` | {:.1f} | {:.1f}% |\n", shape.name, setting,
+                 exact.seconds / rough.seconds,
+                 100 * distance(rough.posterior, exact.posterior) / increment);
+    }
+  }
+}
+
+void global() {
+  const Shape shape{"global", 250, 250, 8, 1, 256, 288, 0, 0};
+  const Outcome etkf = analyse(shape);
+  const Matrix& state = etkf.posterior.values;
+  Matrix result = state;
+  const SerialBlas serial;
+  double best = infinity;
+  for (int repeat = 0; repeat < 3; ++repeat) {
+    const double start = wall_seconds();
+    gemm(Op::plain, Op::plain, state.rows(), 256, 256, state.data(), state.rows(), state.data(),
+         256, 0, result.data(), state.rows());
+    best = std::min(best, wall_seconds() - start);
+  }
+  fmt::print("ETKF of 500,000 values and 256 members: {:.3f} s, {:.0f}% of dgemm's speed\n",
+             etkf.seconds, 100 * best / etkf.seconds);
+  const auto enkf = [](Index members) {
+    return analyse({"", 200, 100, 1, 1, members, 25, 0, 0}, {.settings = "filter.method = 'enkf'"})
+        .seconds;
+  };
+  fmt::print(
+      "EnKF of 20,000 values and 25 observations: {:.3f} s for 2,048 members; 16,000 take {:.1f} "
+      "times as long as 1,600\n",
+      enkf(2048), enkf(16000) / enkf(1600));
+}
+
+void growth() {
+  const auto before = double(peak_memory_bytes());
+  const double small = analyse({"", 100, 100, 10, 1, 40, 5000, 8, 0}).seconds;
+  const auto between = double(peak_memory_bytes());
+  const double large = analyse({"", 316, 316, 10, 1, 40, 50000, 8, 0}).seconds;
+  fmt::print("Ten times the domain: {:.1f} times the time, {:.1f} times the memory\n",
+             large / small, (double(peak_memory_bytes()) - before) / (between - before));
+}
+
+/// On the first rank alone, while the others sleep.
+double alone(const Shape& shape, const Trial& trial) {
+  return everyone().max(everyone().is_root() ? analyse(shape, trial).seconds : 0.);
+}
+
+void parallel() {
+  const int ranks = everyone().size();
+  if (everyone().is_root())
+    fmt::print("| Case | {0} threads | {0} ranks | {0} ranks, not balanced |\n|---|---|---|---|\n",
+               ranks);
+  std::vector<Shape> shapes(cases.begin(), cases.end());
+  for (Shape shape : cases) {
+    shape.is_crowded = true;
+    shapes.push_back(shape);
+  }
+  for (const Shape& shape : shapes) {
+    const double one = alone(shape, {});
+    const double threaded = alone(shape, {.threads = ranks});
+    const double balanced = analyse(shape, {everyone()}).seconds;
+    const double unbalanced = analyse(shape, {everyone(), "parallel.balance = false"}).seconds;
+    if (everyone().is_root())
+      fmt::print("| {}{} | {:.2f} | {:.2f} | {:.2f} |\n", shape.name,
+                 shape.is_crowded ? ", crowded" : "", one / threaded, one / balanced,
+                 one / unbalanced);
+  }
+}
+
+void serial() {
+  const std::string method = "filter.method = 'eakf'";
+  const double one = alone(ocean, {.settings = method});
+  const double all = analyse(ocean, {everyone(), method}).seconds;
+  if (everyone().is_root())
+    fmt::print("EAKF on the ocean case: {:.3f} s on one rank; {:.2f} times faster on {}\n", one,
+               one / all, everyone().size());
+}
+
+void huge() {
+  const Shape shape{"", 1000, 1000, 8, 1, 270, 4000, 8, 0};
+  const Outcome whole = analyse(shape, {.repeats = 1});
+  const Matrix& values = whole.posterior.values;
+  const Waves last(shape, shape.members - 1);
+  double largest_increment = 0;
+  Index unchanged = 0;
+  for (Index row = 0; row < values.rows(); ++row) {
+    const double increment =
+        values(row, shape.members - 1) - last.at(row % 1000, row / 1000 % 1000, row / 1000000);
+    largest_increment = std::max(largest_increment, std::abs(increment));
+    unchanged += increment == 0 ? 1 : 0;
+  }
+  // Observations fall at random, so the share of points out of their reach is known.
+  fmt::print(
+      "{} values in {:.1f} s. In the last member the largest increment is {:.2f}, and {:.1f}% of "
+      "the points are unchanged (expected: {:.1f}%)\n",
+      values.size(), whole.seconds, largest_increment,
+      100 * double(unchanged) / double(values.rows()), 100 * std::exp(-4000 * 193 / 1e6));
+}
+
+}  // namespace
+
+int main(int argc, char** argv) try {
+  ensure_mpi();
+  const std::map<std::string, void (*)()> parts{
+      {"speed", speed},   {"general", general}, {"approximations", approximations},
+      {"global", global}, {"growth", growth},   {"parallel", parallel},
+      {"serial", serial}, {"huge", huge}};
+  for (const std::string& name : argc > 1 ? std::vector<std::string>(argv + 1, argv + argc)
+                                          : std::vector<std::string>{"speed"}) {
+    if (!parts.contains(name)) reject("there is no benchmark '{}'", name);
+    parts.at(name)();
+  }
+  return 0;
+} catch (const std::exception& error) {
+  std::fprintf(stderr, "%s\n", error.what());
+  return 1;
+}
