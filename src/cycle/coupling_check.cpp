@@ -4,6 +4,7 @@
 
 #include "core/text.hpp"
 #include "cycle/initial_ensemble.hpp"
+#include "cycle/model/scheduler.hpp"
 #include "cycle/session_state.hpp"
 
 namespace kalmia {
@@ -37,6 +38,7 @@ class CouplingCheck {
 
   void examine(Index members) {
     run_.world.agree([&] { run_.ensemble = Ensemble(model_.layout, members); });
+    run_.scheduler = make_scheduler(run_);  // the members may be samples of a free run
     Routine making = make_initial_ensemble(run_);
     while (const std::optional<Forecast> wanted = making.resume()) advance_(*wanted);
 
@@ -225,7 +227,9 @@ std::vector<std::string> Session::check_coupling(const Advance& advance) {
   }
   state.is_busy = false;
   run.model->failure.reset();
+  run.scheduler.reset();
   run.ensemble = {};
+  run.store = {};
   restore(run.model->fields, present);
   return check.findings;
 }

@@ -99,6 +99,7 @@ double Session::statistic(const std::string& name) const {
   if (name.starts_with("rmse.") || name.starts_with("spread.")) {
     if (name.ends_with(".analysis") || name.ends_with(".forecast")) return absent;
   }
+  if (known.empty()) reject("there is no statistic '{}' before the run begins", name);
   reject("there is no statistic '{}' so far. The nearest is '{}'.", name,
          nearest_word(name, known));
 }

@@ -119,10 +119,16 @@ TEST_CASE("the three languages give the same bits", "[mpi]") {
 TEST_CASE("each optional callback has the same effect in the three languages") {
   const auto [variant, settings] = GENERATE(table<int, std::string>({
       {with_analysis, "filter.method = 'etkf'"},
+      {with_linear_model, "filter.method = '4dvar'"},
+      {with_transform, "filter.method = 'etkf'"},
+      {with_update, "filter.method = 'etkf'"},
+      {with_increment, "filter.method = 'eakf'"},
+      {with_smoother, "filter.method = 'etkf'\nsmoother.lag = 1"},
   }));
   CAPTURE(variant);
   const std::string toml = one_task("ensemble.members = 6\n" + settings);
-  check_same_bits(toml, variant, toml);
+  const std::string without = one_task("ensemble.members = 6\nfilter.method = 'etkf'");
+  check_same_bits(toml, variant, variant == with_linear_model ? without : toml);
 }
 
 TEST_CASE("a wrong argument on one rank is the same error on all", "[mpi]") {
@@ -256,6 +262,21 @@ TEST_CASE("the coupling check names each mistake, and no other", "[mpi]") {
     if (world().size() > 1) CHECK_THAT(found, alone("ranks disagree"));
     if (world().size() == 1) CHECK(found.empty());
   }
+}
+
+TEST_CASE("the coupling check leaves no trace in the run", "[mpi]") {
+  const auto final_mean = [](bool is_checked) {
+    Session da(MPI_COMM_WORLD, Config().parse("ensemble.members = 3\ninitial.sample_interval = 2\n"
+                                              "filter.method = 'none'\noutput.quiet = true"));
+    std::array u{0.3};
+    da.add_field("u", da.add_grid(std::array{0.0}), u);
+    const auto advance = [&](const Forecast&) { u[0] = 3.9 * u[0] * (1 - u[0]); };
+    if (is_checked) CHECK(da.check_coupling(advance).empty());
+    da.run(advance);
+    return u[0];
+  };
+  const double checked = final_mean(true);
+  CHECK(checked == final_mean(false));
 }
 
 TEST_CASE("the coupling check names points that are owned twice or never", "[mpi]") {

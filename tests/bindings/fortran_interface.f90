@@ -214,6 +214,8 @@ contains
     call kalmia_add_field(da, 'flat', grid, flat)
     call kalmia_check_coupling(da, give_up, mistakes)
     call check(index(mistakes, 'the solver diverged') > 0, 'a finding')
+    call kalmia_check_linear_model(da, give_up, mistakes)
+    call check(len(mistakes) > 0, 'no linear model')
     call kalmia_run(da, give_up, stat)
     call check_error(stat, kalmia_failure, 'the solver diverged')
 

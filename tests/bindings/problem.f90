@@ -12,6 +12,7 @@ module problem
                         with_increment = 4, with_linear_model = 5, with_smoother = 6
   type(kalmia_session) :: da
   integer :: rows_before, ny
+  logical :: is_linear
   real(c_double), target :: t(0:nx + 1, 0:rows + 1, nz), dt(0:nx + 1, 0:rows + 1, nz), p
   real(c_float), target :: s(nz, nx, rows)
   real(c_double), allocatable :: kept(:)
@@ -39,7 +40,8 @@ contains
     call MPI_Comm_size(comm, ranks, error)
     rows_before = rank*rows/ranks
     ny = (rank + 1)*rows/ranks - rows_before
-    others = merge(kalmia_carried, kalmia_analysed, variant == with_linear_model)
+    is_linear = variant == with_linear_model
+    others = merge(kalmia_carried, kalmia_analysed, is_linear)
     kept = [real(c_double) ::]
 
     call kalmia_add_grid(da, grid, axis, axis(rows_before + 1:rows_before + ny), axis(:nz), &
@@ -51,7 +53,7 @@ contains
     call kalmia_add_parameter(da, 'p', p, others)
     call kalmia_on_initial(da, fill)
     call kalmia_on_window(da, supply)
-    call kalmia_set_operator(da, 'square', grid, square)
+    if (.not. is_linear) call kalmia_set_operator(da, 'square', grid, square)
     call kalmia_after_analysis(da, keep)
     select case (variant)
     case (with_analysis); call kalmia_set_analysis(da, halve)
@@ -91,13 +93,13 @@ contains
 
   subroutine tangent(f)
     type(kalmia_forecast), intent(in) :: f
-    dt(1:nx, 1:ny, :) = dt(1:nx, 1:ny, :)*((f%end - f%start)/2)
+    dt(1:nx, 1:ny, :) = dt(1:nx, 1:ny, :)/2
   end subroutine
 
   subroutine supply(window)
     type(kalmia_window), intent(in) :: window
-    call kalmia_add_observations(da, 'square', &
-                                 [kalmia_observation(1, 4, 2, 0, value=window%cycle, error_sd=0.5)])
+    if (.not. is_linear) call kalmia_add_observations(da, 'square', &
+      [kalmia_observation(1, 4, 2, 0, value=window%cycle, error_sd=0.5)])
     call kalmia_add_observations(da, 't', [kalmia_observation(1, 1.5, 1.25, 0.5, &
                                                               value=window%cycle, error_sd=0.5)])
   end subroutine

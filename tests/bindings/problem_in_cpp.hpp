@@ -16,7 +16,7 @@ class Problem {
     MPI_Comm_size(da_.model_comm(), &ranks);
     first_row_ = rank * rows / ranks;
     ny_ = (rank + 1) * rows / ranks - first_row_;
-    add_state(variant == with_linear_model ? Role::carried : Role::analysed);
+    add_state(variant == with_linear_model);
     add_variant(variant);
   }
 
@@ -31,7 +31,8 @@ class Problem {
  private:
   static constexpr Index nx = 6, rows = 4, nz = 2;
 
-  void add_state(Role others) {
+  void add_state(bool is_linear) {
+    const Role others = is_linear ? Role::carried : Role::analysed;
     const std::array<double, nx> positions{0, 1, 2, 3, 4, 5};
     const std::span axis(positions);
     const Grid grid =
@@ -53,11 +54,13 @@ class Problem {
       }
       p_ = 1 + double(n) / 16;
     });
-    da_.on_window([this](const Window& window) {
+    da_.on_window([this, is_linear](const Window& window) {
       const auto value = double(window.cycle);
-      da_.add_observations("square", std::array{Observation{1, 4, 2, 0, absent, value, 0.5}});
+      if (!is_linear)
+        da_.add_observations("square", std::array{Observation{1, 4, 2, 0, absent, value, 0.5}});
       da_.add_observations("t", std::array{Observation{1, 1.5, 1.25, 0.5, absent, value, 0.5}});
     });
+    if (is_linear) return;  // 4dvar has no adjoint of an operator
     da_.set_operator("square", grid, [this](auto observations, auto predicted) {
       for (std::size_t n = 0; n < observations.size(); ++n)
         predicted[n] = t_[observations[n].column] * t_[observations[n].column];
@@ -84,8 +87,8 @@ class Problem {
       for (std::size_t n = 0; n < predicted.size(); ++n)
         increments[n] = (value - predicted[n]) * error_sd;
     };
-    const auto tangent = [this](const Forecast& f) {
-      for (double& value : dt_) value *= (f.end - f.start) / 2;
+    const auto tangent = [this](const Forecast&) {
+      for (double& value : dt_) value /= 2;
     };
     const auto keep = [this](EnsembleView& view) {
       for (const char* name : {"t", "s", "p"}) {
