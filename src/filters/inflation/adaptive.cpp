@@ -75,7 +75,7 @@ std::vector<Evidence> local_evidence(const Ensemble& ensemble, const Observation
                                      Localization localization, const AnalysisStep& step) {
   const Layout& layout = *ensemble.layout;
   localization.time_radius = infinity;
-  const Pool pool(layout, observations, ensemble.members, localization, Scheme::square_root, step,
+  const Pool pool(layout, observations, ensemble.members, localization, LocalOptions{}, step,
                   boxes_around(layout));
   std::vector<Evidence> evidence(layout.rows(), global_evidence(layout.comm, observations));
   for (const Field& field : layout.fields) {
