@@ -122,6 +122,7 @@ TEST_CASE("each optional callback has the same effect in the three languages") {
       {with_linear_model, "filter.method = '4dvar'"},
       {with_transform, "filter.method = 'etkf'"},
       {with_update, "filter.method = 'etkf'"},
+      {with_increment, "filter.method = 'eakf'"},
       {with_smoother, "filter.method = 'etkf'\nsmoother.lag = 1"},
   }));
   CAPTURE(variant);
