@@ -40,7 +40,7 @@ Preset layered_qg_preset() {
               {{"lenkf"}, "inflation.posterior = 1.08"},
               {{"ldenkf"}, "inflation.posterior = 1.03"},
               {{"psas", "3dvar"}, "background.scale = 0.1"},
-              {{"enoi"}, "enoi = { sample_interval = 10, scale = 0.3 }"},
+              {{"enoi"}, "enoi = { sample_interval = 10, scale = 0.1 }"},
           }};
 }
 

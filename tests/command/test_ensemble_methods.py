@@ -216,6 +216,12 @@ class WhereTheyHelp(Plane):
         self.assertLess(rms(aligned.mean(axis=0) - truth), 0.8 * plain)
         self.assert_identical(self.posterior(scales | {"alignment.field": "a"}, ranks=3), aligned)
 
+        self.prior[:, 14:19, 14:19] = -99  # an island, which must neither move nor leak
+        self.save(self.prior, _FillValue=-99.0)
+        aligned = self.posterior(scales | {"alignment.field": "a"})
+        np.testing.assert_array_equal(aligned < -1, self.prior < -1)
+        self.assertLess(rms((aligned.mean(axis=0) - truth)[self.prior[0] > -1]), 0.8 * plain)
+
 
 class OneState(SmallPlane):
     def test_enoi_corrects_a_background_with_a_static_ensemble(self):

@@ -2,6 +2,7 @@
 
 #include <catch2/catch.hpp>
 
+#include "io/parallel_file.hpp"
 #include "kalmia/kalmia.hpp"
 #include "linalg/dense.hpp"
 #include "linalg/moments.hpp"
@@ -231,6 +232,50 @@ TEST_CASE("initial members come from a trajectory, or from one state", "[mpi]") 
   for (Index m = 0; m < members; ++m) {
     CHECK(std::abs(perturbed(0, m) - unperturbed(0, 0) - perturbed(4, m) + unperturbed(4, 0)) <
           1e-4);
+  }
+}
+
+TEST_CASE("one state in a file seeds all the members", "[mpi]") {
+  const testing::ScratchFolder folder;
+  const Matrix state = testing::random_matrix(size, 1, 3);
+  ParallelFile file(testing::world(), folder.path() / "state.nc", ParallelFile::Mode::create);
+  const int x =
+      file.add_variable("x", ParallelFile::Type::float64, {file.add_dimension("i", size)});
+  file.end_definitions();
+  file.put(x, {0}, {testing::world().is_root() ? size : 0}, state.data());
+  file.close();
+  Linked model(fmt::format("ensemble.files = '{}'\nfilter.method = 'none'\ninitial.spread = 1e-3",
+                           (folder.path() / "state.nc").string()));
+  const Gaussian start(model.run(false));
+  CHECK(testing::largest_difference(start.mean, state) < 2e-3);
+  CHECK(start.covariance(0, 0) == Approx(1e-6).epsilon(0.95));
+}
+
+TEST_CASE("adaptive inflation follows its equations, and varying stays near the observation",
+          "[mpi]") {
+  const Observation observation{.x = 0, .time = window_steps, .value = 4, .error_sd = 0.5};
+  const auto first_analysis = [&](const std::string& kind) {
+    Linked model(fmt::format(
+        "localization = {{ taper = 'boxcar', radius = 1.5 }}\ninflation.adaptive = '{}'", kind));
+    model.start_from(initial_members());
+    model.session.add_observations("x", std::array{observation});
+    model.run(false);
+    // Cycles without observations inflate nothing.
+    CHECK(testing::largest_difference(model.analyses[0], model.analyses.back()) == 0);
+    return Gaussian(model.analyses[0]).covariance;
+  };
+  const Gaussian prior(initial_members());
+  const double t = prior.covariance(0, 0) / square(observation.error_sd);
+  const double estimate =
+      (square((observation.value - prior.mean(0, 0)) / observation.error_sd) - 1) / t;
+  const double lambda = 1 + 0.01 / (0.01 + 2 * square(1 + 1 / t)) * (estimate - 1);
+  CHECK(lambda > 1.01);
+  const Matrix plain = first_analysis("none");
+  const Matrix uniform = first_analysis("uniform");
+  const Matrix varying = first_analysis("varying");
+  for (Index i = 0; i < size; ++i) {
+    CHECK(std::abs(uniform(i, i) / plain(i, i) - lambda) < 1e-12);
+    CHECK(std::abs(varying(i, i) / plain(i, i) - (i < 2 ? lambda : 1)) < 1e-12);
   }
 }
 

@@ -141,8 +141,11 @@ Ensemble read_members(const std::shared_ptr<const Layout>& layout, const Setting
   const std::vector<std::filesystem::path> paths = find_files(comm, file_or_pattern);
   std::optional<MemberFiles> files;
   std::vector<std::pair<const Field*, StoredField>> present;
+  const bool is_one_per_member =
+      paths.size() > 1 || paths[0] != file_or_pattern ||
+      (settings.has("ensemble.files") && settings.path("ensemble.files") == file_or_pattern);
   comm.agree([&] {
-    files.emplace(paths, paths.size() > 1 || paths[0] != file_or_pattern);
+    files.emplace(paths, is_one_per_member);
     for (const Field& field : layout->fields) {
       if (field.role == Role::carried && files->first().find(field.name) == nullptr) continue;
       const Variable& variable = files->field(field.name);
