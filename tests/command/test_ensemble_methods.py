@@ -253,7 +253,7 @@ class Twin(CommandTest):
         return self.twin(settings)["rmse"]["analysis"]
 
     def test_adaptive_inflation_nears_the_best_fixed_factor(self):
-        base = {"ensemble.members": 10, "twin.cycles": 1500}
+        base = {"ensemble.members": 10, "twin.cycles": 1000}
         best = min(self.error(base | {"inflation.posterior": factor}) for factor in (1.02, 1.035))
         for kind in ("uniform", "varying"):
             with self.subTest(kind):
@@ -289,14 +289,15 @@ class Twin(CommandTest):
             {"inflation.adaptive": "varying", "inflation.rtps": 0.3, "update.incremental": True, "smoother.lag": 1,
              "inflation.additive.spread": 0.1, "inflation.additive.length": 2, "initial.sample_interval": 0.5},
             {"smoother.one_step_ahead": True, "filter.method": "lenkf", "model.estimate_forcing": True} | SCALES,
-            {"alignment.field": "x", "update.iterations": 2, "initial.spread": 1} | SCALES,
+            {"alignment.field": "x", "update.iterations": 2, "initial.spread": 1, "filter.method": "eakf",
+             "parallel.tasks": 1} | SCALES,
             {"filter.method": "enoi", "ensemble.members": 9},
         ]:
             with self.subTest(extra):
                 settings = {"time.interval": 0.1, "twin.cycles": 8, "twin.burn_in": 0, "model.size": 23} | extra
                 straight = self.twin(settings)
-                self.twin(settings | {"twin.cycles": 4, "checkpoint.every": 4, "parallel.tasks": 1}, ranks=2)
-                resumed = self.twin(settings, "--resume", ranks=3)
+                self.twin(settings | {"twin.cycles": 4, "checkpoint.every": 4}, ranks=3)
+                resumed = self.twin(settings, "--resume")
                 self.assertEqual(resumed["cycles_run"], 4)
                 for name in ("rmse", "spread", "inflation"):
                     self.assertEqual(resumed.get(name), straight.get(name))

@@ -158,7 +158,8 @@ const std::string local = "localization = { taper = 'boxcar', radius = 9 }\n";
 TEST_CASE("4-D filters and smoothers equal the Kalman filter and smoother", "[mpi]") {
   const std::string settings =
       GENERATE(as<std::string>(), global, local, global + "filter.rotate = true",
-               local + "smoother.one_step_ahead = true", local + "update.iterations = 3",
+               local + "smoother.one_step_ahead = true", local + "filter.method = 'eakf'",
+               local + "update.iterations = 3",
                local + "multiscale = { lengths = [1], radius_factors = [2, 1] }");
   const Index lag = GENERATE(0, 2);
   CAPTURE(settings, lag);
