@@ -32,6 +32,19 @@ def ensemble(members: int, inflation: float, rotate: bool = False, radius: float
     return words + (f" localization.radius={radius}" if radius else "")
 
 
+def within_a_tenth(preset: str, method: str, published: float, settings: str) -> Row:
+    return Row(preset, method, published, settings, margin=published / 10)
+
+
+def climatology(scale: float) -> str:
+    return f"background.samples=climatology background.scale={scale}"
+
+
+def long_windows(windows: int, scale: float) -> str:
+    """The listed errors are those of B = scale × I: scale × the climatology gives far larger ones."""
+    return f"time.interval=0.2 variational.windows={windows} background.sd=1 background.scale={scale}"
+
+
 MARGINS = {"lorenz63": 0.08, "lorenz96": 0.015, "qg": 0.064}
 SLOW_PRESETS = {"qg"}  # left out unless asked for, and then run once, at the preset's length
 SMOOTHER = ensemble(25, 1.08) + " time.step=0.01 time.interval=0.15 smoother.lag=12"
@@ -57,6 +70,14 @@ ROWS = [
     # DAPPER lists no error for its EnKS: this is the mean of three of its runs.
     Row("lorenz96", "etkf", 0.211, SMOOTHER, stage="smoothed"),
     Row("lorenz96", "enoi", 0.41),  # DAPPER's 3D-Var, whose covariance is climatological too
+    within_a_tenth("lorenz63", "kf", 0.92, "inflation.prior=1.914"),  # 180 per unit time, on P
+    within_a_tenth("lorenz63", "3dvar", 1.04, climatology(0.1)),
+    within_a_tenth("lorenz96", "kf", 0.24, "inflation.prior=1.0593"),  # 10 per unit time
+    within_a_tenth("lorenz96", "3dvar", 0.41, climatology(0.02)),
+    within_a_tenth("lorenz96", "4dvar", 0.46, long_windows(1, 0.2)),
+    within_a_tenth("lorenz96", "4dvar", 0.39, long_windows(2, 0.1)),
+    within_a_tenth("lorenz96", "4dvar", 0.37, long_windows(4, 0.02)),
+    within_a_tenth("lorenz96", "4dvar", 0.385, long_windows(6, 0.015)),
     Row("qg", "letkf", 0.64, ensemble(25, 1.04, radius=36.4)),
 ]
 

@@ -1,0 +1,347 @@
+// psas, 3dvar, 4dvar and kf on a linked linear model, against the Kalman filter's equations.
+
+#include <catch2/catch.hpp>
+#include <cmath>
+#include <numeric>
+
+#include "core/text.hpp"
+#include "kalmia/kalmia.hpp"
+#include "linalg/cholesky.hpp"
+#include "linalg/dense.hpp"
+#include "linalg/moments.hpp"
+#include "support/testing.hpp"
+
+namespace kalmia {
+namespace {
+
+using Catch::Contains;
+using namespace testing;
+
+// The state is a line of points, one of them masked, and then one parameter.
+constexpr Index points = 69, size = points + 1, masked = 4, members = 80, steps = 2;
+
+Matrix sum(Matrix a, double factor, const Matrix& b) {
+  for (Index i = 0; i < a.size(); ++i) a.data()[i] += factor * b.data()[i];
+  return a;
+}
+
+Matrix with_mask(Matrix a) {
+  for (Index j = 0; j < a.columns(); ++j) a(masked, j) = 0;
+  return a;
+}
+
+const Matrix dynamics = [] {
+  Matrix m = with_mask(sum(Matrix(size, size), 0.1, random_matrix(size, size, 1)));
+  for (Index j = 0; j < size; ++j) m(j, masked) = m(points, j) = 0;
+  m(points, points) = 1;
+  return m;
+}();
+const Matrix initial = with_mask(random_matrix(size, members, 2));
+
+/// They lie between points, away from the mask.
+std::vector<Observation> observations_at(Index step) {
+  const Matrix draws = random_matrix(7, 1, 10 + step);
+  std::vector<Observation> observations;
+  for (Index k = 0; k < draws.rows(); ++k) {
+    observations.push_back({.number = 10 * step + k,
+                            .x = 6.25 + double(9 * k + step % 5),
+                            .time = double(step),
+                            .value = draws(k, 0),
+                            .error_sd = 0.2 + 0.1 * double(k)});
+  }
+  return observations;
+}
+
+/// The textbook filter, with dense matrices.
+struct Exact {
+  Matrix x{size, 1};
+  Matrix p;
+
+  Exact() {
+    Matrix anomalies = initial;
+    row_means(initial, {0, size}, members, x.data());
+    for (Index i = 0; i < anomalies.size(); ++i)
+      anomalies.data()[i] = (anomalies.data()[i] - x(i % size, 0)) / std::sqrt(members - 1.);
+    p = product(anomalies, Op::plain, anomalies, Op::transposed);
+  }
+
+  void advance() {
+    x = product(dynamics, x);
+    p = product(product(dynamics, p), Op::plain, dynamics, Op::transposed);
+  }
+
+  void assimilate(Index step) {
+    for (const Observation& observation : observations_at(step)) {
+      Matrix h(1, size);
+      h(0, Index(observation.x)) = 0.75;
+      h(0, Index(observation.x) + 1) = 0.25;
+      const Matrix ph = product(p, Op::plain, h, Op::transposed);
+      const double variance = product(h, ph)(0, 0) + square(observation.error_sd);
+      x = sum(x, (observation.value - product(h, x)(0, 0)) / variance, ph);
+      p = sum(p, -1 / variance, product(ph, Op::plain, ph, Op::transposed));
+    }
+  }
+};
+
+struct Flaws {
+  double tangent = 0;  // added to one entry of the matrix
+  double adjoint = 0;
+};
+
+/// x ← dynamics × x at each unit of time, on as many ranks as a task has.
+template <class Real = double>
+class LinkedModel {
+ public:
+  explicit LinkedModel(const std::string& toml, Flaws flaws = {}, Index first_observed = steps)
+      : da(world().handle(), Config()
+                                 .parse("output.quiet = true\ntime = { step = 1, interval = 2 }")
+                                 .set("variational.tolerance", 1e-11)
+                                 .set("ensemble.members", double(members))
+                                 .parse(toml)) {
+    if (da.task() < 0) return;
+    task_ = Communicator::view(da.model_comm());
+    mine_ = share_of(points, task_.size(), task_.rank());
+    std::vector<double> axis(mine_.size());
+    std::iota(axis.begin(), axis.end(), double(mine_.begin));
+    grid = da.add_grid(axis, {}, {}, {mine_.begin, 0});
+    std::vector<int> is_valid(mine_.size(), 1);
+    if (mine_.contains(masked)) is_valid[masked - mine_.begin] = 0;
+    da.set_mask(grid, is_valid);
+    da.add_field("u", grid, {&x_[mine_.begin], mine_.size()});
+    da.add_parameter("p", {&x_[points], 1});
+    da.add_perturbation("u", {&dx_[mine_.begin], mine_.size()});
+    da.add_perturbation("p", {&dx_[points], 1});
+    da.on_initial([this](Index m) { std::ranges::copy(initial.column(m), x_.begin()); });
+    da.on_window([this, first_observed](const Window& window) {
+      for (Index k = first_observed; k <= steps; ++k)
+        da.add_observations("u", observations_at(Index(window.start) + k));
+    });
+    da.set_linear_model(
+        [this, flaws](const Forecast& f) {
+          step(x_, f, Op::plain, 0);  // which spoils the reference, as a model may
+          step(dx_, f, Op::plain, flaws.tangent);
+        },
+        [this, flaws](const Forecast& f) { step(dx_, f, Op::transposed, flaws.adjoint); });
+  }
+
+  Session::Advance advance() {
+    return [this](const Forecast& f) { step(x_, f, Op::plain, 0); };
+  }
+
+  /// The last analysis.
+  Matrix run() {
+    da.run(advance());
+    Matrix state(size, 1);
+    if (da.task() == 0) state = whole(x_);
+    world().broadcast_bytes(state.data(), size * Index{sizeof(double)});
+    return state;
+  }
+
+  Session da;
+  Grid grid{};
+
+ private:
+  Matrix whole(const std::vector<Real>& values) const {
+    Matrix state(size, 1);
+    std::copy_n(&values[mine_.begin], mine_.size(), &state(mine_.begin, 0));
+    task_.reduce(state.values(), MPI_SUM);
+    state(points, 0) = values[points];
+    return with_mask(state);
+  }
+
+  void step(std::vector<Real>& values, const Forecast& f, Op op, double flaw) const {
+    Matrix m = dynamics;
+    m(10, points) += flaw;
+    Matrix state = whole(values);
+    for (auto k = Index(f.start); k < Index(f.end); ++k) state = product(m, op, state, Op::plain);
+    std::ranges::copy(state.values(), values.begin());
+    values[masked] = absent;
+  }
+
+  Communicator task_;
+  Range mine_;
+  std::vector<Real> x_ = std::vector<Real>(size);
+  std::vector<Real> dx_ = std::vector<Real>(size);
+};
+
+std::string method(const std::string& name) { return "filter.method = '" + name + "'\n"; }
+
+std::vector<std::string> layouts() {
+  if (world().size() == 1) return {""};
+  return {"", "parallel.tasks = 1\n", "parallel.filter_ranks = 1\n"};
+}
+
+/// Multiplies by a dense matrix, as a user's covariance.
+Session::EnsembleCallback multiply_by(const Matrix& b) {
+  return [b](EnsembleView& view) {
+    const FieldView u = view.field("u");
+    const FieldView p = view.field("p");
+    Matrix x(size, 1);
+    for (Index c = 0; c < u.columns; ++c) x(u.numbers[c], 0) = u(c, 0, 0);
+    if (p.columns > 0) x(points, 0) = p(0, 0, 0);
+    Communicator::view(view.comm()).reduce(x.values(), MPI_SUM);
+    x = product(b, x);
+    for (Index c = 0; c < u.columns; ++c) u(c, 0, 0) = x(u.numbers[c], 0);
+    if (p.columns > 0) p(0, 0, 0) = x(points, 0);
+  };
+}
+
+TEST_CASE("kf, 4dvar and a full-rank ETKF give the Kalman filter's analysis", "[mpi]") {
+  const bool is_4d = GENERATE(false, true);
+  Exact exact;
+  for (Index step = 1; step <= steps; ++step) {
+    exact.advance();
+    if (is_4d || step == steps) exact.assimilate(step);
+  }
+  for (const std::string& layout : layouts()) {
+    for (const char* name : {"kf", "4dvar", "etkf"}) {
+      CAPTURE(is_4d, layout, name);
+      LinkedModel model(method(name) + layout + (is_4d ? "time.observe = 'at-own-time'" : ""), {},
+                        is_4d ? 1 : steps);
+      CHECK(largest_difference(model.run(), exact.x) < 1e-9);
+    }
+  }
+}
+
+TEST_CASE("kf cycles its covariance, with inflation and model error", "[mpi]") {
+  Exact exact;
+  for (Index step = 1; step <= 3 * steps; ++step) {
+    exact.advance();
+    if (step % steps != 0) continue;
+    exact.p = sum(exact.p, square(1.1) - 1, exact.p);
+    for (Index i = 0; i < points; ++i) exact.p(i, i) += i == masked ? 0 : square(0.3);
+    exact.assimilate(step);
+    exact.p = sum(exact.p, square(1.2) - 1, exact.p);
+  }
+  for (const std::string& layout : layouts()) {
+    LinkedModel model(method("kf") + layout +
+                      "time.cycles = 3\nkf.field_model_error_sd.u = 0.3\n"
+                      "inflation = { prior = 1.1, posterior = 1.2 }");
+    CHECK(largest_difference(model.run(), exact.x) < 1e-11);
+  }
+}
+
+TEST_CASE("4dvar corrects the state some windows back", "[mpi]") {
+  // With two windows, the analysis of cycle c corrects the state after cycle max(0, c − 2).
+  const Matrix b = Exact().p;
+  Matrix start = Exact().x;
+  Exact exact;
+  for (Index cycle = 1; cycle <= 3; ++cycle) {
+    exact.x = start;
+    exact.p = b;
+    for (Index step = 0; step < std::min<Index>(cycle, 2) * steps; ++step) exact.advance();
+    // The correction at the start is B Mᵀ Hᵀ S⁻¹ d, which the same update gives through M B.
+    Matrix cross = b;
+    for (Index step = 0; step < std::min<Index>(cycle, 2) * steps; ++step)
+      cross = product(dynamics, cross);
+    const std::vector<Observation> observations = observations_at(cycle * steps);
+    Matrix h(std::ssize(observations), size);
+    for (Index k = 0; k < h.rows(); ++k) {
+      h(k, Index(observations[k].x)) = 0.75;
+      h(k, Index(observations[k].x) + 1) = 0.25;
+    }
+    Matrix s = product(product(h, exact.p), Op::plain, h, Op::transposed);
+    Matrix d = product(h, exact.x);
+    for (Index k = 0; k < h.rows(); ++k) {
+      s(k, k) += square(observations[k].error_sd);
+      d(k, 0) = observations[k].value - d(k, 0);
+    }
+    Cholesky(s).solve(d);
+    start = sum(start, 1, product(product(h, cross), Op::transposed, d, Op::plain));
+    for (Index step = 0; step < steps && cycle >= 2; ++step) start = product(dynamics, start);
+    exact.assimilate(cycle * steps);
+  }
+  LinkedModel model(method("4dvar") + "time.cycles = 3\nvariational.windows = 2");
+  CHECK(largest_difference(model.run(), exact.x) < 1e-9);
+}
+
+TEST_CASE("psas and 3dvar agree, with the samples' covariance or the user's", "[mpi]") {
+  Exact exact;
+  const Matrix b = exact.p;
+  for (Index step = 0; step < steps; ++step) exact.advance();
+  Exact static_b = exact;
+  static_b.p = b;
+  exact.assimilate(steps);
+  static_b.assimilate(steps);
+  for (const std::string name : {"psas", "3dvar", "4dvar", "kf"}) {
+    CAPTURE(name);
+    const bool is_3d = name == "psas" || name == "3dvar";
+    LinkedModel own(method(name) + "background.scale = 2");
+    own.da.set_covariance(multiply_by(sum(b, -0.5, b)));
+    CHECK(largest_difference(own.run(), is_3d ? static_b.x : exact.x) < 1e-9);
+    if (!is_3d) continue;
+    CHECK(largest_difference(LinkedModel(method(name)).run(), static_b.x) < 1e-9);
+    // A cycled ensemble of full rank makes either the Kalman filter.
+    Exact twice = exact;
+    for (Index step = 0; step < steps; ++step) twice.advance();
+    twice.assimilate(2 * steps);
+    LinkedModel cycled(method(name) + "background.samples = 'forecast'\ntime.cycles = 2");
+    CHECK(largest_difference(cycled.run(), twice.x) < 1e-9);
+  }
+}
+
+TEST_CASE("check_linear_model names what is wrong, and 4dvar will not iterate on it", "[mpi]") {
+  const auto mistakes = [](auto&& model) {
+    return join(model.da.check_linear_model(model.advance()), "\n");
+  };
+  const std::string var4d = method("4dvar") + "parallel.tasks = 1\n";
+  CHECK(mistakes(LinkedModel<float>(var4d)).empty());
+  LinkedModel sound(var4d);
+  CHECK(mistakes(sound).empty());
+  CHECK(largest_difference(sound.run(), LinkedModel(var4d).run()) == 0);
+
+  const std::string of_adjoint = mistakes(LinkedModel(var4d, {.adjoint = 1e-4}));
+  CHECK_THAT(of_adjoint, Contains("adjoint step") && Contains("x in 'p' and y in 'u'"));
+  CHECK_THAT(of_adjoint, !Contains("derivative") && !Contains("x in 'u'"));
+  const std::string of_tangent = mistakes(LinkedModel(var4d, {1e-2, 1e-2}));
+  CHECK_THAT(of_tangent, Contains("response of 'u' to 'p'") && !Contains("transpose"));
+  CHECK_THAT(mistakes(LinkedModel<float>(var4d, {.adjoint = 0.1})), Contains("adjoint step"));
+
+  LinkedModel wrong(var4d, {.adjoint = 1e-3});
+  CHECK_THAT(error_of([&] { wrong.run(); }), Contains("adjoint step is not the transpose"));
+  CHECK_THAT(error_of([&] { wrong.da.statistic("solver.iterations"); }), Contains("no statistic"));
+}
+
+TEST_CASE("4dvar works in single precision") {
+  LinkedModel<float> single(method("4dvar") + "variational.tolerance = 1e-5");
+  CHECK(largest_difference(single.run(), LinkedModel(method("4dvar")).run()) < 1e-4);
+  CHECK(single.da.statistic("solver.unconverged") == 0);
+}
+
+TEST_CASE("what these methods cannot use is refused with the reason", "[mpi]") {
+  const auto error = [](const std::string& toml, const auto& change) {
+    LinkedModel model(toml);
+    change(model);
+    return error_of([&] { model.run(); });
+  };
+  const auto nothing = [](const auto&...) {};
+  CHECK_THAT(error(method("psas"), [&](auto& m) { m.da.set_operator("u", m.grid, nothing); }),
+             Contains("adjoint of each observation operator"));
+  CHECK_THAT(error(method("kf"), [](auto& m) { m.da.set_linear_model({}); }),
+             Contains("no tangent-linear step"));
+  CHECK_THAT(error(method("4dvar"), [&](auto& m) { m.da.set_linear_model(nothing); }),
+             Contains("no adjoint step"));
+  const auto throws_on_last = [](const Forecast&) {
+    if (world().rank() == std::min(2, world().size() - 1)) throw std::runtime_error("no luck");
+  };
+  for (const char* layout : {"", "parallel.tasks = 1"}) {
+    CHECK_THAT(
+        error(method("kf") + layout, [&](auto& m) { m.da.set_linear_model(throws_on_last); }),
+        Contains("tangent-linear callback failed in cycle 1") && Contains("no luck"));
+  }
+  CHECK_THAT(error(method("3dvar"), [](auto& m) { m.da.set_covariance(multiply_by(dynamics)); }),
+             Contains("not symmetric") || Contains("not positive"));
+  const Matrix negative = sum(Matrix(size, size), -1, Exact().p);
+  CHECK_THAT(error(method("psas"), [&](auto& m) { m.da.set_covariance(multiply_by(negative)); }),
+             Contains("not positive"));
+  const auto meddles = [](EnsembleView& view) {
+    if (view.field("p").columns > 0) view.field("p")(0, 0, 0) += 1;
+  };
+  CHECK_THAT(error(method("4dvar"), [&](auto& m) { m.da.before_analysis(meddles); }),
+             Contains("would lose"));
+  CHECK_THAT(error(method("3dvar") + "ensemble.members = 1", nothing),
+             Contains("needs a background covariance"));
+}
+
+}  // namespace
+}  // namespace kalmia
