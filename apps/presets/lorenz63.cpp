@@ -26,7 +26,11 @@ Preset lorenz63_preset() {
                R"(localization = { taper = "boxcar", radius = 3 })"},
               {{"psas", "3dvar", "4dvar"}, R"(
                 ensemble.members = 1
-                background = { samples = "climatology", sample_count = 1000, spin_up = 10, scale = 0.1 }
+                background.samples = "climatology"
+                background.scale = 0.1
+                background.sample_count = 1000
+                background.sample_interval = 0.25
+                background.spin_up = 10
               )"},
               {{"kf"}, R"(
                 background.sd = 1.4142135623730951

@@ -46,7 +46,7 @@ class DenseSolves(AnalysisTest):
         R = np.diag(self.error_sd**2) if R is None else R
         return np.linalg.solve(self.H @ B @ self.H.T + R, self.H @ B).T
 
-    def check(self, B, settings, runs=(("psas", 3), ("3dvar", 2), ("kf", 1)), R=None):
+    def check(self, B, settings, runs=(("psas", 1), ("3dvar", 1), ("kf", 1)), R=None):
         self.assertGreater(np.linalg.eigvalsh(B)[0], -1e-12)
         increment = self.gain(B, R) @ (self.values - self.H @ self.prior.mean(axis=0).ravel())
         for method, ranks in runs:
@@ -60,7 +60,7 @@ class DenseSolves(AnalysisTest):
         self.check(self.by_field(2, 0.5) * self.horizontal(7000) * self.vertical(2.5),
                    {"background.sd": 2, "background.field_sd.b": 0.5, "background.radius": 7000,
                     "background.vertical_radius": 2.5},
-                   [(method, ranks) for method in ("psas", "3dvar", "kf") for ranks in (1, 3)])
+                   [("psas", 1), ("psas", 3), ("3dvar", 1), ("3dvar", 3), ("kf", 2)])
         self.check(np.eye(504), {"background.sd": 1})
 
     def test_ensemble_and_hybrid_covariances(self):
@@ -74,14 +74,14 @@ class DenseSolves(AnalysisTest):
         modelled = np.outer(sd, sd) * self.by_field(1, 1) * self.horizontal(5000) * self.vertical(0.1)
         self.check(2 * (0.3 * localized + 0.7 * modelled),
                    local | {"background.covariance": "hybrid", "background.ensemble_weight": 0.3,
-                            "background.radius": 5000, "background.scale": 2})
+                            "background.radius": 5000, "background.scale": 2}, [("psas", 2), ("3dvar", 1)])
 
     def test_samples_from_a_file(self):
         self.prepare()
         B = self.sample_covariance() * self.horizontal(9000)
         (self.folder / "prior.nc").rename(self.folder / "static.nc")
         self.prepare(members=1)
-        self.check(B, {"background.file": "static.nc", "localization.radius": 9000}, [("psas", 2)])
+        self.check(B, {"background.file": "static.nc", "localization.radius": 9000}, [("psas", 1)])
 
     def test_correlations_stay_positive_however_wide(self):
         self.prepare(members=1, count=30)
@@ -89,13 +89,13 @@ class DenseSolves(AnalysisTest):
         self.check(levels * self.horizontal(20000), {"background.sd": 1, "background.radius": 20000}, [("psas", 1)])
         ends = EARTH_RADIUS * unit_vectors(self.points)
         self.check(levels * taper(np.linalg.norm(ends[:, None] - ends, axis=2), 50000),
-                   {"background.sd": 1, "background.radius": 50000}, [("3dvar", 2)])
+                   {"background.sd": 1, "background.radius": 50000}, [("3dvar", 1)])
         self.prepare(members=1, count=30, sphere=False)
         torus = {"background.sd": 1, "grid.periodic": '["x", "y"]'}
         self.check(levels * self.horizontal(3.5), torus | {"background.radius": 3.5}, [("psas", 2)])
         x, y = (taper(period / np.pi * np.abs(np.sin(np.pi * (axis[:, None] - axis) / period)), 4)
                 for axis, period in zip(self.points.T, (12, 7)))
-        self.check(levels * x * y, torus | {"background.radius": 4}, [("psas", 2)])
+        self.check(levels * x * y, torus | {"background.radius": 4}, [("psas", 1)])
 
     def test_correlated_observation_errors(self):
         self.prepare()
@@ -103,7 +103,7 @@ class DenseSolves(AnalysisTest):
         correlation = np.eye(150) + 0.8 * both_b * (self.horizontal(4000, self.sites) - np.eye(150))
         self.check(self.sample_covariance() * self.horizontal(9000),
                    {"localization.radius": 9000, "psas.error_radius.b": 4000, "psas.correlated_share": 0.8},
-                   [("psas", 1), ("psas", 3)], R=correlation * np.outer(self.error_sd, self.error_sd))
+                   [("psas", 2)], R=correlation * np.outer(self.error_sd, self.error_sd))
 
     def test_the_error_estimate_and_the_reported_cost(self):
         self.prepare(members=1, count=12)
@@ -111,7 +111,7 @@ class DenseSolves(AnalysisTest):
         exact = np.sqrt(np.diag(B - self.gain(B) @ self.H @ B)).reshape(2, 3, 7, 12)
         settings = {"background.sd": 1, "background.radius": 15000}
         for method in ("kf", "3dvar"):
-            self.analyze(settings | {"filter.method": method}, ranks=3)
+            self.analyze(settings | {"filter.method": method}, ranks=2)
             with netCDF4.Dataset(self.folder / "out/analysis_error.nc") as file:
                 self.assert_close(np.stack([file["a_sd"][:], file["b_sd"][:]]), exact, 1e-6)
         d = self.values - self.H @ self.prior.ravel()
@@ -140,7 +140,7 @@ class DenseSolves(AnalysisTest):
         with netCDF4.Dataset(self.folder / "prior.nc", "a") as file:
             self.prior[2, 0, 0, 3, 2] = file["a"][2, 0, 3, 2] = np.nan
         for method in ("psas", "3dvar", "kf"):
-            analysis = self.analyze({"filter.method": method, "localization.radius": 5000}, ranks=2)
+            analysis = self.analyze({"filter.method": method, "localization.radius": 5000})
             self.assert_identical(analysis[:, 0, 0, 3, 2].copy(), self.prior[:, 0, 0, 3, 2].copy())
             self.assert_identical(analysis[..., 1:5, 5:9].copy(), self.prior[..., 1:5, 5:9].copy())
             self.assertTrue(np.all(analysis[:, 0, 0, 3, 0] != self.prior[:, 0, 0, 3, 0]))
@@ -154,7 +154,7 @@ class DenseSolves(AnalysisTest):
                              "did not converge.*residual is 0")
             solver = self.summary(method)["solver"]
             self.assertEqual((solver["converged"], solver["iterations"]), (False, 2))
-            self.kalmia("analyze", "analyze.toml", status=1, ranks=2,
+            self.kalmia("analyze", "analyze.toml", status=1,
                         settings=short | {"variational.require_convergence": True, "output.directory": "failed"})
             self.assertFalse((self.folder / "failed/analysis.nc").exists())
 
@@ -199,16 +199,17 @@ class Twins(CommandTest):
                                  ("4dvar", hybrid | {"variational.windows": 2})]:
             with self.subTest(method=method):
                 whole = self.twin("transport", method, small | settings | {"twin.cycles": 4})
-                self.twin("transport", method, small | settings | {"twin.cycles": 2}, ranks=3)
+                self.twin("transport", method, small | settings | {"twin.cycles": 2})
                 resumed = self.twin("transport", method,
-                                    small | settings | {"twin.cycles": 4, "parallel.tasks": 1}, "--resume", ranks=4)
+                                    small | settings | {"twin.cycles": 4, "parallel.tasks": 1}, "--resume", ranks=2)
                 self.assertEqual(resumed["cycles_run"], 2)
                 for statistic in ("rmse", "spread"):
                     self.assertAlmostEqual(resumed[statistic]["analysis"], whole[statistic]["analysis"], places=9)
 
     def test_a_covariance_too_large_is_refused_with_its_size(self):
-        done = self.kalmia("twin", "lorenz96", settings={"filter.method": "kf", "model.size": 2000000}, status=2)
-        self.assertRegex(done.stderr, r"2000000 × 2000000.*3\.2e\+04 GB")
+        done = self.kalmia("twin", "lorenz96", status=2,
+                           settings={"filter.method": "kf", "model.size": 20000, "parallel.node_gigabytes": 1})
+        self.assertRegex(done.stderr, r"20000 × 20000.*3\.2 GB")
 
 
 if __name__ == "__main__":

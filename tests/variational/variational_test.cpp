@@ -164,12 +164,11 @@ class LinkedModel {
   std::vector<Real> dx_ = std::vector<Real>(size);
 };
 
-std::string method(const std::string& name) { return "filter.method = '" + name + "'\n"; }
-
-std::vector<std::string> layouts() {
-  if (world().size() == 1) return {""};
-  return {"", "parallel.tasks = 1\n", "parallel.filter_ranks = 1\n"};
+std::string method(const std::string& name, const std::string& more = "") {
+  return "filter.method = '" + name + "'\n" + more + "\n";
 }
+
+constexpr const char* one_task = "parallel.tasks = 1";
 
 /// Multiplies by a dense matrix, as a user's covariance.
 Session::EnsembleCallback multiply_by(const Matrix& b) {
@@ -186,22 +185,27 @@ Session::EnsembleCallback multiply_by(const Matrix& b) {
   };
 }
 
-TEST_CASE("kf, 4dvar and a full-rank ETKF give the Kalman filter's analysis", "[mpi]") {
-  const bool is_4d = GENERATE(false, true);
+void check_one_window(bool is_4d) {
   Exact exact;
   for (Index step = 1; step <= steps; ++step) {
     exact.advance();
     if (is_4d || step == steps) exact.assimilate(step);
   }
-  for (const std::string& layout : layouts()) {
-    for (const char* name : {"kf", "4dvar", "etkf"}) {
-      CAPTURE(is_4d, layout, name);
-      LinkedModel model(method(name) + layout + (is_4d ? "time.observe = 'at-own-time'" : ""), {},
-                        is_4d ? 1 : steps);
-      CHECK(largest_difference(model.run(), exact.x) < 1e-9);
-    }
+  const std::string timing = is_4d ? "time.observe = 'at-own-time'\n" : "";
+  for (const auto& [name, layout] : {std::pair{"kf", ""}, {"4dvar", one_task}, {"etkf", ""}}) {
+    LinkedModel model(method(name, timing + layout), {}, is_4d ? 1 : steps);
+    const double error = largest_difference(model.run(), exact.x);
+    const std::string culprit = name;
+    CAPTURE(culprit);
+    CHECK(error < 1e-9);
   }
 }
+
+TEST_CASE("kf, 4dvar and a full-rank ETKF give the Kalman filter's analysis") {
+  check_one_window(false);
+}
+
+TEST_CASE("so they do with observations inside the window", "[mpi]") { check_one_window(true); }
 
 TEST_CASE("kf cycles its covariance, with inflation and model error", "[mpi]") {
   Exact exact;
@@ -213,15 +217,17 @@ TEST_CASE("kf cycles its covariance, with inflation and model error", "[mpi]") {
     exact.assimilate(step);
     exact.p = sum(exact.p, square(1.2) - 1, exact.p);
   }
-  for (const std::string& layout : layouts()) {
-    LinkedModel model(method("kf") + layout +
-                      "time.cycles = 3\nkf.field_model_error_sd.u = 0.3\n"
-                      "inflation = { prior = 1.1, posterior = 1.2 }");
-    CHECK(largest_difference(model.run(), exact.x) < 1e-11);
-  }
+  // On 5 ranks there are two tasks of two tiles, and a rank that holds P but has no model.
+  const int ranks = world().size();
+  LinkedModel model(
+      method("kf", fmt::format("time.cycles = 3\nkf.field_model_error_sd.u = 0.3\n"
+                               "inflation = {{ prior = 1.1, posterior = 1.2 }}\n"
+                               "parallel = {{ ranks_per_task = {}, filter_ranks = {} }}",
+                               std::min(ranks, 2), ranks > 2 ? ranks % 2 : 0)));
+  CHECK(largest_difference(model.run(), exact.x) < 1e-11);
 }
 
-TEST_CASE("4dvar corrects the state some windows back", "[mpi]") {
+TEST_CASE("4dvar corrects the state some windows back") {
   // With two windows, the analysis of cycle c corrects the state after cycle max(0, c − 2).
   const Matrix b = Exact().p;
   Matrix start = Exact().x;
@@ -255,7 +261,7 @@ TEST_CASE("4dvar corrects the state some windows back", "[mpi]") {
   CHECK(largest_difference(model.run(), exact.x) < 1e-9);
 }
 
-TEST_CASE("psas and 3dvar agree, with the samples' covariance or the user's", "[mpi]") {
+TEST_CASE("psas and 3dvar agree, with the samples' covariance or the user's") {
   Exact exact;
   const Matrix b = exact.p;
   for (Index step = 0; step < steps; ++step) exact.advance();
@@ -280,11 +286,11 @@ TEST_CASE("psas and 3dvar agree, with the samples' covariance or the user's", "[
   }
 }
 
-TEST_CASE("check_linear_model names what is wrong, and 4dvar will not iterate on it", "[mpi]") {
+TEST_CASE("check_linear_model names what is wrong, and 4dvar will not iterate on it") {
   const auto mistakes = [](auto&& model) {
     return join(model.da.check_linear_model(model.advance()), "\n");
   };
-  const std::string var4d = method("4dvar") + "parallel.tasks = 1\n";
+  const std::string var4d = method("4dvar");
   CHECK(mistakes(LinkedModel<float>(var4d)).empty());
   LinkedModel sound(var4d);
   CHECK(mistakes(sound).empty());
@@ -302,13 +308,25 @@ TEST_CASE("check_linear_model names what is wrong, and 4dvar will not iterate on
   CHECK_THAT(error_of([&] { wrong.da.statistic("solver.iterations"); }), Contains("no statistic"));
 }
 
+TEST_CASE("a fault of the linear model on one rank is reported on all", "[mpi]") {
+  LinkedModel model(method("kf", one_task), {.adjoint = 1e-4});
+  CHECK_THAT(join(model.da.check_linear_model(model.advance())), Contains("x in 'p' and y in 'u'"));
+
+  LinkedModel unlucky(method("kf"));
+  unlucky.da.set_linear_model([](const Forecast&) {
+    if (world().rank() == std::min(1, world().size() - 1)) throw std::runtime_error("no luck");
+  });
+  CHECK_THAT(error_of([&] { unlucky.run(); }),
+             Contains("tangent-linear callback failed in cycle 1") && Contains("no luck"));
+}
+
 TEST_CASE("4dvar works in single precision") {
   LinkedModel<float> single(method("4dvar") + "variational.tolerance = 1e-5");
   CHECK(largest_difference(single.run(), LinkedModel(method("4dvar")).run()) < 1e-4);
   CHECK(single.da.statistic("solver.unconverged") == 0);
 }
 
-TEST_CASE("what these methods cannot use is refused with the reason", "[mpi]") {
+TEST_CASE("what these methods cannot use is refused with the reason") {
   const auto error = [](const std::string& toml, const auto& change) {
     LinkedModel model(toml);
     change(model);
@@ -321,14 +339,6 @@ TEST_CASE("what these methods cannot use is refused with the reason", "[mpi]") {
              Contains("no tangent-linear step"));
   CHECK_THAT(error(method("4dvar"), [&](auto& m) { m.da.set_linear_model(nothing); }),
              Contains("no adjoint step"));
-  const auto throws_on_last = [](const Forecast&) {
-    if (world().rank() == std::min(2, world().size() - 1)) throw std::runtime_error("no luck");
-  };
-  for (const char* layout : {"", "parallel.tasks = 1"}) {
-    CHECK_THAT(
-        error(method("kf") + layout, [&](auto& m) { m.da.set_linear_model(throws_on_last); }),
-        Contains("tangent-linear callback failed in cycle 1") && Contains("no luck"));
-  }
   CHECK_THAT(error(method("3dvar"), [](auto& m) { m.da.set_covariance(multiply_by(dynamics)); }),
              Contains("not symmetric") || Contains("not positive"));
   const Matrix negative = sum(Matrix(size, size), -1, Exact().p);

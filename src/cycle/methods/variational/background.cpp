@@ -2,7 +2,6 @@
 
 #include "core/text.hpp"
 #include "cycle/initial_ensemble.hpp"
-#include "cycle/model/scheduler.hpp"
 #include "cycle/view_state.hpp"
 #include "io/ensemble_files.hpp"
 #include "linalg/moments.hpp"
@@ -182,26 +181,8 @@ Routine Background::draw_initial_members() {
 }
 
 Routine Background::run_climatology() {
-  const Settings& settings = run_.settings;
-  const double interval =
-      settings.number_or("background.sample_interval", settings.number("time.interval"));
-  const double spin_up = settings.number("background.spin_up");
-  for (const auto& [key, time] :
-       {std::pair{"background.sample_interval", interval}, {"background.spin_up", spin_up}}) {
-    const double steps = settings.has("time.step") ? time / settings.number("time.step") : 0;
-    if (std::abs(steps - std::round(steps)) > 1e-6 * steps)
-      reject("{} is not a multiple of {}", settings.describe(key), settings.describe("time.step"));
-  }
-  Ensemble samples = allocate_samples(run_, settings.integer("background.sample_count"));
-  Ensemble free_run(run_.ensemble.layout, 1);
-  std::ranges::copy(run_.ensemble.values.column(0), free_run.values.data());
-  Leg leg{run_.window_of(0), &free_run};
-  const double first = leg.window.start + spin_up;
-  for (Index k = 0; k < samples.members; ++k) {
-    leg.window.start = std::exchange(leg.window.end, first + double(k + 1) * interval);
-    co_await run_.scheduler->advance(leg);
-    std::ranges::copy(free_run.values.values(), samples.values.column(k).data());
-  }
+  Ensemble samples = allocate_samples(run_, run_.settings.integer("background.sample_count"));
+  co_await sample_trajectory(run_, "background", samples);
   run_.store.ensembles[samples_name] = std::move(samples);
 }
 
