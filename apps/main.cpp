@@ -4,6 +4,7 @@
 #include <cstdio>
 
 #include "apps/commands.hpp"
+#include "apps/launch.hpp"
 #include "core/keys.hpp"
 #include "cycle/file_analysis.hpp"
 #include "parallel/environment.hpp"
@@ -18,6 +19,7 @@ struct Arguments {
   std::string target;
   std::vector<std::string> assignments;
   SweepArguments sweep;
+  LaunchArguments launch;
   bool resume = false;
   bool json = false;
 };
@@ -114,6 +116,23 @@ void add_obs(CLI::App& app, Arguments& arguments) {
   });
 }
 
+void add_launch(CLI::App& app, LaunchArguments& arguments) {
+  CLI::App& command = *app.add_subcommand(
+      "launch", "Run a job, and resume it from its checkpoint if it dies or hangs");
+  command.add_option("--tries", arguments.tries, "Give up after this many")
+      ->capture_default_str()
+      ->check(CLI::Range(1, 1000000));
+  command
+      .add_option("--timeout", arguments.timeout,
+                  "Seconds without a finished cycle that make a hang; by default ten cycles, and "
+                  "at least 30")
+      ->check(CLI::Range(0.5, 1e9));
+  command.footer(
+      "The job follows --. Example:\n  kalmia launch -- mpiexec.mpich -n 4 kalmia twin qg --set "
+      "checkpoint.every=10");
+  command.callback([&] { launch_command(arguments); });
+}
+
 void add_keys(CLI::App& app) {
   app.add_subcommand("keys", "List every configuration key")->callback([] {
     if (is_speaker()) std::fputs(key_reference().c_str(), stdout);
@@ -131,9 +150,16 @@ int run(int argc, char** argv) {
   add_twin(app, arguments);
   add_analyze(app, arguments);
   add_obs(app, arguments);
+  add_launch(app, arguments.launch);
   add_keys(app);
   try {
-    app.parse(argc, argv);
+    // A job's words bypass the parser, which would take "[a,b]" for a list.
+    char** const end = argv + argc;
+    char** const dashes = argc > 1 && argv[1] == std::string_view("launch")
+                              ? std::find(argv, end, std::string_view("--"))
+                              : end;
+    if (dashes != end) arguments.launch.command.assign(dashes + 1, end);
+    app.parse(int(dashes - argv), argv);
   } catch (const CLI::Success& request) {
     return is_speaker() ? app.exit(request) : 0;
   } catch (const CLI::ParseError& error) {

@@ -3,6 +3,7 @@
 #include "core/files.hpp"
 #include "cycle/assimilation.hpp"
 #include "cycle/checkpoint/checkpoints.hpp"
+#include "cycle/heartbeat.hpp"
 #include "cycle/initial_ensemble.hpp"
 #include "cycle/model/losses.hpp"
 #include "cycle/model/scheduler.hpp"
@@ -28,11 +29,6 @@ void require_whole_steps(const Settings& settings) {
   if (steps > 0.5 && std::abs(steps - std::round(steps)) < 1e-6 * steps) return;
   reject("{} is not a multiple of {}", settings.describe("time.interval"),
          settings.describe("time.step"));
-}
-
-/// Times that differ from a window's ends by rounding alone count as on them.
-double just_after(double time, const Run& run) {
-  return time + 1e-9 * run.settings.number("time.interval") + 4e-16 * std::abs(time);
 }
 
 ObservationSet arrivals(Run& run, Inbox& inbox) {
@@ -71,6 +67,10 @@ void hand_over_mean(Run& run) {
 
 }  // namespace
 
+double just_after(double time, const Run& run) {
+  return time + 1e-9 * run.settings.number("time.interval") + 4e-16 * std::abs(time);
+}
+
 Routine run_cycles(Run& run, Inbox& inbox, Index members) {
   require_whole_steps(run.settings);
   allocate_ensemble(run, members);
@@ -83,14 +83,15 @@ Routine run_cycles(Run& run, Inbox& inbox, Index members) {
     inbox.add_files(run.world, read_observations(run.world, run.settings, {}, run.log));
   }
   if (run.output) run.world.on_root([&] { make_output_directory(*run.output); });
-  Checkpoints checkpoints(run);
+  Checkpoints checkpoints(run, inbox, ledger);
+  Heartbeat heartbeat(
+      run.world.is_root(),
+      double(sizeof(double)) * double(run.layout().global_size()) * double(members));
   if (!checkpoints.resume()) {
     co_await make_initial_ensemble(run);
     checkpoints.start_afresh();
-  } else if (run.window.cycle > 0) {
-    // The checkpoint has accounted for the observations of its past.
-    run.observations = {inbox.take_until(run.world, just_after(run.window.end, run)).types};
   }
+  inbox.is_running = true;
 
   while (run.window.cycle < run.cycles()) {
     checkpoints.before_cycle();
@@ -107,7 +108,9 @@ Routine run_cycles(Run& run, Inbox& inbox, Index members) {
     ledger.add(run.observations, inbox.file_records());
     ledger.summarize();
     checkpoints.after_cycle();
+    heartbeat.after_cycle(run.window.cycle);
   }
+  heartbeat.before_output();
   checkpoints.finish();
 
   hand_over_mean(run);

@@ -54,6 +54,8 @@ void Inbox::add(const std::string& type, std::span<const Observation> observatio
     }
   }
   added_[type].insert(added_[type].end(), observations.begin(), observations.end());
+  if (is_running)
+    supplied_[type].insert(supplied_[type].end(), observations.begin(), observations.end());
 }
 
 ObservationSet Inbox::take_from_files(double time) {
@@ -89,6 +91,7 @@ std::vector<Record> Inbox::take_added(const Communicator& comm, double time,
                        .type = type});
       return is_due(o.time, time);
     });
+    std::erase_if(supplied_[name], [&](const Observation& o) { return is_due(o.time, time); });
     due = distinct(comm, std::move(due), name);
     const std::vector<Index> counts = comm.gather_one(std::ssize(due));
     Index number = std::accumulate(counts.begin(), counts.begin() + comm.rank(), next_number);

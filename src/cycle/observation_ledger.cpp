@@ -25,7 +25,7 @@ void ObservationLedger::add(const ObservationSet& observations, Index file_recor
   }
   if (!run_.output || !run_.model) return;  // one analysis of files needs no copy
 
-  Page& page = pages_.emplace_back(Page{observations.records, total});
+  Page& page = pages_.emplace_back(Page{observations.records, total, run_.window.cycle});
   for (Record& record : page.records) {
     if (record.number >= file_records) record.number += numbered_;
     if (std::isnan(record.time)) record.time = run_.window.end;

@@ -18,11 +18,21 @@ class ObservationLedger {
   /// Prints the counts by type and reason, and writes observations.nc.
   void finish();
 
- private:
+  /// What observations.nc will hold of one cycle. Checkpoints keep these too.
   struct Page {
     std::vector<Record> records;
     Index global_count;
+    Index cycle;
   };
+  const std::deque<Page>& pages() const { return pages_; }
+  Index numbered() const { return numbered_; }
+  void resume(std::deque<Page> pages, Index numbered) {
+    pages_ = std::move(pages);
+    numbered_ = numbered;
+    for (const Page& page : pages_) kept_ += page.global_count;
+  }
+
+ private:
   std::map<std::string, std::vector<double>> counts_by_type() const;
 
   Run& run_;

@@ -2,6 +2,7 @@
 
 #include "core/text.hpp"
 #include "cycle/cycling.hpp"
+#include "cycle/heartbeat.hpp"
 #include "cycle/session_state.hpp"
 
 namespace kalmia {
@@ -9,12 +10,13 @@ namespace kalmia {
 std::optional<Forecast> Session::next() {
   State& state = *state_;
   if (state.is_busy) reject("run, next and step cannot be called from a callback");
-  state.couple();
+  telling_launcher([&] { state.couple(); });
   if (!state.cycles) state.cycles.emplace(run_cycles(state.run, state.inbox, state.members));
   state.forecast.reset();
   state.is_busy = true;
   try {
-    state.forecast = state.cycles->resume();  // after an error, it throws that error again
+    // After an error, it throws that error again.
+    state.forecast = telling_launcher([&] { return state.cycles->resume(); });
   } catch (...) {
     state.is_busy = false;
     throw;

@@ -1,6 +1,7 @@
 // The Session before its run: the split, and what the model registers.
 
 #include "core/text.hpp"
+#include "cycle/heartbeat.hpp"
 #include "cycle/methods/method.hpp"
 #include "cycle/session_access.hpp"
 #include "cycle/session_state.hpp"
@@ -111,6 +112,7 @@ void Session::State::registering(const std::string& call,
     registry.tiles.resize(counts[0]);
     if (registry.fields.size() > counts[1]) registry.fields.pop_back();
     deferred.reset();
+    tell_launcher(error);
     if (!is_deferred) throw;
     deferred = error;
   }
@@ -147,7 +149,7 @@ void Session::State::couple() {
 }
 
 Session::Session(MPI_Comm world, const Config& config)
-    : state_(std::make_unique<State>(world, config)) {}
+    : state_(telling_launcher([&] { return std::make_unique<State>(world, config); })) {}
 Session::Session(Session&&) noexcept = default;
 Session& Session::operator=(Session&&) noexcept = default;
 Session::~Session() = default;

@@ -1,12 +1,15 @@
 #include "cycle/checkpoint/checkpoints.hpp"
 
 #include "core/text.hpp"
+#include "cycle/heartbeat.hpp"
 #include "parallel/environment.hpp"
 
 namespace kalmia {
 
-Checkpoints::Checkpoints(Run& run)
+Checkpoints::Checkpoints(Run& run, Inbox& inbox, ObservationLedger& ledger)
     : run_(run),
+      inbox_(inbox),
+      ledger_(ledger),
       every_(run.settings.integer_or("checkpoint.every", 0)),
       seconds_between_(60 * run.settings.number_or("checkpoint.minutes", infinity)),
       resumes_(run.settings.flag("checkpoint.resume")),
@@ -18,6 +21,7 @@ Checkpoints::Checkpoints(Run& run)
                     (is_configured_ || (run.output && run.settings.has("failure.policy"))) &&
                     has_room_for_snapshot();
   if (!is_configured_) return;
+  resumes_ = resumes_ || run.world.any(std::getenv(restart_variable) != nullptr);
   if (!run.output && !run.settings.has("checkpoint.directory"))
     reject("checkpoints need a place. Set checkpoint.directory or output.directory.");
   signals_.emplace();
@@ -49,6 +53,7 @@ void Checkpoints::open_shelf() {
                                                                     : "output.directory"),
                  local, settings.integer("checkpoint.keep"));
   shelf_->prepare();
+  trail_.emplace(run_, inbox_, ledger_, shelf_->directory());
   order_.emplace(run_.layout());
   problem_ = describe_problem(run_);
 }
@@ -60,10 +65,12 @@ bool Checkpoints::resume() {
   const std::vector<Index> cycles = shelf_->cycles();
   for (const Index cycle : cycles) {
     const std::string path = shelf_->path_of(cycle);
+    Catalogue catalogue;
     try {
       CheckpointReader reader(run_.world, path);
       require_same_problem(problem_in(reader.catalogue()), problem_, run_.settings, path);
       restore(progress(), reader, *order_);
+      catalogue = reader.catalogue();
     } catch (const Error& error) {
       if (error.kind() == Error::Kind::bad_input) throw;
       faults.push_back(fmt::format("the checkpoint '{}' is damaged: {}", path, error.what()));
@@ -79,6 +86,7 @@ bool Checkpoints::resume() {
       run_.log.warn(fmt::format("{}. Falling back to that of cycle {}.", faults[i], cycle));
       shelf_->mark_damaged(cycles[i]);
     }
+    trail_->restore(catalogue);
     last_cycle_ = cycle;
     run_.log.say(fmt::format("resuming after cycle {}, from {}", run_.window.cycle, path));
     return true;
@@ -107,14 +115,15 @@ void Checkpoints::explain(const Error& error) {
            : fmt::format("The one before, '{}', is intact.", shelf_->path_of(cycles[0]).string()));
 }
 
-void Checkpoints::write(const Progress& progress) {
+void Checkpoints::write(const Progress& progress, const Inbox::ByType& supplied) {
   if (!shelf_) {
     open_shelf();
     start_afresh();
   }
   const auto scope = run_.timers.measure(Phase::checkpoint);
   try {
-    const CheckpointContents contents = contents_of(progress, problem_);
+    CheckpointContents contents = contents_of(progress, problem_);
+    trail_->save(progress.window.cycle, supplied, contents.catalogue);
     shelf_->put(progress.window.cycle, *order_, contents.catalogue, contents.matrices);
   } catch (const Error& error) {
     explain(error);
@@ -127,8 +136,9 @@ void Checkpoints::before_cycle() {
   snapshot_.reset();
   if (!keeps_snapshot_ || last_cycle_ == run_.window.cycle) return;
   const auto scope = run_.timers.measure(Phase::checkpoint);
+  if (run_.fill_store) run_.fill_store();
   run_.world.agree([&] {
-    snapshot_ = Snapshot{run_.window, run_.ensemble, run_.store, run_.summary};
+    snapshot_ = Snapshot{run_.window, run_.ensemble, run_.store, run_.summary, inbox_.supplied()};
   });
 }
 
@@ -136,7 +146,8 @@ void Checkpoints::stop(const Error& cause) {
   std::string sequel;
   try {
     if (snapshot_)
-      write({snapshot_->window, snapshot_->ensemble, snapshot_->store, snapshot_->summary});
+      write({snapshot_->window, snapshot_->ensemble, snapshot_->store, snapshot_->summary},
+            snapshot_->supplied);
     finish();
     if (last_cycle_ >= 0) {
       sequel = fmt::format(" The checkpoint '{}' holds the run as it was after cycle {}.",
@@ -164,7 +175,7 @@ void Checkpoints::after_cycle() {
   }
   snapshot_.reset();
   if (run_.fill_store) run_.fill_store();
-  write(progress());
+  write(progress(), inbox_.supplied());
   if (is_wanted != 0) run_.log.say(fmt::format("wrote a checkpoint after cycle {}", cycle));
   if (must_stop == 0 || cycle == run_.cycles()) return;
   finish();

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "cycle/checkpoint/contents.hpp"
+#include "cycle/checkpoint/observation_trail.hpp"
 #include "cycle/checkpoint/signals.hpp"
 #include "io/checkpoint/shelf.hpp"
 
@@ -10,7 +11,7 @@ namespace kalmia {
 class Checkpoints {
  public:
   /// Once the Run has its ensemble's layout and its output directory.
-  explicit Checkpoints(Run& run);
+  Checkpoints(Run& run, Inbox& inbox, ObservationLedger& ledger);
 
   /// Replaces the run's progress by the newest sound checkpoint, if it is asked to and there is
   /// one.
@@ -32,15 +33,18 @@ class Checkpoints {
     Ensemble ensemble;
     Store store;
     Summary summary;
+    Inbox::ByType supplied;
   };
 
   void open_shelf();
   bool has_room_for_snapshot();
-  void write(const Progress& progress);
+  void write(const Progress& progress, const Inbox::ByType& supplied);
   [[noreturn]] void explain(const Error& error);
   Progress progress() { return {run_.window, run_.ensemble, run_.store, run_.summary}; }
 
   Run& run_;
+  Inbox& inbox_;
+  ObservationLedger& ledger_;
   Index every_;
   double seconds_between_;
   bool resumes_;
@@ -48,6 +52,7 @@ class Checkpoints {
   std::optional<SignalWatch> signals_;
   std::optional<Shelf> shelf_;
   std::optional<FileOrder> order_;
+  std::optional<ObservationTrail> trail_;
   Problem problem_;
   bool keeps_snapshot_ = false;
   std::optional<Snapshot> snapshot_;

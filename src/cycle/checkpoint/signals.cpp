@@ -1,8 +1,12 @@
 #include "cycle/checkpoint/signals.hpp"
 
+#include <dlfcn.h>
+
 #include <array>
 #include <atomic>
 #include <csignal>
+#include <cstdlib>
+#include <cstring>
 #include <mutex>
 #include <utility>
 
@@ -13,6 +17,7 @@ struct Watched {
   int number;
   std::atomic<unsigned> count = 0;
   struct sigaction earlier = {};
+  std::atomic<bool> calls_earlier = false;
 };
 
 std::array<Watched, 2> watched{{{SIGTERM}, {SIGUSR1}}};
@@ -21,10 +26,20 @@ const Watched& request = watched[1];
 std::mutex installing;
 int watches = 0;
 
+/// MPICH takes SIGUSR1 for news of a dead rank, and then asks its own launcher which. Without that
+/// launcher it waits for ever.
+bool is_safe_to_call(const struct sigaction& action) {
+  if (action.sa_handler == SIG_DFL || action.sa_handler == SIG_IGN) return false;
+  const bool is_under_hydra = std::getenv("MPI_LOCALNRANKS") != nullptr;
+  Dl_info home{};
+  return is_under_hydra || dladdr(reinterpret_cast<void*>(action.sa_handler), &home) == 0 ||
+         std::strstr(home.dli_fname, "libmpi") == nullptr;
+}
+
 void note_signal(int number, siginfo_t* details, void* context) {
   Watched& signal = watched[number == SIGTERM ? 0 : 1];
   ++signal.count;
-  if (signal.earlier.sa_handler == SIG_DFL || signal.earlier.sa_handler == SIG_IGN) return;
+  if (!signal.calls_earlier) return;
   if ((signal.earlier.sa_flags & SA_SIGINFO) != 0) {
     signal.earlier.sa_sigaction(number, details, context);
   } else {
@@ -40,7 +55,11 @@ SignalWatch::SignalWatch() : terminations_(termination.count), requests_(request
   struct sigaction action = {};
   action.sa_sigaction = note_signal;
   action.sa_flags = SA_SIGINFO | SA_RESTART;
-  for (Watched& signal : watched) sigaction(signal.number, &action, &signal.earlier);
+  for (Watched& signal : watched) {
+    sigaction(signal.number, nullptr, &signal.earlier);
+    signal.calls_earlier = is_safe_to_call(signal.earlier);
+    sigaction(signal.number, &action, nullptr);
+  }
 }
 
 SignalWatch::~SignalWatch() {

@@ -19,6 +19,9 @@ constexpr Index word_bytes = 8;
 /// Small enough for PnetCDF to swap a piece's bytes within the cache.
 constexpr Index piece_values = Index{1} << 17;
 
+/// Variables are numbered as they are defined; the seal follows the matrices.
+constexpr int text_variable = 0, numbers_variable = 1, first_matrix = 2;
+
 std::string matrix_name(Index place) { return fmt::format("ensemble_{}", place); }
 
 /// The catalogue as two arrays. Each word of the text is its length, a colon, and its bytes.
@@ -112,22 +115,26 @@ void for_each_piece(Index size, const Communicator& comm, Visit visit) {
   for (Index done = 0; done < size; done += step) visit(done, std::min(step, size - done));
 }
 
+/// Each rank opens the file for itself: MPI-IO's collective calls spin, which takes seconds when
+/// ranks share cores, and blocks this long need no aggregating.
 class Writer {
  public:
-  /// Collective on `writers` alone.
-  Writer(const fs::path& path, const Communicator& writers, FileOrder& order,
-         const FlatCatalogue& flat, const std::vector<const Matrix*>& matrices)
-      : file_(writers, path, ParallelFile::Mode::create),
+  /// The creator comes first, and the others once it has made the file.
+  Writer(const fs::path& path, bool is_creator, FileOrder& order, const FlatCatalogue& flat,
+         const std::vector<const Matrix*>& matrices)
+      : file_(Communicator::view(MPI_COMM_SELF), is_creator ? path : partial_path(path),
+              is_creator ? ParallelFile::Mode::create : ParallelFile::Mode::update),
+        raw_(partial_path(path), RawFile::Mode::write),
         order_(order),
         is_lead_(order.comm().is_root()),
-        flat_(flat) {
-    define(matrices);
-    writers.agree([&] {
-      raw_.emplace(partial_path(path), RawFile::Mode::write);
-      if (is_lead_ && writers.size() == order.comm().size()) raw_->reserve(extent(seal_).end);
-    });
+        flat_(flat),
+        seal_(first_matrix + int(matrices.size())) {
+    if (is_creator) define(matrices);
     file_.begin_independent();
   }
+
+  void reserve() const { raw_.reserve(extent(seal_).end); }
+  void sync() const { raw_.sync(); }
 
   /// Collective on the order's communicator. A rank that cannot write still passes on its rows.
   void put_matrices(const std::vector<const Matrix*>& matrices) {
@@ -137,7 +144,7 @@ class Writer {
       for (Index member = 0; member < matrices[place]->columns(); ++member) {
         const std::span<const double> block = order_.to_block(matrices[place]->column(member));
         try {
-          if (!thrown) put_block(variables_[place], member, block, checksum);
+          if (!thrown) put_block(first_matrix + int(place), member, block, checksum);
         } catch (const Error&) {
           thrown = std::current_exception();
         }
@@ -152,17 +159,18 @@ class Writer {
   /// Each rank by itself.
   void finish() {
     if (is_lead_) {
-      put_list(text_, flat_.text);
-      put_list(numbers_, flat_.numbers);
-      const Index front = extent(numbers_).end;
-      checksums_.insert(checksums_.end(), {front, front_checksum(*raw_, front)});
+      put_list(text_variable, flat_.text);
+      put_list(numbers_variable, flat_.numbers);
+      const Index front = extent(numbers_variable).end;
+      checksums_.insert(checksums_.end(), {front, front_checksum(raw_, front)});
       put_list(seal_, checksums_);
       written.insert(written.end(), {{0, front}, extent(seal_)});
     }
-    raw_->sync();
+    raw_.sync();
   }
 
-  void publish() { file_.close(); }
+  /// The creator's publishes the file.
+  void close() { file_.close(); }
   Index data_offset() const { return extent(seal_).begin; }
 
   std::vector<Range> written;
@@ -170,19 +178,19 @@ class Writer {
  private:
   void define(const std::vector<const Matrix*>& matrices) {
     const auto add_list = [&](const std::string& name, Type type, Index size) {
-      return file_.add_variable(name, type, {file_.add_dimension(name + "_length", size)});
+      file_.add_variable(name, type, {file_.add_dimension(name + "_length", size)});
     };
     file_.set_attribute(ParallelFile::global, "title", "Kalmia checkpoint");
     file_.set_attribute(ParallelFile::global, "format_version", Type::int32, {checkpoint_version});
-    text_ = add_list("catalogue", Type::text, std::ssize(flat_.text));
-    numbers_ = add_list("numbers", Type::float64, std::ssize(flat_.numbers));
+    add_list("catalogue", Type::text, std::ssize(flat_.text));
+    add_list("numbers", Type::float64, std::ssize(flat_.numbers));
     const int row = file_.add_dimension("row", order_.global_rows());
     for (Index place = 0; place < std::ssize(matrices); ++place) {
       const int member =
           file_.add_dimension(fmt::format("member_{}", place), matrices[place]->columns());
-      variables_.push_back(file_.add_variable(matrix_name(place), Type::float64, {member, row}));
+      file_.add_variable(matrix_name(place), Type::float64, {member, row});
     }
-    seal_ = add_list("seal", Type::int64, std::ssize(matrices) + 2);
+    add_list("seal", Type::int64, std::ssize(matrices) + 2);
     file_.end_definitions();
   }
 
@@ -203,18 +211,17 @@ class Writer {
       checksum.add(place + first, block.subspan(first, count));
       file_.put_alone(variable, {member, row + first}, {1, count}, &block[first]);
       if (count >= piece_values / 4)
-        raw_->start_sync({offset + first * word_bytes, offset + (first + count) * word_bytes});
+        raw_.start_sync({offset + first * word_bytes, offset + (first + count) * word_bytes});
     });
     written.push_back({offset, offset + std::ssize(block) * word_bytes});
   }
 
   ParallelFile file_;
-  std::optional<RawFile> raw_;
+  RawFile raw_;
   FileOrder& order_;
   bool is_lead_;
   const FlatCatalogue& flat_;
-  int text_ = -1, numbers_ = -1, seal_ = -1;
-  std::vector<int> variables_;
+  int seal_;
   std::vector<Index> checksums_;
 };
 
@@ -228,28 +235,44 @@ std::vector<Range> write_checkpoint(const fs::path& path, const Communicator& wr
   world.broadcast(flat.text);  // every group's file gets the same header
   flat.numbers.resize(world.max(std::ssize(flat.numbers)));
   std::optional<Writer> writer;
-  world.agree([&] { writer.emplace(path, writers, order, flat, matrices); });
+  world.agree([&] {
+    if (!writers.is_root()) return;
+    writer.emplace(path, true, order, flat, matrices);
+    if (writers.size() == world.size()) writer->reserve();
+    if (writers.size() > 1) writer->sync();  // for other nodes to see the header
+  });
+  world.agree([&] {
+    if (!writer) writer.emplace(path, false, order, flat, matrices);
+  });
   if (world.min(writer->data_offset()) != world.max(writer->data_offset()))
     fail("the nodes align '{}' differently. Use one kind of file system on all.", path.string());
   writer->put_matrices(matrices);
-  world.agree([&] { writer->finish(); });
-  world.agree([&] { writer->publish(); });
-  if (writers.is_root()) sync_directory(fs::absolute(path).parent_path());
+  world.agree([&] {
+    if (!writers.is_root()) writer->close();
+    writer->finish();
+  });
+  world.agree([&] {
+    if (!writers.is_root()) return;
+    writer->close();
+    sync_directory(fs::absolute(path).parent_path());
+  });
   return writer->written;
 }
 
 CheckpointReader::CheckpointReader(const Communicator& comm, const fs::path& path) : comm_(comm) {
   comm.on_root([&] { require_sealed(path); });
-  file_.emplace(comm, path, ParallelFile::Mode::read);
   int version = 0;
-  file_->check(ncmpi_get_att_int(file_->id(), NC_GLOBAL, "format_version", &version));
+  comm.agree([&] {
+    file_.emplace(Communicator::view(MPI_COMM_SELF), path, ParallelFile::Mode::read);
+    file_->check(ncmpi_get_att_int(file_->id(), NC_GLOBAL, "format_version", &version));
+    file_->begin_independent();
+  });
   if (version > checkpoint_version) {
     reject(
         "the checkpoint '{}' has format version {}, but this release reads up to {}. Resume "
         "with the release that wrote it.",
         path.string(), version, checkpoint_version);
   }
-  file_->begin_independent();
   FlatCatalogue flat;
   const auto get_list = [&](const std::string& name, auto& list) {
     comm.on_root([&] {

@@ -53,6 +53,10 @@ void RawFile::reserve(Index bytes) const {
   if (errno == ENOSPC || errno == EDQUOT || errno == EFBIG) give_up();
 }
 
+void RawFile::release(Range bytes) const {
+  fallocate(descriptor_, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, bytes.begin, bytes.size());
+}
+
 void RawFile::start_sync(Range bytes) const {
   sync_file_range(descriptor_, bytes.begin, bytes.size(), SYNC_FILE_RANGE_WRITE);
 }

@@ -25,6 +25,8 @@ class RawFile {
   void write(Index offset, std::span<const std::byte> bytes) const;
   /// Finds a full disk early, where the file system can tell.
   void reserve(Index bytes) const;
+  /// Frees the room of a range, where the file system can.
+  void release(Range bytes) const;
   /// Lets the disk work on a range while the caller prepares the next.
   void start_sync(Range bytes) const;
   void sync() const;

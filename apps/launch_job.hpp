@@ -1,0 +1,30 @@
+#pragma once
+
+#include <sys/types.h>
+
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace kalmia {
+
+/// A child process, and whatever it starts.
+class Job {
+ public:
+  /// Rejects a command that cannot be started.
+  explicit Job(const std::vector<std::string>& command);
+
+  /// The status as waitpid gives it, once the child has ended.
+  std::optional<int> poll();
+  void signal(int number) const;
+  /// Leaves no descendant alive, so that none writes into the next try's files.
+  void end_all();
+
+ private:
+  std::vector<pid_t>
+      others_;  // children that a shell left to this process, which are not the job's
+  pid_t process_ = 0;
+  std::optional<int> status_;
+};
+
+}  // namespace kalmia

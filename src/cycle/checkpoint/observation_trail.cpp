@@ -1,0 +1,105 @@
+#include "cycle/checkpoint/observation_trail.hpp"
+
+#include "cycle/cycling.hpp"
+
+namespace kalmia {
+namespace {
+
+constexpr std::array reals{&Observation::x,    &Observation::y,     &Observation::z,
+                           &Observation::time, &Observation::value, &Observation::error_sd};
+constexpr std::size_t numbers_each = 2 + reals.size();
+constexpr Index half = Index{1} << 32;  // a double cannot hold all of an observation's number
+
+std::vector<double> as_numbers(const std::vector<Observation>& observations) {
+  std::vector<double> numbers;
+  for (const Observation& observation : observations) {
+    const auto [high, low] = std::div(observation.number, half);
+    numbers.insert(numbers.end(), {double(high), double(low)});
+    for (const auto real : reals) numbers.push_back(observation.*real);
+  }
+  return numbers;
+}
+
+std::vector<Observation> as_observations(const std::vector<double>& numbers) {
+  std::vector<Observation> observations(numbers.size() / numbers_each);
+  auto next = numbers.begin();
+  for (Observation& observation : observations) {
+    observation.number = Index(next[0]) * half + Index(next[1]);
+    next += 2;
+    for (const auto real : reals) observation.*real = *next++;
+  }
+  return observations;
+}
+
+}  // namespace
+
+void ObservationTrail::save(Index cycle, const Inbox::ByType& supplied, Catalogue& catalogue) {
+  const std::deque<ObservationLedger::Page>& pages = ledger_.pages();
+  std::vector<Journal::Entry> entries;
+  for (auto page =
+           std::ranges::upper_bound(pages, saved_cycle_, {}, &ObservationLedger::Page::cycle);
+       page != pages.end(); ++page) {
+    for (const Record& record : page->records) entries.push_back({page->cycle, record});
+  }
+  journal_.append(entries, cycle);
+  saved_cycle_ = cycle;
+  const Index first_cycle = pages.empty() ? cycle + 1 : pages.front().cycle;
+  journal_.forget_before(first_cycle);
+  journal_.note_in(catalogue);
+  catalogue.numbers["journal/ledger"] = {double(first_cycle), double(ledger_.numbered())};
+
+  std::vector<std::string>& names = catalogue.texts["observation_types"];
+  for (const ObservationType& type : run_.observations.types) {
+    names.push_back(type.name);
+    const std::vector<double> early = run_.world.gather(
+        supplied.contains(type.name) ? as_numbers(supplied.at(type.name)) : std::vector<double>());
+    if (!early.empty()) catalogue.numbers["early/" + type.name] = early;
+  }
+}
+
+void ObservationTrail::restore(const Catalogue& catalogue) {
+  saved_cycle_ = run_.window.cycle;
+  if (saved_cycle_ == 0) return;
+  inbox_.is_running = true;
+  for (const std::string& type : catalogue.texts.at("observation_types")) {
+    const auto early = catalogue.numbers.find("early/" + type);
+    const bool adds = run_.world.is_root() && early != catalogue.numbers.end();
+    inbox_.add(type, adds ? as_observations(early->second) : std::vector<Observation>());
+    // One type at a time, so that each gets the number that it had.
+    run_.observations = {inbox_.take_until(run_.world, just_after(run_.window.end, run_)).types};
+  }
+  if (run_.output) restore_ledger(catalogue);
+}
+
+void ObservationTrail::restore_ledger(const Catalogue& catalogue) {
+  const std::vector<double>& state = catalogue.numbers.at("journal/ledger");
+  std::vector<Journal::Entry> entries;
+  try {
+    entries = journal_.reopen(catalogue);
+  } catch (const Error& error) {
+    run_.log.warn(fmt::format(
+        "{}, so observations.nc will begin after cycle {}. The results are not affected.",
+        error.what(), saved_cycle_));
+  }
+  std::vector<std::int32_t> types;
+  for (const std::string& name : catalogue.texts.at("observation_types"))
+    types.push_back(std::int32_t(run_.observations.find_type(name)));
+
+  const auto first_cycle = Index(state.at(0));
+  std::deque<ObservationLedger::Page> pages(saved_cycle_ + 1 - first_cycle);
+  std::vector<Index> counts(pages.size());
+  for (auto& [cycle, record] : entries) {
+    if (cycle < first_cycle) continue;
+    record.type = types.at(record.type);
+    pages.at(cycle - first_cycle).records.push_back(record);
+    ++counts[cycle - first_cycle];
+  }
+  run_.world.reduce(counts, MPI_SUM);
+  for (Index i = 0; i < std::ssize(pages); ++i) {
+    pages[i].global_count = counts[i];
+    pages[i].cycle = first_cycle + i;
+  }
+  ledger_.resume(std::move(pages), Index(state.at(1)));
+}
+
+}  // namespace kalmia

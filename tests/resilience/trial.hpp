@@ -1,0 +1,58 @@
+#pragma once
+// A small linked model with a carried field, a parameter and a mask, whose forecasts a test can
+// spoil.
+
+#include <cmath>
+#include <map>
+
+#include "cycle/session_access.hpp"
+#include "kalmia/kalmia.hpp"
+#include "support/testing.hpp"
+
+namespace kalmia::testing {
+
+inline constexpr Index points = 13;
+inline constexpr Index land = 4;
+
+struct Outcome {
+  std::string error = "no error";
+  /// [point + points × member] of the analysed field in the last cycle, and the carried one after
+  /// it.
+  std::vector<double> prior, posterior;
+  std::vector<Forecast> forecasts;  ///< that this rank made
+  Summary summary;
+  std::vector<std::string> warnings;
+
+  Index count(const std::vector<std::string>& path) const {
+    return summary.contains(path) ? std::get<Index>(summary.at(path)) : 0;
+  }
+  double rmse() const { return std::get<double>(summary.at({"rmse", "analysis"})); }
+};
+
+struct Trial {
+  std::map<std::string, std::string> settings = {};
+  /// Runs after each forecast, and may spoil it.
+  std::function<void(Session&, const Forecast&, std::vector<double>&)> meddle = {};
+  std::function<void(Session&, const Window&)> on_window = {};
+  Communicator comm = world();
+  double spacing = 1;
+
+  Trial with(const std::string& key, const std::string& value) const {
+    Trial changed = *this;
+    changed.settings[key] = value;
+    return changed;
+  }
+  Outcome run() const;
+};
+
+Outcome alone(Trial trial);
+
+/// Member 2 blows up from the second cycle on, wherever it runs.
+Trial doomed();
+
+/// Every way to split the world and to schedule that the tests try.
+std::vector<Trial> layouts(const Trial& trial);
+
+bool contains(const std::string& text, const std::string& part);
+
+}  // namespace kalmia::testing
