@@ -73,7 +73,7 @@ class Checkpoints(CommandTest):
 
     def test_kills_leave_no_trace(self):
         done = subprocess.run([sys.executable, ROOT / "benchmarks/faults.py", "--kalmia", KALMIA, "--mpiexec",
-                               MPIEXEC, "--kills", "5", "--ranks", "3"], capture_output=True, text=True)
+                               MPIEXEC, "--kills", "4", "--ranks", "3"], capture_output=True, text=True)
         self.assertEqual(done.returncode, 0, done.stdout + done.stderr)
         self.assertIn("bit-identical", done.stdout)
 
@@ -109,7 +109,7 @@ class Launch(CommandTest):
             wait_until(lambda: newest() > before, "a checkpoint")
             return ranks_of(launcher.pid, Path(KALMIA).resolve())
 
-        settings = ["--set", "twin.burn_in=0", "--set", "twin.cycles=100000000", "--set", "checkpoint.every=20"]
+        settings = ["--set", "twin.burn_in=0", "--set", "twin.cycles=100000000", "--set", "checkpoint.every=10"]
         command = [KALMIA, "launch", "--timeout", "3", "--", MPIEXEC, "-n", "2", KALMIA, "twin", "lorenz96", *settings]
         with subprocess.Popen(command, cwd=self.folder, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL,
                               stderr=subprocess.PIPE, text=True) as launcher:

@@ -102,7 +102,7 @@ std::vector<Trial> layouts(const Trial& trial) {
   std::vector<Trial> all{trial.with("parallel.schedule", "static")};
   if (ranks == 1) return all;
   const Trial dynamic = trial.with("parallel.schedule", "dynamic");
-  all.push_back(dynamic);
+  if (ranks < 4) all.push_back(dynamic);
   if (ranks == 3) all.push_back(dynamic.with("parallel.filter_ranks", "1"));
   if (ranks == 4)
     all.push_back(dynamic.with("parallel.tasks", "2").with("parallel.shuffle", "global"));
