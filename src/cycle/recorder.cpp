@@ -39,6 +39,7 @@ void Recorder::measure(const std::string& stage) {
   if (!run_.ensemble.has_truth) return;
   const auto scope = run_.timers.measure(Phase::diagnostics);
   const auto [error, spread] = error_and_spread(run_.ensemble, run_.variances);
+  diagnostics_.add_error(stage, error, spread);
   progress_ = fmt::format(": RMSE {:.4g}, spread {:.4g}", error, spread);
   std::vector<double>& series = run_.store.numbers["series:" + stage];
   series.insert(series.end(), {error, spread});
@@ -53,10 +54,14 @@ void Recorder::measure(const std::string& stage) {
   run_.summary[{"spread", stage}] = sums[1] / sums[2];
 }
 
-void Recorder::before_analysis() { measure("forecast"); }
+void Recorder::before_analysis() {
+  measure("forecast");
+  diagnostics_.before_analysis();
+}
 
 void Recorder::after_analysis() {
   measure("analysis");
+  diagnostics_.after_analysis();
   run_.summary[{"cycles_run"}] = ++cycles_run_;
   if (run_.model && run_.window.cycle % std::max<Index>(1, run_.cycles() / 10) == 0) {
     run_.log.say(fmt::format("cycle {} of {}{}", run_.window.cycle, run_.cycles(), progress_));
@@ -97,6 +102,7 @@ void Recorder::summarize_resources() {
 }
 
 void Recorder::finish() {
+  diagnostics_.finish();
   summarize_resources();
   for (const std::string& key : run_.settings.unread()) run_.log.note(key + " had no effect");
   run_.summary[{"members"}] = run_.ensemble.members;

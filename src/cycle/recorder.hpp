@@ -1,5 +1,6 @@
 #pragma once
 
+#include "cycle/diagnostics/diagnostics.hpp"
 #include "cycle/run.hpp"
 
 namespace kalmia {
@@ -19,7 +20,8 @@ class Recorder {
   void add_analysis_seconds(double seconds) { analysis_seconds_ += seconds; }
   /// Adds to a count in the summary.
   void count(const std::vector<std::string>& path, Index more);
-  /// Reports the settings that had no effect, and writes summary.json: the run's last act.
+  /// Reports the settings that had no effect, and writes diagnostics.nc and summary.json: the run's
+  /// last act.
   void finish();
 
  private:
@@ -28,6 +30,7 @@ class Recorder {
 
   Run& run_;
   Index burn_in_;
+  Diagnostics diagnostics_{run_, burn_in_};
   Index cycles_run_ = 0;
   double analysis_seconds_ = 0;
   double started_ = wall_seconds();

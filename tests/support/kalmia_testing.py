@@ -33,6 +33,13 @@ class CommandTest(unittest.TestCase):
         self.assertEqual(done.returncode, status, f"{' '.join(command)}\n{done.stderr}")
         return done
 
+    def linked_model(self, settings, error_sd=1):
+        """Run tests/diagnostics/linked_model.cpp with settings in TOML, and return its messages."""
+        done = subprocess.run([Path(KALMIA).with_name("linked_model"), str(error_sd), settings], cwd=self.folder,
+                              capture_output=True, text=True, timeout=600)
+        self.assertEqual(done.returncode, 0, done.stderr)
+        return done.stderr
+
     def summary(self, directory="out"):
         return json.loads((self.folder / directory / "summary.json").read_text())
 

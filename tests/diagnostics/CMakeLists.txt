@@ -1,0 +1,2 @@
+add_executable(linked_model linked_model.cpp)
+target_link_libraries(linked_model PRIVATE kalmia_internal)
