@@ -31,4 +31,7 @@ void sweep_command(const Communicator& world, const TwinArguments& twin,
 void obs_command(const Communicator& world, const std::filesystem::path& file,
                  const Config& overrides, bool as_json);
 
+/// Writes report.html into the output directory of a run. For one rank alone.
+void report_command(const std::filesystem::path& directory);
+
 }  // namespace kalmia

@@ -133,6 +133,14 @@ void add_launch(CLI::App& app, LaunchArguments& arguments) {
   command.callback([&] { launch_command(arguments); });
 }
 
+void add_report(CLI::App& app, Arguments& arguments) {
+  CLI::App& command =
+      *app.add_subcommand("report", "Write report.html, with plots of a finished run");
+  command.add_option("directory", arguments.target, "The run's output.directory")->required();
+  command.footer("Example:\n  kalmia twin lorenz96 && kalmia report out");
+  command.callback([&] { start_mpi().on_root([&] { report_command(arguments.target); }); });
+}
+
 void add_keys(CLI::App& app) {
   app.add_subcommand("keys", "List every configuration key")->callback([] {
     if (is_speaker()) std::fputs(key_reference().c_str(), stdout);
@@ -151,6 +159,7 @@ int run(int argc, char** argv) {
   add_analyze(app, arguments);
   add_obs(app, arguments);
   add_launch(app, arguments.launch);
+  add_report(app, arguments);
   add_keys(app);
   try {
     // A job's words bypass the parser, which would take "[a,b]" for a list.

@@ -3,54 +3,22 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 
+#include "apps/svg.hpp"
 #include "apps/sweep.hpp"
 #include "core/numbers.hpp"
 
 namespace kalmia {
 namespace {
 
+using namespace svg;
+
 constexpr double letter_width = 8;  // enough for the font below
 constexpr double cell_height = 36;
 constexpr double top = 50;
 
-std::string escaped(const std::string& text) {
-  std::string safe;
-  for (const char c : text) {
-    const bool is_control = c >= 0 && c < ' ';
-    safe += c == '<' || c == '>' || c == '&' ? fmt::format("&#{};", int{c})
-                                             : std::string(1, is_control ? ' ' : c);
-  }
-  return safe;
-}
-
 double width_of(const std::string& text) { return letter_width * double(text.size()); }
-
-std::string label(double x, double y, const std::string& text, const std::string& attributes = "") {
-  return fmt::format("<text x='{}' y='{}' dy='0.35em' {}>{}</text>\n", x, y, attributes,
-                     escaped(text));
-}
-
-std::string upright_label(double x, double y, const std::string& text) {
-  return label(x, y, text, fmt::format("transform='rotate(-90 {} {})'", x, y));
-}
-
-std::string box(double x, double y, double width, double height, const std::string& fill) {
-  return fmt::format("<rect x='{}' y='{}' width='{}' height='{}' fill='{}'/>\n", x, y, width,
-                     height, fill);
-}
-
-/// From pale yellow at 0 through teal to deep blue at 1, darkening all the way.
-std::string colour(double level) {
-  const auto channel = [&](double first, double middle, double last) {
-    return std::lround(level < 0.5 ? std::lerp(first, middle, 2 * level)
-                                   : std::lerp(middle, last, 2 * level - 1));
-  };
-  return fmt::format("rgb({},{},{})", channel(250, 70, 20), channel(245, 170, 35),
-                     channel(190, 175, 105));
-}
 
 /// Logarithmic. It spans the cells that kept most of their runs, so that a lost one does not wash
 /// out the differences between them.
@@ -80,7 +48,7 @@ std::string colour_bar(const Scale& scale, double x, double height) {
   if (scale.is_empty()) return "";
   std::string svg = "<linearGradient id='scale' x1='0' y1='1' x2='0' y2='0'>";
   for (const double level : {0., 0.5, 1.}) {
-    svg += fmt::format("<stop offset='{}' stop-color='{}'/>", level, colour(level));
+    svg += fmt::format("<stop offset='{}' stop-color='{}'/>", level, sequential.colour(level));
   }
   svg += "</linearGradient>\n" + box(x, top, 16, height, "url(#scale)");
   for (const double level : {0., 0.25, 0.5, 0.75, 1.}) {
@@ -125,7 +93,8 @@ std::string sweep_heat_map(const Sweep& sweep) {
     const SweepCell cell = sweep.cell(c);
     const bool is_coloured = Scale::covers(sweep, cell);
     const double level = is_coloured ? scale.level(cell.median) : 0;
-    svg += box(x, y, cell_width - 1, row_height - 1, is_coloured ? colour(level) : "lightgrey");
+    svg += box(x, y, cell_width - 1, row_height - 1,
+               is_coloured ? sequential.colour(level) : "lightgrey");
     svg += label(x + cell_width / 2, y + row_height / 2, sweep.cell_label(c),
                  fmt::format("fill='{}' font-weight='{}'", level > 0.6 ? "white" : "black",
                              c == best ? "bold" : "normal"));

@@ -1,0 +1,182 @@
+// The report's pictures of the model's fields.
+
+#include <fmt/core.h>
+
+#include <cmath>
+#include <numeric>
+
+#include "apps/report/sections.hpp"
+
+namespace kalmia::report {
+namespace {
+
+constexpr Index most_fields = 8;
+
+struct Quantity {
+  const char* name;
+  const char* title;
+  bool is_signed;
+};
+
+constexpr std::array<Quantity, 5> quantities{{
+    {"increment", "Increment", true},
+    {"spread", "Analysis spread", false},
+    {"mean", "Analysis mean", false},
+    {"error", "Analysis error", true},
+    {"observation_count", "Local observations", false},
+}};
+
+/// The variables whose names begin with one stem.
+class FieldView {
+ public:
+  FieldView(const ResultFile& file, std::string stem, const Variable& any)
+      : file_(file), stem_(std::move(stem)), name_(any.text("field")), units_(any.text("units")) {
+    const Variable& positions = file.variable(stem_ + "_x");
+    const Index slices = positions.dimensions[0].length;
+    row_length_ = positions.dimensions.size() > 1 ? positions.dimensions[1].length : 0;
+    x_ = file.rows(stem_ + "_x", {0, slices}, std::max<Index>(row_length_, 1));
+    y_ = file.rows(stem_ + "_y", {0, slices}, std::max<Index>(row_length_, 1));
+    if (x_.empty()) file.reject_damage(fmt::format("'{}' has no points", positions.name));
+    labels_ = {place_axis(positions, "x", {&x_}), place_axis(file.variable(stem_ + "_y"), "y", {})};
+    const auto varies = [](const Numbers& values) {
+      const Interval range = Interval().cover(values);
+      return range.most > range.least;
+    };
+    is_map_ = varies(x_) && varies(y_);
+    if (!is_map_ && varies(y_)) {
+      std::swap(x_, y_);
+      std::swap(labels_.x, labels_.y);
+    }
+  }
+
+  void add_last_analysis(Page& page) const {
+    const Numbers levels = file_.list(stem_ + "_level");
+    if (levels.empty()) file_.reject_damage(fmt::format("'{}' has no levels", name_));
+    const std::string caption = fmt::format("At the last analysis, on level {}.", shown(levels[0]));
+    if (is_map_) {
+      const Raster raster(labels_, x_, y_, row_length_);
+      for (const Quantity& quantity : quantities) {
+        if (!has(quantity.name)) continue;
+        page.figure(title(quantity),
+                    raster.plot(rows(quantity.name, 1), scale_label(quantity), quantity.is_signed),
+                    caption + " Grey has no value.");
+      }
+      return;
+    }
+    const bool is_column = x_.size() == 1;
+    const Numbers along = is_column ? levels : in_order(x_);
+    for (const std::vector<Quantity>& group :
+         {std::vector{quantities[0], quantities[1], quantities[3]},
+          {quantities[2]},
+          {quantities[4]}}) {
+      std::vector<Line> lines;
+      for (const Quantity& quantity : group) {
+        if (has(quantity.name))
+          lines.push_back(
+              {quantity.title, in_order(rows(quantity.name, is_column ? std::ssize(levels) : 1))});
+      }
+      if (lines.empty()) continue;
+      const bool is_one = group.size() == 1;
+      page.figure(is_one ? title(group[0]) : "Increment and spread: " + name_,
+                  line_plot({is_column ? "level or element" : labels_.x,
+                             is_one ? scale_label(group[0]) : with_units("value", units_)},
+                            along, lines),
+                  is_column ? "At the last analysis." : caption);
+    }
+  }
+
+  void add_space_time(Page& page) const {
+    const Numbers times = file_.list(stem_ + "_time");
+    const Numbers line = in_order(x_);
+    Numbers x;
+    Numbers t;
+    for (const double time : times) {
+      x.insert(x.end(), line.begin(), line.end());
+      t.insert(t.end(), line.size(), time);
+    }
+    const Raster raster({labels_.x, "model time"}, x, t, std::ssize(line));
+    for (const Quantity& quantity : quantities) {
+      if (!has(quantity.name)) continue;
+      page.figure(title(quantity),
+                  raster.plot(in_order(rows(quantity.name, std::ssize(times))),
+                              scale_label(quantity), quantity.is_signed),
+                  fmt::format("The last {} analyses.", times.size()));
+    }
+  }
+
+ private:
+  bool has(const char* quantity) const { return file_.has(stem_ + "_" + quantity); }
+  Numbers rows(const char* quantity, Index count) const {
+    return file_.rows(stem_ + "_" + quantity, {0, count}, std::ssize(x_));
+  }
+  std::string title(const Quantity& quantity) const {
+    return fmt::format("{}: {}", quantity.title, name_);
+  }
+  std::string scale_label(const Quantity& quantity) const {
+    const std::string name = quantity.name;
+    return name == "observation_count" ? "observations (count)" : with_units(name, units_);
+  }
+
+  /// Sorts each row of values along the line.
+  Numbers in_order(const Numbers& values) const {
+    std::vector<std::size_t> order(x_.size());
+    std::iota(order.begin(), order.end(), 0);
+    std::ranges::sort(order, {},
+                      [&](std::size_t i) { return std::isnan(x_[i]) ? infinity : x_[i]; });
+    Numbers sorted(values.size());
+    for (std::size_t i = 0; i < values.size(); ++i)
+      sorted[i] = values[i - i % order.size() + order[i % order.size()]];
+    return sorted;
+  }
+
+  const ResultFile& file_;
+  std::string stem_;
+  std::string name_;
+  std::string units_;
+  Index row_length_;
+  Numbers x_;
+  Numbers y_;
+  Labels labels_;
+  bool is_map_;
+};
+
+}  // namespace
+
+std::string place_axis(const Variable& coordinate, const char* name,
+                       const std::vector<Numbers*>& values) {
+  const std::string units = coordinate.text("units");
+  if (units == "degrees_north") return "latitude (°N)";
+  if (units != "degrees_east") return with_units(name, "grid units");
+  const auto turned = [](double longitude, double west) {
+    return longitude - 360 * std::floor((longitude - west) / 360);
+  };
+  const auto width_from = [&](double west) {
+    Interval range;
+    for (const Numbers* longitudes : values) {
+      for (const double longitude : *longitudes) range.cover(std::array{turned(longitude, west)});
+    }
+    return range.most - range.least;
+  };
+  const double west = width_from(-180) < width_from(0) - 30 ? -180 : 0;
+  for (Numbers* longitudes : values) {
+    for (double& longitude : *longitudes) longitude = turned(longitude, west);
+  }
+  return "longitude (°E)";
+}
+
+void add_fields(Page& page, const Results& results) {
+  const ResultFile& file = results.diagnostics;
+  page.section("Fields");
+  Index fields = 0;
+  for (const Variable& variable : file.variables()) {
+    if (variable.text("quantity") != "mean" || ++fields > most_fields) continue;
+    const std::string stem = variable.name.substr(0, variable.name.rfind('_'));
+    if (file.has(stem + "_track_time"))
+      FieldView(file, stem + "_track", variable).add_space_time(page);
+    FieldView(file, stem, variable).add_last_analysis(page);
+  }
+  if (fields > most_fields)
+    page.paragraph(fmt::format("{} more fields are in diagnostics.nc.", fields - most_fields));
+}
+
+}  // namespace kalmia::report

@@ -1,0 +1,107 @@
+#include "apps/report/results.hpp"
+
+#include <netcdf.h>
+
+#include "io/diagnostics_file.hpp"
+#include "io/observations/netcdf_block.hpp"
+#include "io/summary_file.hpp"
+
+namespace kalmia::report {
+namespace {
+
+constexpr Index observations_format_version = 1;
+
+std::filesystem::path existing(const std::filesystem::path& directory, const char* name,
+                               const char* condition) {
+  std::error_code error;
+  if (!std::filesystem::is_directory(directory, error))
+    reject("'{}' is not a directory. Name the output.directory of a run.", directory.string());
+  if (!std::filesystem::exists(directory / name, error)) {
+    reject("'{}' has no {}. A run writes it into its output.directory when it ends{}.",
+           directory.string(), name, condition);
+  }
+  return directory / name;
+}
+
+}  // namespace
+
+ResultFile::ResultFile(const std::filesystem::path& path, Index newest_version) : file_(path) {
+  if (variables().empty()) reject_damage("it has no variables");
+  Variable whole = variables().front();
+  whole.id = NC_GLOBAL;
+  const std::vector<double> format = whole.numbers("kalmia_format_version");
+  if (format.size() != 1) reject_damage("it has no kalmia_format_version");
+  if (format[0] > double(newest_version)) {
+    reject("'{}' has format version {}, but this Kalmia reads only up to {}. Use a newer one.",
+           path.string(), format[0], newest_version);
+  }
+}
+
+void ResultFile::reject_damage(const std::string& finding) const {
+  reject("'{}' is damaged, or is not a file that Kalmia wrote: {}. Repeat the run.",
+         file_.path().string(), finding);
+}
+
+const Variable& ResultFile::variable(const std::string& name) const {
+  const Variable* found = file_.find(name);
+  if (found == nullptr || found->dimensions.empty())
+    reject_damage(fmt::format("it lacks '{}'", name));
+  return *found;
+}
+
+std::vector<double> ResultFile::rows(const std::string& name, Range places, Index size) const {
+  const Variable& source = variable(name);
+  model_files::Slab slab = source.whole();
+  slab.start[0] = places.begin;
+  slab.count[0] = places.size();
+  if (places.end > length(name) || slab.size() != places.size() * size)
+    reject_damage(fmt::format("'{}' has the wrong shape", name));
+  if (slab.size() == 0) return {};
+  return obs_io::Block(source.dimensions, slab).numbers(&source);
+}
+
+std::vector<double> ResultFile::list(const std::string& name) const {
+  return rows(name, {0, length(name)}, 1);
+}
+
+std::vector<std::string> ResultFile::texts(const std::string& name) const {
+  const Variable& source = variable(name);
+  const obs_io::Frame frame = obs_io::text_dimensions(source);
+  if (frame.size() != 1) reject_damage(fmt::format("'{}' has the wrong shape", name));
+  return obs_io::Block(frame, {{0}, {frame[0].length}}).texts(source);
+}
+
+Results::Results(const std::filesystem::path& directory)
+    : summary(read_summary(existing(directory, "summary.json", "").parent_path())),
+      diagnostics(existing(directory, diagnostics_file_name, ", unless diagnostics.detail is none"),
+                  diagnostics_format_version),
+      observations(existing(directory, "observations.nc", ""), observations_format_version) {
+  if (text({"method"}).empty() || names_under({"phases"}).empty()) {
+    reject("'{}' is damaged: it lacks the method or the phases. Repeat the run.",
+           (directory / "summary.json").string());
+  }
+}
+
+double Results::number(const std::vector<std::string>& path) const {
+  const auto entry = summary.find(path);
+  const double* value = entry == summary.end() ? nullptr : std::get_if<double>(&entry->second);
+  return value == nullptr ? absent : *value;
+}
+
+std::string Results::text(const std::vector<std::string>& path) const {
+  const auto entry = summary.find(path);
+  const auto* value = entry == summary.end() ? nullptr : std::get_if<std::string>(&entry->second);
+  return value == nullptr ? "" : *value;
+}
+
+std::vector<std::string> Results::names_under(const std::vector<std::string>& path) const {
+  std::vector<std::string> names;
+  for (auto entry = summary.upper_bound(path); entry != summary.end(); ++entry) {
+    const std::vector<std::string>& key = entry->first;
+    if (key.size() <= path.size() || !std::equal(path.begin(), path.end(), key.begin())) break;
+    if (names.empty() || names.back() != key[path.size()]) names.push_back(key[path.size()]);
+  }
+  return names;
+}
+
+}  // namespace kalmia::report

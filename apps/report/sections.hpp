@@ -1,0 +1,29 @@
+#pragma once
+
+#include "apps/report/page.hpp"
+#include "apps/report/plots.hpp"
+#include "apps/report/results.hpp"
+
+namespace kalmia::report {
+
+/// Maps, space-time plots or profiles, as suits each field's grid.
+void add_fields(Page& page, const Results& results);
+/// The innovations of each observation type.
+void add_innovations(Page& page, const Results& results);
+/// Where the observations were, and what became of them.
+void add_statuses(Page& page, const Results& results);
+
+/// "what (units)".
+inline std::string with_units(const std::string& what, const std::string& units) {
+  return what + " (" + (units.empty() ? "model units" : shortened(units, 24)) + ")";
+}
+
+/// The label of a coordinate. Longitudes are turned so that a region is not cut in two.
+std::string place_axis(const Variable& coordinate, const char* name,
+                       const std::vector<Numbers*>& values);
+
+void add_ranks(Page& page, const Results& results, const std::string& title, const Numbers& counts);
+/// Says how long the blocks of cycles are, if they are longer than one.
+std::string block_note(const Results& results);
+
+}  // namespace kalmia::report
