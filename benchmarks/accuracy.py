@@ -60,6 +60,7 @@ ROWS = [
     Row("lorenz96", "etkf", 0.18, ensemble(28, 1.02, rotate=True)),
     Row("lorenz96", "etkf", 0.20, ensemble(20, 1.04, rotate=True)),
     Row("lorenz96", "letkf", 0.22, ensemble(7, 1.04, rotate=True, radius=14.56)),
+    Row("lorenz96", "eakf", 0.23, ensemble(7, 1.07, rotate=True, radius=21.84)),
     Row("lorenz96", "letkf", 0.21, ensemble(10, 1.02, rotate=True, radius=14.56)),
     Row("lorenz96", "letkf", 0.20, ensemble(10, 1.04, rotate=True, radius=21.84)),
     Row("lorenz96", "letkf", 0.22, ensemble(10, 1.10, rotate=True, radius=36.4)),
