@@ -2,8 +2,7 @@
 //
 //   mpiexec.mpich -n 2 benchmark_checkpoint [MEMBERS [COLUMNS [LEVELS]]]
 //
-// It works in the current directory. A checkpoint's time is all that a free run does between two
-// windows, which includes a check for finite values and removing the oldest checkpoint.
+// It works in the current directory. The checkpoints' time is all that the run spends on them.
 
 #include <cstdio>
 #include <numeric>
@@ -17,11 +16,6 @@ namespace {
 
 using namespace kalmia;
 namespace fs = std::filesystem;
-
-double median(std::vector<double> values) {
-  std::ranges::sort(values);
-  return values[values.size() / 2];
-}
 
 double plain_write_seconds(const Communicator& world, const fs::path& path,
                            std::span<const double> values) {
@@ -51,34 +45,30 @@ int main(int argc, char** argv) {
   std::iota(x.begin(), x.end(), 0);
   std::iota(z.begin(), z.end(), 0);
   std::vector<double> state(x.size() * z.size());
+  constexpr double cycles = 8;
   const fs::path directory = "checkpoint-benchmark";
 
   Config config;
-  config.parse(
-      "filter.method = 'none'\ntime.cycles = 8\ncheckpoint.every = 1\noutput.quiet = true");
+  config.parse("filter.method = 'none'\ncheckpoint.every = 1\noutput.quiet = true");
+  config.set("time.cycles", cycles).set("failure.policy", "replace");  // which keeps no copy
   config.set("ensemble.members", double(members)).set("checkpoint.directory", directory);
   Session session(world.handle(), config);
   session.add_field("x", session.add_grid(x, {}, z), state);
   session.on_initial(
       [&](Index member) { std::iota(state.begin(), state.end(), 0.1 * double(member)); });
 
-  std::vector<double> checkpoints;
-  std::vector<double> plain;
-  double start = 0;
+  double plain = 0;
   session.before_analysis([&](EnsembleView& ensemble) {
     const FieldView field = ensemble.field("x");
-    plain.push_back(plain_write_seconds(world, directory / "plain",
-                                        {field.data, std::size_t(field.member_stride * members)}));
-    start = wall_seconds();
-  });
-  session.on_window([&](const Window& window) {
-    if (window.cycle > 1) checkpoints.push_back(world.max(wall_seconds() - start));
+    const std::span values(field.data, field.member_stride * members);
+    plain += plain_write_seconds(world, directory / "plain", values) / cycles;
   });
   session.run([](const Forecast&) {});
   if (!world.is_root()) return 0;
+  const double checkpoint = session.statistic("phases.checkpoint.most") / cycles;
   fs::remove_all(directory);
   fmt::print(
       "{:.0f} MB on {} ranks: checkpoint {:.3f} s, plain synced write {:.3f} s, ratio {:.2f}\n",
-      8e-6 * double(members) * double(state.size()), world.size(), median(checkpoints),
-      median(plain), median(checkpoints) / median(plain));
+      8e-6 * double(members) * double(state.size()), world.size(), checkpoint, plain,
+      checkpoint / plain);
 }

@@ -11,6 +11,7 @@
 #SBATCH --signal=B:USR1@600
 
 is_out_of_time=false
+# shellcheck disable=SC2317  # the trap calls it
 on_warning() {
   is_out_of_time=true
   # Straight to the ranks: srun would take SIGTERM as an order to kill them.

@@ -39,6 +39,16 @@ class Checkpoints(CommandTest):
         for name in ("rmse", "spread", "observations"):
             self.assertEqual(self.summary()[name], self.summary("whole")[name])
 
+    def test_long_runs_of_rows_are_written_in_place(self):
+        large = {"model__size": 70001, "ensemble__members": 2, "twin__observation_count": 5,
+                 "checkpoint__every": 1, "filter__method": "none"}
+        self.twin(2, output__directory="whole", **large)
+        self.twin(1, ranks=2, **large)
+        self.twin(2, "--resume", **large)
+        with (netCDF4.Dataset(self.folder / "out/checkpoint-00000002.nc") as resumed,
+              netCDF4.Dataset(self.folder / "whole/checkpoint-00000002.nc") as whole):
+            np.testing.assert_array_equal(resumed["ensemble_0"][:], whole["ensemble_0"][:])
+
     def test_a_damaged_journal_costs_only_old_observations(self):
         self.twin(4, checkpoint__every=2)
         with open(self.folder / "out/checkpoint-observations.journal", "r+b") as journal:

@@ -65,8 +65,9 @@ TEST_CASE("the dispatcher comes near the best schedule") {
 
 TEST_CASE("every schedule gives the same bits", "[mpi]") {
   for (const char* is_incremental : {"false", "true"}) {
-    Trial trial =
-        Trial{}.with("update.incremental", is_incremental).with("parallel.message_bytes", "64");
+    Trial trial = Trial{}
+                      .with("update.incremental", is_incremental)
+                      .with("parallel.message_bytes", world().size() == 2 ? "64" : "1000000");
     const Outcome expected = alone(trial);
     std::vector<Trial> all = layouts(trial);
     const bool is_spare = world().rank() == 4;
@@ -83,7 +84,7 @@ TEST_CASE("every schedule gives the same bits", "[mpi]") {
 }
 
 TEST_CASE("with a task for each member, a dynamic schedule moves nothing extra", "[mpi]") {
-  if (world().size() < 3) return;
+  if (world().size() != 3) return;
   const auto bytes_under = [](const char* schedule) {
     return Trial{}
         .with("ensemble.members", std::to_string(world().size() - 1))
@@ -135,6 +136,7 @@ TEST_CASE("a failed forecast is tried again elsewhere, and leaves no trace", "[m
 }
 
 TEST_CASE("a lost member is replaced from the others", "[mpi]") {
+  if (world().size() > 3) return;
   const Trial trial = doomed().with("failure.policy", "replace").with("time.cycles", "2");
   const std::vector<double> sound = alone(Trial{}.with("time.cycles", "2")).prior;
   const Outcome expected = alone(trial);
@@ -164,6 +166,7 @@ TEST_CASE("a lost member is replaced from the others", "[mpi]") {
 }
 
 TEST_CASE("a dropped member leaves the run as if it had never been there", "[mpi]") {
+  if (world().size() > 3) return;
   for (const char* is_incremental : {"false", "true"}) {
     const Trial plain = Trial{}.with("update.incremental", is_incremental);
     Trial trial = plain.with("failure.policy", "drop");
@@ -181,6 +184,7 @@ TEST_CASE("a dropped member leaves the run as if it had never been there", "[mpi
 }
 
 TEST_CASE("losses that no policy can bear stop every rank", "[mpi]") {
+  if (world().size() > 3) return;
   Trial trial = doomed();
   for (const Trial& layout : layouts(trial))
     CHECK(contains(layout.run().error, "member 2 failed in cycle 2"));

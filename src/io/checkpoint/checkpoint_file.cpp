@@ -115,6 +115,18 @@ void for_each_piece(Index size, const Communicator& comm, Visit visit) {
   for (Index done = 0; done < size; done += step) visit(done, std::min(step, size - done));
 }
 
+/// Calls visit(global row, place in the block, count) for each piece of this rank's block.
+template <class Visit>
+void for_each_piece(const FileOrder& order, Visit visit) {
+  Index place = 0;
+  for (const Range run : order.runs()) {
+    for_each_piece(run.size(), order.comm(), [&](Index first, Index count) {
+      visit(run.begin + first, place + first, count);
+    });
+    place += run.size();
+  }
+}
+
 /// Each rank opens the file for itself: MPI-IO's collective calls spin, which takes seconds when
 /// ranks share cores, and blocks this long need no aggregating.
 class Writer {
@@ -204,16 +216,14 @@ class Writer {
   }
 
   void put_block(int variable, Index member, std::span<const double> block, Checksum& checksum) {
-    const Index row = order_.block().begin;
-    const Index place = member * order_.global_rows() + row;
-    const Index offset = extent(variable).begin + place * word_bytes;
-    for_each_piece(std::ssize(block), order_.comm(), [&](Index first, Index count) {
-      checksum.add(place + first, block.subspan(first, count));
-      file_.put_alone(variable, {member, row + first}, {1, count}, &block[first]);
-      if (count >= piece_values / 4)
-        raw_.start_sync({offset + first * word_bytes, offset + (first + count) * word_bytes});
+    const Index start = extent(variable).begin;
+    for_each_piece(order_, [&](Index row, Index first, Index count) {
+      const Index place = member * order_.global_rows() + row;
+      checksum.add(place, block.subspan(first, count));
+      file_.put_alone(variable, {member, row}, {1, count}, &block[first]);
+      written.push_back({start + place * word_bytes, start + (place + count) * word_bytes});
+      if (count >= piece_values / 8) raw_.start_sync(written.back());
     });
-    written.push_back({offset, offset + std::ssize(block) * word_bytes});
   }
 
   ParallelFile file_;
@@ -300,16 +310,15 @@ std::pair<int, Index> CheckpointReader::find(const std::string& variable) const 
 
 void CheckpointReader::read(Index place, FileOrder& order, Matrix& values) {
   const int variable = find(matrix_name(place)).first;
-  const Range rows = order.block();
-  std::vector<double> block(rows.size());
+  std::vector<double> block(order.block_size());
   Checksum checksum;
   for (Index member = 0; member < values.columns(); ++member) {
     comm_.agree([&] {
-      for_each_piece(rows.size(), comm_, [&](Index first, Index count) {
-        file_->get_alone(variable, {member, rows.begin + first}, {1, count}, &block[first]);
+      for_each_piece(order, [&](Index row, Index first, Index count) {
+        file_->get_alone(variable, {member, row}, {1, count}, &block[first]);
+        checksum.add(member * order.global_rows() + row, std::span(block).subspan(first, count));
       });
     });
-    checksum.add(member * order.global_rows() + rows.begin, block);
     order.from_block(block, values.column(member));
   }
   if (Index(checksum.total(comm_)) != seal_.at(place))

@@ -6,6 +6,8 @@ namespace kalmia {
 namespace {
 
 constexpr int file_order_tag = 20;
+/// Values in a request that is large enough for a file system.
+constexpr Index long_run = Index{1} << 15;
 
 /// Rows that are adjacent both in a share and in a block.
 struct Stretch {
@@ -18,11 +20,21 @@ struct Stretch {
 
 FileOrder::FileOrder(const Layout& layout)
     : comm_(layout.comm), global_rows_(layout.global_size()), local_rows_(layout.rows()) {
+  const std::vector<Index> numbers = layout.global_rows();
+  for (const Index number : numbers) {
+    if (runs_.empty() || runs_.back().end != number) runs_.push_back({number, number});
+    ++runs_.back().end;
+  }
+  is_in_order_ = !comm_.any(std::ssize(runs_) > 1 + local_rows_ / long_run);
+  if (is_in_order_) return;
+
+  const Range block = share_of(global_rows_, comm_.size(), comm_.rank());
+  runs_ = {block};
   std::vector<Stretch> stretches;
   std::vector<int> owners;
   Index row = 0;
   Range owned;
-  for (const Index number : layout.global_rows()) {
+  for (const Index number : numbers) {
     if (!owned.contains(number) || stretches.back().global.end != number) {
       owners.push_back(int(owner_of(global_rows_, comm_.size(), number)));
       owned = share_of(global_rows_, comm_.size(), owners.back());
@@ -41,13 +53,10 @@ FileOrder::FileOrder(const Layout& layout)
   for (std::size_t i = 0; i < stretches.size(); ++i)
     note(of_share_, owners[i], stretches[i].first_in_share, stretches[i].global.size());
   for (const Stretch& stretch : Route(comm_, owners).send(stretches))
-    note(of_block_, stretch.holder, stretch.global.begin - block().begin, stretch.global.size());
-  is_in_order_ = !comm_.any(stretches.size() > 1 || local_rows_ != block().size() ||
-                            (!owners.empty() && owners[0] != comm_.rank()));
+    note(of_block_, stretch.holder, stretch.global.begin - block.begin, stretch.global.size());
   comm_.agree([&] {
-    if (is_in_order_) return;
-    block_.reshape(block().size(), 1);
-    for (Matrix* box : {&outbox_, &inbox_}) box->reshape(std::max(block().size(), local_rows_), 1);
+    block_.reshape(block.size(), 1);
+    for (Matrix* box : {&outbox_, &inbox_}) box->reshape(std::max(block.size(), local_rows_), 1);
   });
 }
 

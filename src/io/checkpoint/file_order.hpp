@@ -4,8 +4,9 @@
 
 namespace kalmia {
 
-/// Moves members between a layout and the order of Layout::global_rows, of which each rank then
-/// holds one block. So a file is the same from any layout, and is written in long pieces.
+/// Arranges a member so that each rank has a block of long runs of Layout::global_rows. So a file
+/// is the same from any layout, and is written in long pieces. A share whose runs are long already
+/// is its own block; otherwise the rows move, and each block is one run.
 class FileOrder {
  public:
   /// Collective, as are the two moves.
@@ -13,8 +14,9 @@ class FileOrder {
 
   const Communicator& comm() const { return comm_; }
   Index global_rows() const { return global_rows_; }
-  Index local_rows() const { return local_rows_; }
-  Range block() const { return share_of(global_rows_, comm_.size(), comm_.rank()); }
+  /// The global rows of this rank's block, in its order.
+  const std::vector<Range>& runs() const { return runs_; }
+  Index block_size() const { return is_in_order_ ? local_rows_ : block_.rows(); }
 
   /// Returns this rank's block of one member; it lasts until the next call.
   std::span<const double> to_block(std::span<const double> share);
@@ -34,6 +36,7 @@ class FileOrder {
   Index global_rows_;
   Index local_rows_;
   bool is_in_order_ = false;
+  std::vector<Range> runs_;
   std::vector<Peer> of_share_;
   std::vector<Peer> of_block_;
   Matrix block_, outbox_, inbox_;

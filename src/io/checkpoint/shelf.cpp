@@ -108,7 +108,8 @@ void Shelf::put(Index cycle, FileOrder& order, const Catalogue& catalogue,
   wait();
   if (!local_) {
     write_checkpoint(path_of(cycle), comm_, order, catalogue, matrices);
-    if (comm_.is_root()) prune();
+    // Freeing a large file takes a while.
+    if (comm_.is_root()) pruning_ = std::async(std::launch::async, [this] { prune(); });
     return;
   }
   // The name keeps apart the jobs that share a node, and the nodes that share a directory.
@@ -164,6 +165,7 @@ void Shelf::publish_copy(Index cycle) const {
 }
 
 void Shelf::wait() {
+  if (pruning_.valid()) pruning_.wait();
   if (!in_transit_) return;
   const Index cycle = *in_transit_;
   in_transit_.reset();

@@ -29,7 +29,7 @@ class Shelf {
            const std::vector<const Matrix*>& matrices);
   /// Whether this rank's copy has ended in an error, which wait() will throw.
   bool has_failed() const { return has_failed_; }
-  /// For the copy in the background, if there is one.
+  /// For the work in the background, if there is any.
   void wait();
 
  private:
@@ -46,7 +46,7 @@ class Shelf {
   Index keep_;
   std::optional<Index> in_transit_;
   std::atomic<bool> has_failed_ = false;
-  std::future<void> copying_;  // last, so that its thread ends before the rest goes
+  std::future<void> copying_, pruning_;  // last, so that their threads end before the rest goes
 };
 
 }  // namespace kalmia
