@@ -93,7 +93,7 @@ int main(int argc, char** argv) try {
         "and iteration | Peak GB, all ranks |\n|---|---|---|---|---|---|---|\n");
   }
   for (const double fraction : {0.25, 0.5, 1.})
-    analyse(world, problem, fraction * double(argument(4, 2000)));
+    analyse(world, problem, fraction * double(argument(4, 1000)));
   return 0;
 } catch (const std::exception& error) {
   std::fprintf(stderr, "%s\n", error.what());
