@@ -183,6 +183,31 @@ TEST_CASE("a dropped member leaves the run as if it had never been there", "[mpi
   }
 }
 
+TEST_CASE("the methods that keep state go on after a drop, and across a restart") {
+  for (const auto& [key, value] : {std::pair{"smoother.lag", "2"},
+                                   {"smoother.one_step_ahead", "true"},
+                                   {"update.iterations", "2"},
+                                   {"inflation.adaptive", "varying"},
+                                   {"filter.method", "etkf"},
+                                   {"filter.method", "eakf"},
+                                   {"diagnostics.detail", "full"}}) {
+    INFO(key);
+    const ScratchFolder folder;
+    const Trial trial = doomed()
+                            .with("failure.policy", "drop")
+                            .with(key, value)
+                            .with("output.directory", folder.path());
+    const Outcome expected = trial.run();
+    CHECK(expected.error == "no error");
+    CHECK(expected.count({"members"}) == 6);
+    trial.with("time.cycles", "2").with("checkpoint.every", "2").run();
+    const Outcome resumed = trial.with("checkpoint.resume", "true").run();
+    CHECK(resumed.count({"cycles_run"}) == 2);
+    CHECK(bool(resumed.posterior == expected.posterior));
+    CHECK(resumed.rmse() == expected.rmse());
+  }
+}
+
 TEST_CASE("losses that no policy can bear stop every rank", "[mpi]") {
   if (world().size() > 3) return;
   Trial trial = doomed();

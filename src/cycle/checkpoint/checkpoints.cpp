@@ -136,7 +136,6 @@ void Checkpoints::before_cycle() {
   snapshot_.reset();
   if (!keeps_snapshot_ || last_cycle_ == run_.window.cycle) return;
   const auto scope = run_.timers.measure(Phase::checkpoint);
-  if (run_.fill_store && run_.window.cycle > 0) run_.fill_store();
   run_.world.agree([&] {
     snapshot_ = Snapshot{run_.window, run_.ensemble, run_.store, run_.summary, inbox_.supplied()};
   });

@@ -103,7 +103,7 @@ void Losses::settle(const Leg& leg, const std::vector<Mishap>& mishaps) {
     const char* fate = policy_ == "drop" ? "dropped" : "replaced";
     const std::string event = fmt::format("{} is {}", rules(leg).name(column), fate);
     record(fate, event);
-    run_.log.warn(event + ": " + cause);
+    run_.log.warn(fmt::format("{}: {}", event, cause));
   }
 }
 
