@@ -37,7 +37,8 @@ void add_innovation_table(Page& page, const Results& results) {
   if (rows.size() == 1) return;
   page.table(rows);
   page.paragraph(
-      "After the burn-in. O is the observation, F the forecast and A the analysis. In a healthy "
+      "Any burn-in is left out. O is the observation, F the forecast and A the analysis. In a "
+      "healthy "
       "filter χ² is near 1, and the implied (Desroziers) error near the given one. The degrees of "
       "freedom for signal (DFS) say how much each type told the analysis.");
 }
@@ -49,10 +50,10 @@ void add_type(Page& page, const Results& results, Index type, const std::string&
   const auto series = [&](const char* variable) {
     return file.rows(variable, {type, type + 1}, std::ssize(cycles));
   };
-  const std::vector<Line> lines{{"RMS O−F", series("innovation_rms")},
-                                {"RMS O−A", series("residual_rms")},
+  const std::vector<Line> lines{{"given error", series("error_sd")},
                                 {"forecast spread", series("prior_spread")},
-                                {"given error", series("error_sd")}};
+                                {"RMS O−F", series("innovation_rms")},
+                                {"RMS O−A", series("residual_rms")}};
   if (cycles.size() == 1) {
     std::vector<std::pair<std::string, double>> bars(lines.size());
     for (std::size_t i = 0; i < bars.size(); ++i) bars[i] = {lines[i].name, lines[i].values[0]};

@@ -69,13 +69,15 @@ std::string line_plot(const Labels& labels, const Numbers& x, const std::vector<
   Canvas canvas({labels.x, labels.y + (is_logarithmic ? ", log scale" : "")}, across, heights);
   if (is_logarithmic) canvas.use_powers();
   for (std::size_t i = 0; i < drawn.size(); ++i) {
+    if (std::ranges::any_of(drawn[i].values, is_drawable))
+      canvas.add_legend(drawn[i].name, colour_of(i));
+  }
+  for (std::size_t i = drawn.size(); i-- > 0;) {  // the first lies on top
     const std::string path = path_through(canvas, x, drawn[i].values);
-    if (path.empty()) continue;
     canvas.draw_path(path, colour_of(i),
                      x.size() == 1    ? "stroke-width='8'"
                      : x.size() > 300 ? ""
                                       : "stroke-width='1.7'");
-    canvas.add_legend(drawn[i].name, colour_of(i));
   }
   if (!std::isnan(expected)) draw_level(canvas, across, height(expected));
   return canvas.svg();

@@ -57,12 +57,12 @@ void add_errors(Page& page, const Results& results) {
   const ResultFile& file = results.diagnostics;
   if (!is_twin(results) || !file.has("cycle")) return;
   page.section("Against the truth");
-  std::vector<Line> lines{{"analysis RMSE", file.list("analysis_rmse")},
-                          {"analysis spread", file.list("analysis_spread")},
+  std::vector<Line> lines{{"analysis spread", file.list("analysis_spread")},
+                          {"analysis RMSE", file.list("analysis_rmse")},
                           {"forecast RMSE", file.list("forecast_rmse")}};
   // A single state has no spread, unless its method keeps a covariance.
-  if (Interval().cover(lines[1].values).most <= 0 && results.number({"members"}) == 1)
-    lines[1].values.clear();
+  if (Interval().cover(lines[0].values).most <= 0 && results.number({"members"}) == 1)
+    lines[0].values.clear();
   page.figure(
       "Error and spread", line_plot({"cycle", with_units("RMS", "")}, file.list("cycle"), lines),
       "In a healthy filter the spread is about as large as the error. " + block_note(results));

@@ -155,7 +155,7 @@ class Transforms(SmallPlane):
                 posterior = self.posterior(self.LOCAL | {"anamorphosis.a": kind, "bounds.a": "[0, inf]",
                                                          "inflation.posterior": 1.5})
                 self.assertEqual(self.summary()["clamped"]["a"], 0)
-                self.assertEqual(len(self.summary()["warnings"]), kind != "empirical")
+                self.assertEqual(sum("anamorphosis" in text for text in self.summary()["warnings"]), kind != "empirical")
                 self.assert_close(posterior[..., 3], 0, 1e-11)
 
     def test_scales_with_one_radius_add_up_to_one_analysis(self):

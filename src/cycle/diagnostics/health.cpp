@@ -65,7 +65,9 @@ class Examination {
   void check_type(const std::string& type) {
     const InnovationStatistics now = innovation_statistics(run_, type, judged_);
     if (now.used == 0) return;
-    const bool is_too_large = consistency(now) > limit_for(now);
+    // A small ensemble cannot fit dense observations, which raises χ² but not the innovations.
+    const double allowance = now.normalized_innovation < 2 ? tolerated_ratio : 1;
+    const bool is_too_large = consistency(now) > allowance * limit_for(now);
     const bool is_too_small = consistency(now) < 1 / limit_for(now) &&
                               now.used >= fewest_observations &&
                               !(now.normalized_innovation > 1 / tolerated_ratio);

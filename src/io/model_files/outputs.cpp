@@ -67,7 +67,7 @@ std::vector<fs::path> tile_output_paths(const MemberFiles& files, const Settings
 
 void require_distinct(const std::vector<fs::path>& inputs, std::vector<fs::path> outputs,
                       const fs::path& directory) {
-  for (const char* name : {"observations.nc", "summary.json"}) {
+  for (const char* name : {"observations.nc", "diagnostics.nc", "summary.json"}) {
     if (std::ranges::find(outputs, directory / name) != outputs.end())
       reject("a member cannot be named '{}', which is one of the outputs; rename it", name);
     outputs.push_back(directory / name);
