@@ -97,6 +97,22 @@ class DenseSolves(AnalysisTest):
                 for axis, period in zip(self.points.T, (12, 7)))
         self.check(levels * x * y, torus | {"background.radius": 4}, [("psas", 1)])
 
+    def test_many_tiles_on_threads(self):
+        random = np.random.default_rng(1)
+        x, y = np.cumsum(random.uniform(0.5, 1.5, 41)), np.cumsum(random.uniform(0.5, 1.5, 29))
+        self.prior = random.normal(size=(1, 1, 29, 41))
+        self.write_prior(self.prior, ("y", "x"), {"x": (("x",), x, {}), "y": (("y",), y, {})}, names="a")
+        sites = random.uniform([x[0], y[0], 0], [x[-1], y[-1], 0], (300, 3))
+        self.values, self.error_sd = random.normal(size=300), np.ones(300)
+        self.write_observations(["a"] * 300, sites[:, :2], self.values, self.error_sd)
+        self.H = interpolate(np.eye(29 * 41).reshape(-1, 1, 29, 41), (x, y, [0]), sites).T
+        apart = distances(grid_points(x, y), grid_points(x, y))
+        for radius, ranks in [(2.5, 2), (25, 1)]:
+            increment = self.gain(taper(apart, radius)) @ (self.values - self.H @ self.prior.ravel())
+            analysis = self.analyze({"filter.method": "psas", "background.sd": 1, "background.radius": radius},
+                                    ranks=ranks, threads=2)
+            self.assert_close(analysis, self.prior + increment.reshape(29, 41), 1e-8)
+
     def test_correlated_observation_errors(self):
         self.prepare()
         both_b = np.outer(self.types, self.types)

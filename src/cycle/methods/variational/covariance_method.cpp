@@ -59,6 +59,7 @@ CovarianceMethod::CovarianceMethod(Run& run)
 
 Routine CovarianceMethod::forecast() {
   co_await background_.prepare();
+  open_window();
   co_await Method::forecast();
 }
 

@@ -13,6 +13,9 @@ class CovarianceMethod : public Method {
   Routine forecast() override;
 
  protected:
+  /// Called when the state at the window's start is ready, and about to be advanced.
+  virtual void open_window() {}
+
   /// A copy of the one member.
   Vector state() const;
   void set_state(const Vector& values);

@@ -46,10 +46,7 @@ class KalmanFilter final : public CovarianceMethod {
   }
 
   Routine forecast() override {
-    co_await background_.prepare();
-    recall_covariance();
-    start_ = state();
-    co_await Method::forecast();
+    co_await CovarianceMethod::forecast();
     forecast_ = state();
     if (!is_4d_) propagate(run_.window, start_);
     run_.variances = p_.variances();
@@ -71,6 +68,11 @@ class KalmanFilter final : public CovarianceMethod {
   }
 
  private:
+  void open_window() override {
+    recall_covariance();
+    start_ = state();
+  }
+
   void recall_covariance() {
     if (const auto saved = run_.store.ensembles.extract(covariance_name)) {
       p_.from_members(saved.mapped());

@@ -22,9 +22,7 @@ class Var4d final : public GaussNewton {
   }
 
   Routine forecast() override {
-    co_await background_.prepare();
-    recall_start();
-    co_await Method::forecast();
+    co_await GaussNewton::forecast();
     forecast_ = state();
   }
 
@@ -43,7 +41,7 @@ class Var4d final : public GaussNewton {
  private:
   /// If a callback or a bound has changed the analysis, it is no longer on the model's trajectory
   /// from the earlier state, and the window starts afresh.
-  void recall_start() {
+  void open_window() override {
     const auto& kept = run_.store.ensembles;
     const bool goes_on =
         windows_ > 1 && kept.contains(analysis_name) && state_equals(kept.at(analysis_name).values);
