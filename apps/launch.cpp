@@ -95,7 +95,7 @@ std::optional<Error> diagnose(int status, const fs::path& mailbox) {
   const int code = WIFEXITED(status) ? WEXITSTATUS(status) : -1;
   // Fortran's STOP and some launchers give status 0 whatever has happened.
   if (code == 0 && (!beat || beat->has_ended)) return std::nullopt;
-  if (const std::optional<Error> told = read_last_error(mailbox)) return told;
+  if (std::optional<Error> told = read_last_error(mailbox)) return told;
   return Error(code == bad_input_status ? Error::Kind::bad_input : Error::Kind::failure,
                code < 0 ? fmt::format("it was killed by signal {} ({})", WTERMSIG(status),
                                       strsignal(WTERMSIG(status)))

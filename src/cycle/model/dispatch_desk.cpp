@@ -33,12 +33,13 @@ Report decode(const std::vector<Index>& words) {
 void doze_until_done(MPI_Request& request) {
   const double start = wall_seconds();
   for (int is_done = 0; MPI_Test(&request, &is_done, MPI_STATUS_IGNORE), is_done == 0;) {
-    const double nap = std::clamp((wall_seconds() - start) / 10, 1e-4, 5e-3);
+    const double waited = wall_seconds() - start;
+    const double nap = std::max(std::clamp(waited / 10, 1e-4, 5e-3), std::min(waited / 100, 0.05));
     std::this_thread::sleep_for(std::chrono::duration<double>(nap));
   }
 }
 
-Order ask_desk(const Communicator& comm, int desk, const Report& report) {
+Order ask_desk(const Communicator& comm, int desk, const Report& report, bool is_parked) {
   const std::vector<Index> words = encode(report);
   Order order;
   MPI_Request answer = MPI_REQUEST_NULL;
@@ -47,7 +48,7 @@ Order ask_desk(const Communicator& comm, int desk, const Report& report) {
   MPI_Isend(words.data(), int(words.size()), MPI_INT64_T, desk, report_tag, comm.handle(),
             &question);
   wait_all({&question, 1});
-  if (report.kind == Report::Kind::idle) doze_until_done(answer);
+  if (is_parked) doze_until_done(answer);
   wait_all({&answer, 1});
   return order;
 }

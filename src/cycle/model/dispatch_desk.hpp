@@ -30,8 +30,8 @@ struct Order {
 /// Waits with next to no use of the processor.
 void doze_until_done(MPI_Request& request);
 
-/// Sends a report and waits for the answer; asleep, if it may be long in coming.
-Order ask_desk(const Communicator& comm, int desk, const Report& report);
+/// Sends a report and waits for the answer; asleep, if the task is parked.
+Order ask_desk(const Communicator& comm, int desk, const Report& report, bool is_parked);
 
 class DispatchDesk {
  public:

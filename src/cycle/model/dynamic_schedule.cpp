@@ -58,10 +58,11 @@ class DynamicSchedule::Service {
   std::atomic<bool> is_parked = false;
 
  private:
-  /// Short enough to delay a forecast by a thousandth of its length.
+  /// Short enough to delay a forecast by a thousandth of its length; when parked, by five.
   double nap_seconds() const {
     const double forecast = round_seconds_ > 0 ? round_seconds_ : wall_seconds() - started_;
-    return is_parked ? 2e-3 : std::clamp(forecast / 1000, 5e-5, 2e-3);
+    return is_parked ? std::clamp(forecast / 200, 2e-3, 0.05)
+                     : std::clamp(forecast / 1000, 5e-5, 2e-3);
   }
 
   Communicator comm_;
@@ -95,7 +96,7 @@ Order DynamicSchedule::ask(Report::Kind kind, bool is_parked) {
   const Report report{kind, kind == Report::Kind::failed ? run_.model->failure : std::nullopt,
                       task.size() == 1 ? take_wishes(run_) : task.gather(take_wishes(run_))};
   Order order;
-  if (task.is_root()) order = ask_desk(comm_, desk_rank(split), report);
+  if (task.is_root()) order = ask_desk(comm_, desk_rank(split), report, is_parked);
   MPI_Request request = MPI_REQUEST_NULL;
   MPI_Ibcast(&order, sizeof order, MPI_BYTE, 0, task.handle(), &request);
   if (is_parked) doze_until_done(request);
