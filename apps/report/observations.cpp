@@ -75,7 +75,8 @@ void add_type(Page& page, const Results& results, Index type, const std::string&
 
 void add_status_table(Page& page, const Results& results) {
   std::vector<std::string> statuses = results.names_under({"observations", "by_status"});
-  std::ranges::stable_partition(statuses, [](const std::string& name) { return name == "used"; });
+  std::stable_partition(statuses.begin(), statuses.end(),
+                        [](const std::string& name) { return name == "used"; });
   std::vector<Page::Row> rows{{"Type"}};
   rows[0].insert(rows[0].end(), statuses.begin(), statuses.end());
   for (const std::string& type : results.names_under({"observations", "by_type"})) {

@@ -68,9 +68,10 @@ class Examination {
     // A small ensemble cannot fit dense observations, which raises χ² but not the innovations.
     const double allowance = now.normalized_innovation < 2 ? tolerated_ratio : 1;
     const bool is_too_large = consistency(now) > allowance * limit_for(now);
-    const bool is_too_small = consistency(now) < 1 / limit_for(now) &&
-                              now.used >= fewest_observations &&
-                              !(now.normalized_innovation > 1 / tolerated_ratio);
+    // A generous background error lowers χ² too, but cannot make innovations this small.
+    const bool is_too_small = now.used >= fewest_observations &&
+                              consistency(now) < 1 / limit_for(now) &&
+                              square(now.innovation_rms) < square(now.error_sd) / 2;
     const double least_spread = is_too_large || has_diverged_ ? collapsed_spread : 1e-9;
     if (run_.ensemble.members > 1 && now.prior_spread < least_spread * now.error_sd)
       return report_collapse(type, now);
@@ -117,11 +118,12 @@ class Examination {
     ailments.push_back(fmt::format(
         "the observation errors of '{}' disagree with the innovations: {}they were given as "
         "{:.3g}, but look more like {:.3g} (chi-squared per observation is {:.3g}, and should be "
-        "near 1). {} their error_sd. If that is right, the forecast's error is {}",
-        type, when_, now.error_sd, estimate, consistency(now), is_too_large ? "Raise" : "Lower",
-        is_too_large
-            ? "larger than the filter assumes. " + remedy()
-            : "smaller than the filter assumes: lower the inflation or background.scale."));
+        "near 1). {}",
+        type, when_, now.error_sd, estimate, consistency(now),
+        is_too_large ? "Raise their error_sd. If that is right, the forecast's error is larger "
+                       "than the filter assumes. " +
+                           remedy()
+                     : "Lower their error_sd."));
   }
 
   Run& run_;
