@@ -20,7 +20,10 @@ Preset transport_preset() {
                 background = { sd = 0.3, radius = 4000 }
               )"},
               {{"kf"}, "background = { sd = 1, radius = 5500 }"},
-              {{"enoi"}, "enoi = { sample_interval = 6, scale = 0.3 }"},
+              {{"enoi"}, R"(
+                enoi = { sample_interval = 31, scale = 0.3 }
+                localization.radius = 3000
+              )"},
           }};
 }
 
