@@ -5,6 +5,7 @@ file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${layers})
 
 # Everything, with its internal names visible: for the command, the tests and the benchmarks.
 add_library(kalmia_internal STATIC ${sources})
+kalmia_unite(kalmia_internal)
 target_include_directories(kalmia_internal PUBLIC ${PROJECT_SOURCE_DIR}/include .)
 target_link_libraries(kalmia_internal PUBLIC kalmia_dependencies)
 set_source_files_properties(core/version.cpp PROPERTIES

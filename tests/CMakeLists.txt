@@ -19,6 +19,7 @@ add_library(kalmia_test_support STATIC ${support})
 target_compile_definitions(kalmia_test_support PUBLIC
   CATCH_CONFIG_FAST_COMPILE CATCH_CONFIG_NO_POSIX_SIGNALS)
 target_include_directories(kalmia_test_support PUBLIC .)
+target_compile_options(kalmia_test_support PUBLIC -O0)  # the time goes into the library, not here
 target_link_libraries(kalmia_test_support PUBLIC Catch2::Catch2 kalmia_toy_models kalmia_internal)
 
 # Each folder of *_test.cpp files is one program. All its cases run on one rank; those tagged
@@ -29,8 +30,8 @@ list(REMOVE_DUPLICATES suites)
 foreach(suite IN LISTS suites)
   file(GLOB sources ${suite}/*.cpp)
   add_executable(test_${suite} ${sources})
+  kalmia_unite(test_${suite})
   target_link_libraries(test_${suite} PRIVATE kalmia_test_support)
-  target_compile_options(test_${suite} PRIVATE -O0)  # the time goes into the library, not here
   kalmia_add_test(${suite} test_${suite} -w NoTests)
   execute_process(COMMAND grep -qF "[mpi]" ${sources} RESULT_VARIABLE serial_only)
   if(NOT serial_only)
