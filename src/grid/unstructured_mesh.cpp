@@ -134,7 +134,7 @@ std::vector<Cell> triangles_on_sphere(const Nodes& nodes, const Columns& columns
   return cells;
 }
 
-std::vector<Cell> triangulate(const Nodes& nodes) {
+std::vector<Cell> delaunay_cells(const Nodes& nodes) {
   const Columns columns = distinct(nodes);
   if (columns.size() < 2) return {};
   if (const auto normal = normal_of_line(nodes, columns)) return segments(nodes, columns, *normal);
@@ -155,7 +155,7 @@ std::shared_ptr<const Mesh> make_unstructured_mesh(const Geometry& geometry,
              corner, count - 1);
     }
   }
-  CellLayout layout{.shape = {count, 1}, .is_structured = false, .make_cells = triangulate};
+  CellLayout layout{.shape = {count, 1}, .is_structured = false, .make_cells = delaunay_cells};
   if (!triangles.empty()) {
     layout.make_cells = [given = std::move(triangles)](const Nodes& /*nodes*/) {
       std::vector<Cell> cells;
