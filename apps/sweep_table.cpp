@@ -117,7 +117,7 @@ std::string sweep_table(const Sweep& sweep) {
 }
 
 std::string sweep_csv(const Sweep& sweep) {
-  constexpr std::array status_names{"ok", "diverged", "failed"};
+  constexpr std::array outcome_names{"ok", "diverged", "failed"};
   std::string csv;
   for (const SweepAxis& axis : sweep.axes) csv += csv_field(axis.key) + ",";
   csv += "seed,status,rmse_analysis,rmse_forecast,spread_analysis,directory\n";
@@ -125,7 +125,7 @@ std::string sweep_csv(const Sweep& sweep) {
     const SweepRun& run = sweep.runs[number];
     for (const std::string& value : sweep.values_of(number / sweep.seeds))
       csv += csv_field(value) + ",";
-    csv += fmt::format("{},{},{},{},{},{}\n", run.seed, status_names[std::size_t(run.status)],
+    csv += fmt::format("{},{},{},{},{},{}\n", run.seed, outcome_names[std::size_t(run.status)],
                        csv_field(run.analysis_rmse), csv_field(run.forecast_rmse),
                        csv_field(run.spread), Sweep::directory_of(number));
   }

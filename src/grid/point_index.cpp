@@ -4,10 +4,9 @@
 #include <nanoflann.hpp>
 
 namespace kalmia {
-namespace {
 
-/// The names of these two classes' members are nanoflann's.
-struct Cloud {
+/// The tree's points. The names of its members and the Collector's are nanoflann's.
+struct PointCloud {
   std::vector<Embedded> points;
 
   std::size_t kdtree_get_point_count() const { return points.size(); }
@@ -17,6 +16,8 @@ struct Cloud {
     return false;
   }
 };
+
+namespace {
 
 struct Collector {
   double squared_radius;
@@ -46,12 +47,12 @@ void sort_distinct(std::vector<Index>& indices, Index bound) {
 }  // namespace
 
 struct PointIndex::Tree {
-  using Metric = nanoflann::L2_Simple_Adaptor<double, Cloud, double, std::size_t>;
+  using Metric = nanoflann::L2_Simple_Adaptor<double, PointCloud, double, std::size_t>;
 
   explicit Tree(std::vector<Embedded> points) : cloud{std::move(points)}, index(4, cloud, {24}) {}
 
-  Cloud cloud;
-  nanoflann::KDTreeSingleIndexAdaptor<Metric, Cloud, 4, std::size_t> index;
+  PointCloud cloud;
+  nanoflann::KDTreeSingleIndexAdaptor<Metric, PointCloud, 4, std::size_t> index;
 };
 
 PointIndex::PointIndex(std::vector<Embedded> points)

@@ -9,7 +9,7 @@ namespace kalmia {
 namespace {
 
 /// The type, and the box's place in x, y, z and time.
-using Box = std::array<double, 5>;
+using BoxKey = std::array<double, 5>;
 
 /// For each type, whether the list has its name, in any letter case.
 std::vector<bool> listed(const std::vector<ObservationType>& types,
@@ -38,17 +38,17 @@ Position horizontal_box(const Geometry& geometry, const Record& record, double s
   return {std::floor((turns - std::floor(turns)) * boxes), band};
 }
 
-Box box_of(const Geometry& geometry, const Record& record, const std::vector<double>& sizes) {
+BoxKey box_of(const Geometry& geometry, const Record& record, const std::vector<double>& sizes) {
   const Position place = horizontal_box(geometry, record, sizes[0]);
-  Box box{double(record.type), place.x, place.y,
-          sizes.size() > 1 ? std::floor(geometry.vertical(record.z) / sizes[1]) : record.z,
-          sizes.size() > 2 ? std::floor(record.time / sizes[2]) : 0};
+  BoxKey box{double(record.type), place.x, place.y,
+             sizes.size() > 1 ? std::floor(geometry.vertical(record.z) / sizes[1]) : record.z,
+             sizes.size() > 2 ? std::floor(record.time / sizes[2]) : 0};
   // Equal boxes must have equal bits: no NaN, and adding 0 turns −0 into +0.
   for (double& part : box) part = std::isnan(part) ? infinity : part + 0.;
   return box;
 }
 
-int rank_of(const Box& box, int ranks) {
+int rank_of(const BoxKey& box, int ranks) {
   const std::uint64_t hash = stable_hash({reinterpret_cast<const char*>(box.data()), sizeof box});
   return int((hash >> 24) % ranks);
 }
@@ -170,7 +170,7 @@ void QualityControl::reduce_boxes(const Communicator& comm, const Boxes& boxes, 
   const Route route(comm, destinations);
   ObservationSet met = observations.sent(route);
 
-  std::vector<std::pair<Box, Index>> keys;
+  std::vector<std::pair<BoxKey, Index>> keys;
   keys.reserve(met.size());
   for (const Record& record : met.records) {
     keys.emplace_back(box_of(geometry_, record, boxes.sizes), record.number);
