@@ -108,7 +108,7 @@ std::optional<Error> try_once(const std::vector<std::string>& command, Patience&
   constexpr useconds_t nap = 50'000;
   const Mailbox mailbox;
   setenv(launch_directory_variable, mailbox.path.c_str(), 1);
-  Job job(command);
+  LaunchedJob job(command);
   std::optional<Beat> last_beat;
   std::optional<Error> cause;
   double silence = 0;

@@ -37,7 +37,7 @@ std::vector<pid_t> own_children() {
 
 }  // namespace
 
-Job::Job(const std::vector<std::string>& command) : others_(own_children()) {
+LaunchedJob::LaunchedJob(const std::vector<std::string>& command) : others_(own_children()) {
   prctl(PR_SET_CHILD_SUBREAPER, 1);  // orphaned ranks become this process's children
   std::vector<std::string> words = command;
   std::vector<char*> arguments;
@@ -49,7 +49,7 @@ Job::Job(const std::vector<std::string>& command) : others_(own_children()) {
   if (error != 0) reject("cannot start '{}': {}", command[0], std::strerror(error));
 }
 
-std::optional<int> Job::poll() {
+std::optional<int> LaunchedJob::poll() {
   int status = 0;
   for (pid_t ended = 0; (ended = waitpid(-1, &status, WNOHANG)) > 0;) {
     if (ended == process_) status_ = status;
@@ -57,11 +57,11 @@ std::optional<int> Job::poll() {
   return status_;
 }
 
-void Job::signal(int number) const {
+void LaunchedJob::signal(int number) const {
   if (!status_) kill(process_, number);
 }
 
-void Job::end_all() {
+void LaunchedJob::end_all() {
   // The launcher gets a moment to end its ranks on other nodes, which it does on a second SIGINT.
   const double start = wall_seconds();
   for (int interrupts = 0; !poll() && wall_seconds() - start < 2; usleep(nap)) {

@@ -9,10 +9,10 @@
 namespace kalmia {
 
 /// A child process, and whatever it starts.
-class Job {
+class LaunchedJob {
  public:
   /// Rejects a command that cannot be started.
-  explicit Job(const std::vector<std::string>& command);
+  explicit LaunchedJob(const std::vector<std::string>& command);
 
   /// The status as waitpid gives it, once the child has ended.
   std::optional<int> poll();

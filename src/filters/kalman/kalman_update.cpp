@@ -62,10 +62,10 @@ std::vector<Row> gather_rows(const FullCovariance& p, const ScaledObservations& 
 
 /// Empty if another rank holds it.
 std::span<const double> column_at(const FullCovariance& p, Index place) {
-  constexpr Index block = BlockMatrix::block;
+  constexpr Index width = BlockMatrix::block;
   const int ranks = p.comm().size();
-  if (place / block % ranks != p.comm().rank()) return {};
-  return p.blocks().local().column(place / block / ranks * block + place % block);
+  if (place / width % ranks != p.comm().rank()) return {};
+  return p.blocks().local().column(place / width / ranks * width + place % width);
 }
 
 Vector observed_variances(const FullCovariance& p, const std::vector<Row>& rows, Index records) {

@@ -118,7 +118,7 @@ Vector RitzPairs::variance_reduction(Index rows) const {
 }
 
 Control InnerLoop::minimise(double cost, Control descent, double target, RitzPairs& ritz,
-                            const Progress& progress) const {
+                            const IterationReport& progress) const {
   const SpectralPreconditioner precondition(comm, ritz);
   std::vector<Control> basis;
   Recurrence t;

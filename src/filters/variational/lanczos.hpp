@@ -40,7 +40,7 @@ struct InnerLoop {
   /// `target` or the iterations are spent, and returns the step. Pairs that `ritz` holds
   /// precondition it; if it holds none, it gets this loop's. Collective.
   Control minimise(double cost, Control descent, double target, RitzPairs& ritz,
-                   const Progress& progress) const;
+                   const IterationReport& progress) const;
 };
 
 }  // namespace kalmia

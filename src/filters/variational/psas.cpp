@@ -46,7 +46,7 @@ CovarianceOperator::Selection observed_rows(const ScaledObservations& observatio
 /// Returns the relative residual of x, which starts as zero.
 double conjugate_gradients(const Communicator& comm, const LinearMap& matrix,
                            const LinearMap& precondition, const Vector& d,
-                           const PsasOptions& options, const Progress& progress, Vector& x) {
+                           const PsasOptions& options, const IterationReport& progress, Vector& x) {
   const double initial = norm(comm, d);
   const double target = options.tolerance * initial;
   Vector r = d;
@@ -85,7 +85,7 @@ double conjugate_gradients(const Communicator& comm, const LinearMap& matrix,
 
 PsasSolution solve_psas(const ScaledObservations& observations, const CovarianceTerms& terms,
                         const LinearMap& opaque, const PsasOptions& options,
-                        const Progress& progress) {
+                        const IterationReport& progress) {
   const Communicator& comm = observations.layout().comm;
   const CovarianceOperator::Selection observed = observed_rows(observations);
   const Vector d = observations.innovations();

@@ -29,6 +29,6 @@ struct PsasSolution {
 /// ½ xᵀ(HBHᵀ + R) x − xᵀd. B is the sum of the terms, or else `opaque`. Collective.
 PsasSolution solve_psas(const ScaledObservations& observations, const CovarianceTerms& terms,
                         const LinearMap& opaque, const PsasOptions& options,
-                        const Progress& progress);
+                        const IterationReport& progress);
 
 }  // namespace kalmia

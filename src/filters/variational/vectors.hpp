@@ -31,6 +31,6 @@ double dot(const Communicator& comm, const Vector& a, const Vector& b);
 double norm(const Communicator& comm, const Vector& x);
 
 /// Called after each iteration of a solver, with the cost and the norm of its gradient.
-using Progress = std::function<void(double cost, double gradient_norm)>;
+using IterationReport = std::function<void(double cost, double gradient_norm)>;
 
 }  // namespace kalmia
