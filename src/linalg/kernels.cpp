@@ -20,14 +20,15 @@
 #define HWY_TARGET_INCLUDE "linalg/kernels.cpp"
 // clang-format off
 #include <hwy/foreach_target.h>
+#include <hwy/cache_control.h>
 #include <hwy/highway.h>
 #include <hwy/contrib/math/math-inl.h>
 #include "linalg/simd/vectors-inl.hpp"
+#include "linalg/simd/transposes-inl.hpp"
 #include "linalg/simd/products-inl.hpp"
 #include "linalg/simd/householder-inl.hpp"
 #include "linalg/simd/shifted_solves-inl.hpp"
 #include "linalg/simd/regressions-inl.hpp"
-#include "linalg/simd/transposes-inl.hpp"
 #include "linalg/simd/elementwise-inl.hpp"
 // clang-format on
 

@@ -46,6 +46,7 @@ struct Tridiagonal {
   double* diagonal;
   double* off_diagonal;
   double* tau;
+  double* overlaps;  ///< of every other reflector with the one before
 };
 
 /// For each row i and shift s of T + shift = L D Lᵀ: L's subdiagonal, and weight / D.
@@ -93,11 +94,10 @@ struct Kernels {
   void (*multiply)(Factor a, Index rows, Index inner, Panel b, Index width, Panel c,
                    bool accumulate);
 
-  /// A = Q T Qᵀ. The rows of A become the reflectors of Q. `scratch` has three rows.
+  /// A = Q T Qᵀ. The rows of A become the reflectors of Q. `scratch` has two rows.
   void (*tridiagonalize)(Panel a, Index n, Tridiagonal t, Panel scratch);
   /// B = QᵀB, or B = QB.
-  void (*reflect)(Panel reflectors, const double* tau, Index n, Panel b, Index width,
-                  bool transposed);
+  void (*reflect)(Panel reflectors, Tridiagonal t, Index n, Panel b, Index width, bool transposed);
   void (*factor_shifted)(Tridiagonal t, Index n, const double* shifts, const double* weights,
                          Index count, ShiftedFactors factors);
   /// X = Σ weight (T + shift)⁻¹ B. `scratch` holds 8 n vectors.

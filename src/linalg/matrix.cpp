@@ -11,11 +11,13 @@ namespace kalmia {
 namespace {
 
 constexpr Index cache_line = 64;
-constexpr Index mapped_from = 4 << 20;
+constexpr Index huge_page = 2 << 20;
+constexpr Index mapped_from = huge_page / 2;  // one fault in place of hundreds
 
 // The spare line lets a SIMD load run past the last value.
 Index bytes_for(Index count) {
-  return round_up(count * Index{sizeof(double)}, cache_line) + cache_line;
+  const Index bytes = count * Index{sizeof(double)} + cache_line;
+  return round_up(bytes, bytes < mapped_from ? cache_line : huge_page);
 }
 
 void* allocate_zeros(Index bytes) {

@@ -7,7 +7,7 @@ namespace kalmia {
 double ShiftedSolver::reduce(Panel m, Index n) {
   const Panel vectors = scratch_panel(vectors_, 6, n);
   reflectors_ = m;
-  tridiagonal_ = {vectors[3], vectors[4], vectors[5]};
+  tridiagonal_ = {vectors[2], vectors[3], vectors[4], vectors[5]};
   n_ = n;
   kernels_.tridiagonalize(m, n, tridiagonal_, vectors);
   double bound = 0;  // Gershgorin's
@@ -33,7 +33,7 @@ void ShiftedSolver::apply(const PoleSum& f, Panel block, Index count, Panel resu
   const Panel lower = scratch_panel(factors_, 2 * n_, poles + 1);
   const Panel gain{lower[n_], lower.stride};
   kernels_.factor_shifted(tridiagonal_, n_, table[0], table[1], poles + 1, {lower, gain});
-  kernels_.reflect(reflectors_, tridiagonal_.tau, n_, block, count + 1, true);
+  kernels_.reflect(reflectors_, tridiagonal_, n_, block, count + 1, true);
 
   double* const solved = vectors_.data();  // (I + T)⁻¹ Qᵀb
   double carried = 0;
@@ -48,7 +48,7 @@ void ShiftedSolver::apply(const PoleSum& f, Panel block, Index count, Panel resu
 
   forward_.reshape(8 * widest_vector, n_);
   kernels_.solve_shifted({lower, gain}, n_, poles, block, count, result, forward_.data());
-  kernels_.reflect(reflectors_, tridiagonal_.tau, n_, result, count, false);
+  kernels_.reflect(reflectors_, tridiagonal_, n_, result, count, false);
 }
 
 }  // namespace kalmia

@@ -20,7 +20,7 @@ bool Block::is_live(Index column) const {
 }
 
 Index Block::parcel_columns() const {
-  constexpr Index cached_values = 1 << 16;
+  constexpr Index cached_values = 90000;
   return std::clamp<Index>(cached_values / column_size() / widest_vector, 1, 8) * widest_vector;
 }
 

@@ -19,8 +19,9 @@ class EnsembleSpace {
   void analyse(Panel system, std::span<const Weighted> observations, DomainState state);
 
  private:
-  /// The rows of S or of E, a few at a time so that they stay in the first-level cache.
-  Index chunk_rows() const { return std::max<Index>(32, 3072 / padded(members_) / 4 * 4); }
+  /// The rows of S or of E are taken a few at a time, so that they stay in the first-level cache:
+  /// all of them for a small ensemble, and one strip for a large one.
+  Index chunk_rows() const { return members_ > 80 ? 120 : 3072 / padded(members_) / 4 * 4; }
   Panel pack(std::span<const Weighted> observations, ScaledRow (*row_of)(const Weighted&),
              double* projection);
   void add_perturbations(std::span<const Weighted> observations, Panel solved, Index rows,

@@ -14,6 +14,7 @@ void NeighbourSearch::move_anchor(std::span<const Position> positions,
   }
   anchored_types_ = &is_allowed;
   pool_.index().within(anchor_, pool_.widest_radius() + margin(), candidates_);
+  for (const Index i : candidates_) __builtin_prefetch(&pool_.entries()[i].site);
   std::erase_if(candidates_, [&](Index i) { return is_allowed[pool_.entries()[i].type] == 0; });
   const Panel sites = scratch_panel(sites_, 4, std::ssize(candidates_));
   for (Index c = 0; c < std::ssize(candidates_); ++c) {

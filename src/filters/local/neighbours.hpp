@@ -27,7 +27,7 @@ class NeighbourSearch {
  private:
   void move_anchor(std::span<const Position> positions,
                    const std::vector<std::uint8_t>& is_allowed);
-  double margin() const { return pool_.widest_radius() / 3; }
+  double margin() const { return pool_.widest_radius() / 2; }
 
   const Pool& pool_;
   const Geometry& geometry_;

@@ -5,57 +5,63 @@ HWY_BEFORE_NAMESPACE();
 namespace kalmia::HWY_NAMESPACE {
 
 /// One sweep over the matrix does both halves of a step: it applies the previous reflector,
-/// A −= v wᵀ + w vᵀ, and multiplies by the next, A u = by_column + by_row.
+/// A −= v wᵀ + w vᵀ, and multiplies by the next, product = A u.
 struct Sweep {
   const double* v;
   const double* w;
   const double* u;
-  double* by_column;
-  double* by_row;
+  double* product;
 };
 
-inline constexpr int sweep_rows = lanes >= 4 ? 4 : lanes;
-
-struct SweepRows {
-  template <int Rows>
-  static HWY_INLINE void run(Panel a, Index first, Sweep sweep) {
-    Vector v_row[Rows];
-    Vector w_row[Rows];
-    Vector u_row[Rows];
-    Vector dots[Rows];
-    for (int r = 0; r < Rows; ++r) {
-      v_row[r] = splat(sweep.v[first + r]);
-      w_row[r] = splat(sweep.w[first + r]);
-      u_row[r] = splat(sweep.u[first + r]);
-      dots[r] = zero();
-    }
-    const Index diagonal = first / lanes * lanes;
-    for (Index j = 0; j < diagonal; j += lanes) {
-      const Vector v = load(sweep.v + j);
-      const Vector w = load(sweep.w + j);
-      const Vector u = load(sweep.u + j);
-      Vector sum = load(sweep.by_column + j);
-      for (int r = 0; r < Rows; ++r) {
-        const Vector updated =
-            hn::NegMulAdd(v_row[r], w, hn::NegMulAdd(w_row[r], v, load(a[first + r] + j)));
-        store(updated, a[first + r] + j);
-        sum = hn::MulAdd(updated, u_row[r], sum);
-        dots[r] = hn::MulAdd(updated, u, dots[r]);
-      }
-      store(sum, sweep.by_column + j);
-    }
-    // The diagonal block is stored whole, so its columns alone cover it.
-    const Vector v = load(sweep.v + diagonal);
-    const Vector w = load(sweep.w + diagonal);
-    Vector sum = first == diagonal ? zero() : load(sweep.by_column + diagonal);
+/// Some rows of one block row. Left of the diagonal block they add to the product by their columns
+/// and, in `dots`, by their rows; that block is stored whole, so its columns alone cover it.
+template <int Rows>
+HWY_INLINE void sweep_rows(Panel a, Index first, Index diagonal, Sweep sweep, Vector* dots,
+                           Vector& on_diagonal) {
+  Vector v_row[Rows];
+  Vector w_row[Rows];
+  Vector u_row[Rows];
+  for (int r = 0; r < Rows; ++r) {
+    v_row[r] = splat(sweep.v[first + r]);
+    w_row[r] = splat(sweep.w[first + r]);
+    u_row[r] = splat(sweep.u[first + r]);
+  }
+  for (Index j = 0; j < diagonal; j += lanes) {
+    const Vector v = load(sweep.v + j);
+    const Vector w = load(sweep.w + j);
+    const Vector u = load(sweep.u + j);
+    Vector sum = load(sweep.product + j);
     for (int r = 0; r < Rows; ++r) {
       const Vector updated =
-          hn::NegMulAdd(v_row[r], w, hn::NegMulAdd(w_row[r], v, load(a[first + r] + diagonal)));
-      store(updated, a[first + r] + diagonal);
+          hn::NegMulAdd(v_row[r], w, hn::NegMulAdd(w_row[r], v, load(a[first + r] + j)));
+      store(updated, a[first + r] + j);
       sum = hn::MulAdd(updated, u_row[r], sum);
-      sweep.by_row[first + r] = total(dots[r]);
+      dots[r] = hn::MulAdd(updated, u, dots[r]);
     }
-    store(sum, sweep.by_column + diagonal);
+    store(sum, sweep.product + j);
+  }
+  const Vector v = load(sweep.v + diagonal);
+  const Vector w = load(sweep.w + diagonal);
+  for (int r = 0; r < Rows; ++r) {
+    const Vector updated =
+        hn::NegMulAdd(v_row[r], w, hn::NegMulAdd(w_row[r], v, load(a[first + r] + diagonal)));
+    store(updated, a[first + r] + diagonal);
+    on_diagonal = hn::MulAdd(updated, u_row[r], on_diagonal);
+  }
+}
+
+struct SweepBlockRow {
+  template <int Rows>
+  static HWY_INLINE void run(Panel a, Index diagonal, Sweep sweep) {
+    Vector dots[lanes];
+
+#pragma GCC unroll 8
+    for (int r = 0; r < lanes; ++r) dots[r] = zero();
+    Vector upper = zero();
+    Vector lower = zero();
+    sweep_rows<std::min(Rows, 4)>(a, diagonal, diagonal, sweep, dots, upper);
+    if constexpr (Rows > 4) sweep_rows<Rows - 4>(a, diagonal + 4, diagonal, sweep, dots + 4, lower);
+    store(diagonal > 0 ? upper + lower + totals(dots) : upper + lower, sweep.product + diagonal);
   }
 };
 
@@ -85,84 +91,108 @@ inline void tridiagonalize(Panel a, Index n, Tridiagonal t, Panel scratch) {
     const double norm2 = total(squares);
     const double beta = -std::copysign(std::sqrt(norm2), u[m - 1]);
     const double tau = norm2 > negligible ? 1 / (norm2 - beta * u[m - 1]) : 0;
-    u[m - 1] -= beta;
     t.off_diagonal[m - 1] = beta;
     t.tau[m] = tau;
+    // u[m − 1] −= beta, as a whole vector: a vector load would stall behind a scalar store.
+    const Index last = (m - 1) / lanes * lanes;
+    const auto is_last = hn::Eq(hn::Iota(Tag(), 0), splat(double(m - 1 - last)));
+    store(load(u + last) - hn::IfThenElseZero(is_last, splat(beta)), u + last);
 
-    const Sweep sweep{v, w, u, scratch[1], scratch[2]};
-    for (Index i = 0; i < m; i += sweep_rows) run_with<SweepRows, sweep_rows>(m - i, a, i, sweep);
+    const Sweep sweep{v, w, u, scratch[1]};
+    for (Index i = 0; i < last; i += lanes) SweepBlockRow::run<lanes>(a, i, sweep);
+    run_with<SweepBlockRow, lanes>(m - last, a, last, sweep);
 
     // w = τ A u − (τ²/2)(uᵀA u) u
     Vector curvature = zero();
     for (Index j = 0; j < m; j += lanes) {
-      const Vector product = keep_first(m - j, load(sweep.by_column + j) + load(sweep.by_row + j));
+      const Vector product = keep_first(m - j, load(sweep.product + j));
       store(product * splat(tau), w + j);
       curvature = hn::MulAdd(product, load(u + j), curvature);
     }
-    const Vector along_u = splat(tau / 2 * (tau * total(curvature)));
+    const Vector along_u = splat(tau / 2) * (splat(tau) * hn::SumOfLanes(Tag(), curvature));
     for (Index j = 0; j < m; j += lanes)
       store(hn::NegMulAdd(along_u, load(u + j), load(w + j)), w + j);
     v = u;
   }
-}
-
-inline constexpr int most_strip_vectors = lanes == 8 ? 8 : 6;
-
-/// One pass over some rows of a strip: B −= applied amountsᵀ, and then dots = Bᵀ coming.
-template <int Vectors>
-HWY_INLINE void update_and_dot(Panel b, Index rows, const double* applied, const Vector* amounts,
-                               const double* coming, Vector* dots) {
-  constexpr int chains = Vectors == 1 ? 4 : Vectors <= 3 ? 2 : 1;  // to hide the sums' latency
-  Vector sums[chains][Vectors];
-  for (int c = 0; c < chains; ++c) {
-    for (int v = 0; v < Vectors; ++v) sums[c][v] = zero();
-  }
-  const auto update = [&](Index i, Vector* sum) HWY_ATTR {
-    const Vector along = splat(applied[i]);
-    const Vector next = splat(coming[i]);
-    for (int v = 0; v < Vectors; ++v) {
-      const Vector updated = hn::NegMulAdd(along, amounts[v], load(b[i] + v * lanes));
-      store(updated, b[i] + v * lanes);
-      sum[v] = hn::MulAdd(next, updated, sum[v]);
-    }
-  };
-  Index i = 0;
-  for (; i + chains <= rows; i += chains) {
-    for (int c = 0; c < chains; ++c) update(i + c, sums[c]);
-  }
-  for (; i < rows; ++i) update(i, sums[0]);
-  for (int v = 0; v < Vectors; ++v) {
-    if constexpr (chains == 4) sums[1][v] = sums[1][v] + (sums[2][v] + sums[3][v]);
-    if constexpr (chains >= 2) sums[0][v] = sums[0][v] + sums[1][v];
-    dots[v] = sums[0][v];
+  for (Index m = n - 1; m >= 1; m -= 2) {
+    Vector sum = zero();
+    for (Index j = 0; j < m; j += lanes) sum = hn::MulAdd(load(a[m] + j), load(a[m - 1] + j), sum);
+    t.overlaps[m] = total(sum);
   }
 }
 
-/// Each pass applies one reflector to a strip of B and takes the next one's dot products.
+/// Two neighbouring reflectors, in the order in which they apply.
+struct ReflectorPair {
+  const double* first;
+  const double* second;
+  Index length;
+};
+
+/// Each pass applies two reflectors to a strip of B and takes the dot products of the next two. One
+/// at a time, the stores could not keep up with the arithmetic.
 struct ReflectStrip {
-  template <int Vectors>
-  static HWY_NOINLINE void run(Panel reflectors, const double* tau, Index n, Panel b,
-                               bool transposed) {
-    const Index step = transposed ? -1 : 1;
-    Vector amounts[Vectors];
-    for (int v = 0; v < Vectors; ++v) amounts[v] = zero();
-    Index current = transposed ? n - 1 : 1;  // the first pass applies nothing
-    for (Index next = current, passes = 0; passes < n; current = next, next += step, ++passes) {
-      if (passes == n - 1) next = current;
-      Vector dots[Vectors];
-      update_and_dot<Vectors>(b, std::max(current, next), reflectors[current], amounts,
-                              reflectors[next], dots);
-      for (int v = 0; v < Vectors; ++v) amounts[v] = dots[v] * splat(tau[next]);
+  template <int Vectors, bool Updates, bool Sums>
+  static HWY_INLINE void pass(Panel b, Range rows, ReflectorPair applied,
+                              const Vector (*amounts)[Vectors], ReflectorPair coming,
+                              Vector (*dots)[Vectors]) {
+    for (Index i = rows.begin; i < rows.end; ++i) {
+      Vector row[Vectors];
+      for (int v = 0; v < Vectors; ++v) row[v] = load(b[i] + v * lanes);
+      if constexpr (Updates) {
+        const Vector first = splat(applied.first[i]);
+        const Vector second = splat(applied.second[i]);
+        for (int v = 0; v < Vectors; ++v) {
+          row[v] =
+              hn::NegMulAdd(second, amounts[1][v], hn::NegMulAdd(first, amounts[0][v], row[v]));
+          store(row[v], b[i] + v * lanes);
+        }
+      }
+      if constexpr (Sums) {
+        const Vector first = splat(coming.first[i]);
+        const Vector second = splat(coming.second[i]);
+        for (int v = 0; v < Vectors; ++v) {
+          dots[0][v] = hn::MulAdd(first, row[v], dots[0][v]);
+          dots[1][v] = hn::MulAdd(second, row[v], dots[1][v]);
+        }
+      }
     }
+  }
+
+  template <int Vectors>
+  static HWY_NOINLINE void run(Panel reflectors, const double* tau, const double* overlaps, Index n,
+                               Panel b, bool transposed) {
+    Vector amounts[2][Vectors];
+    for (int v = 0; v < Vectors; ++v) amounts[0][v] = amounts[1][v] = zero();
+    ReflectorPair applied{nullptr, nullptr, 0};
+    for (Index longer = transposed ? n - 1 : 1 + n % 2; longer >= 1 && longer < n;
+         longer += transposed ? -2 : 2) {
+      const Index first = transposed ? longer : longer - 1;
+      const Index second = transposed ? longer - 1 : longer;
+      const ReflectorPair coming{reflectors[first], reflectors[second], longer};
+      const Index both = std::min(applied.length, longer);
+      Vector dots[2][Vectors];
+      for (int v = 0; v < Vectors; ++v) dots[0][v] = dots[1][v] = zero();
+      pass<Vectors, false, true>(b, {both, longer}, applied, amounts, coming, dots);
+      pass<Vectors, true, true>(b, {0, both}, applied, amounts, coming, dots);
+      pass<Vectors, true, false>(b, {both, applied.length}, applied, amounts, coming, dots);
+      for (int v = 0; v < Vectors; ++v) {
+        amounts[0][v] = splat(tau[first]) * dots[0][v];
+        amounts[1][v] =
+            splat(tau[second]) * hn::NegMulAdd(splat(overlaps[longer]), amounts[0][v], dots[1][v]);
+      }
+      applied = coming;
+    }
+    pass<Vectors, true, false>(b, {0, applied.length}, applied, amounts, applied, nullptr);
   }
 };
 
-inline void reflect(Panel reflectors, const double* tau, Index n, Panel b, Index width,
+inline void reflect(Panel reflectors, Tridiagonal t, Index n, Panel b, Index width,
                     bool transposed) {
+  constexpr int most = lanes == 8 ? 4 : 3;
   for (Index j = 0; j < width && n > 1;) {
-    const Index vectors = strip_vectors(width - j, most_strip_vectors);
-    run_with<ReflectStrip, most_strip_vectors>(vectors, reflectors, tau, n,
-                                               Panel{b.data + j, b.stride}, transposed);
+    const Index vectors = strip_vectors(width - j, most);
+    run_with<ReflectStrip, most>(vectors, reflectors, t.tau, t.overlaps, n,
+                                 Panel{b.data + j, b.stride}, transposed);
     j += vectors * lanes;
   }
 }

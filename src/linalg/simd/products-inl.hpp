@@ -94,6 +94,10 @@ struct PackRows {
 
 inline void pack(const ScaledRow* rows, Index count, Index n, Panel s, double* projection) {
   for (Index i = 0; i < count; i += 4) {
+    for (Index ahead = i + 4; ahead < std::min(i + 8, count); ++ahead) {
+      for (Index j = 0; j < std::min<Index>(n, 64); j += widest_vector)
+        __builtin_prefetch(rows[ahead].values + j);
+    }
     run_with<PackRows, 4>(count - i, rows + i, n, Panel{s[i], s.stride}, projection);
   }
 }

@@ -4,6 +4,38 @@
 HWY_BEFORE_NAMESPACE();
 namespace kalmia::HWY_NAMESPACE {
 
+inline constexpr int most_strip_vectors = lanes == 8 ? 8 : 6;
+
+/// One pass over some rows of a strip: B −= applied amountsᵀ, and then dots = Bᵀ coming.
+template <int Vectors>
+HWY_INLINE void update_and_dot(Panel b, Index rows, const double* applied, const Vector* amounts,
+                               const double* coming, Vector* dots) {
+  constexpr int chains = Vectors == 1 ? 4 : Vectors <= 3 ? 2 : 1;  // to hide the sums' latency
+  Vector sums[chains][Vectors];
+  for (int c = 0; c < chains; ++c) {
+    for (int v = 0; v < Vectors; ++v) sums[c][v] = zero();
+  }
+  const auto update = [&](Index i, Vector* sum) HWY_ATTR {
+    const Vector along = splat(applied[i]);
+    const Vector next = splat(coming[i]);
+    for (int v = 0; v < Vectors; ++v) {
+      const Vector updated = hn::NegMulAdd(along, amounts[v], load(b[i] + v * lanes));
+      store(updated, b[i] + v * lanes);
+      sum[v] = hn::MulAdd(next, updated, sum[v]);
+    }
+  };
+  Index i = 0;
+  for (; i + chains <= rows; i += chains) {
+    for (int c = 0; c < chains; ++c) update(i + c, sums[c]);
+  }
+  for (; i < rows; ++i) update(i, sums[0]);
+  for (int v = 0; v < Vectors; ++v) {
+    if constexpr (chains == 4) sums[1][v] = sums[1][v] + (sums[2][v] + sums[3][v]);
+    if constexpr (chains >= 2) sums[0][v] = sums[0][v] + sums[1][v];
+    dots[v] = sums[0][v];
+  }
+}
+
 /// Each pass adds one observation's increments to a strip and finds its slopes for the next.
 struct RegressStrip {
   template <int Vectors>

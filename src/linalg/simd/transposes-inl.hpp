@@ -4,33 +4,54 @@
 HWY_BEFORE_NAMESPACE();
 namespace kalmia::HWY_NAMESPACE {
 
-/// Transposes lanes × lanes values in registers.
-HWY_INLINE void transpose_square(Vector* v) {
-#if HWY_TARGET != HWY_SCALAR
-  for (int i = 0; i < lanes; i += 2) {
-    const Vector low = hn::InterleaveLower(Tag(), v[i], v[i + 1]);
-    v[i + 1] = hn::InterleaveUpper(Tag(), v[i], v[i + 1]);
-    v[i] = low;
-  }
-#endif
+/// Replaces two vectors by the even and the odd ones of their 128-bit blocks.
+HWY_INLINE void deal_blocks([[maybe_unused]] Vector& a, [[maybe_unused]] Vector& b) {
 #if HWY_TARGET == HWY_AVX3
-  for (const int gap : {2, 4}) {
-    for (int i = 0; i < lanes; ++i) {
-      if ((i & gap) != 0) continue;
-      // Highway has no shuffle of the 128-bit blocks of two vectors: the even ones, and the odd.
-      const Vector even{_mm512_shuffle_f64x2(v[i].raw, v[i + gap].raw, 0x88)};
-      v[i + gap] = Vector{_mm512_shuffle_f64x2(v[i].raw, v[i + gap].raw, 0xDD)};
-      v[i] = even;
-    }
-  }
+  const Vector even{_mm512_shuffle_f64x2(a.raw, b.raw, 0x88)};  // Highway has no such shuffle
+  b = Vector{_mm512_shuffle_f64x2(a.raw, b.raw, 0xDD)};
+  a = even;
 #elif HWY_TARGET == HWY_AVX2
-  for (int i = 0; i < 2; ++i) {
-    const Vector low = hn::ConcatLowerLower(Tag(), v[i + 2], v[i]);
-    v[i + 2] = hn::ConcatUpperUpper(Tag(), v[i + 2], v[i]);
-    v[i] = low;
-  }
+  const Vector even = hn::ConcatLowerLower(Tag(), b, a);
+  b = hn::ConcatUpperUpper(Tag(), b, a);
+  a = even;
 #endif
-  (void)v;
+}
+
+/// One of the log₂(lanes) stages of a transposition, for the vectors that are `Gap` apart.
+template <int Gap>
+HWY_INLINE void deal(Vector& a, Vector& b) {
+  if constexpr (Gap > 1) return deal_blocks(a, b);
+#if HWY_TARGET != HWY_SCALAR
+  const Vector even = hn::InterleaveLower(Tag(), a, b);
+  b = hn::InterleaveUpper(Tag(), a, b);
+  a = even;
+#endif
+}
+
+/// Transposes lanes × lanes values in registers.
+template <int Gap = 1>
+HWY_INLINE void transpose_square([[maybe_unused]] Vector* v) {
+  if constexpr (Gap < lanes) {
+#pragma GCC unroll 8
+    for (int i = 0; i < lanes; ++i) {
+      if ((i & Gap) == 0) deal<Gap>(v[i], v[i + Gap]);
+    }
+    transpose_square<2 * Gap>(v);
+  }
+}
+
+/// Lane r is the sum of the lanes of v[r].
+template <int Gap = 1>
+HWY_INLINE Vector totals(Vector* v) {
+  if constexpr (Gap < lanes) {
+#pragma GCC unroll 4
+    for (int i = 0; i < lanes; i += 2 * Gap) {
+      deal<Gap>(v[i], v[i + Gap]);
+      v[i] = v[i] + v[i + Gap];
+    }
+    return totals<2 * Gap>(v);
+  }
+  return v[0];
 }
 
 inline void transpose(Panel from, Index rows, Index columns, Panel to) {
@@ -88,9 +109,15 @@ inline void gather_columns(Panel members, const Index* first_rows, ParcelShape s
 
 inline void scatter_columns(Panel members, const Index* first_rows, ParcelShape shape, Panel parcel,
                             Index column_size) {
+  // Whole lines of an ensemble that is far larger than the caches need not be read again.
+  Index misalignment =
+      members.stride | shape.columns | Index(std::uintptr_t(members.data) / sizeof(double));
+  for (Index row = 0; row < shape.rows; ++row) misalignment |= first_rows[row];
+  const bool streams =
+      misalignment % widest_vector == 0 && members.stride * shape.members > 1 << 22;
   const Index ahead = divide_up(512, shape.rows * shape.columns);
   for (Index m = 0; m < shape.members; ++m) {
-    if (m + ahead < shape.members) prefetch_rows(members[m + ahead], first_rows, shape);
+    if (!streams && m + ahead < shape.members) prefetch_rows(members[m + ahead], first_rows, shape);
     for (Index row = 0; row < shape.rows; row += lanes) {
       Index c = 0;
       for (; c + lanes <= shape.columns; c += lanes) {
@@ -98,7 +125,9 @@ inline void scatter_columns(Panel members, const Index* first_rows, ParcelShape 
         for (int r = 0; r < lanes; ++r) v[r] = load(parcel[m] + (c + r) * column_size + row);
         transpose_square(v);
         for (int r = 0; r < lanes; ++r) {
-          if (row + r < shape.rows) store(v[r], members[m] + first_rows[row + r] + c);
+          if (row + r >= shape.rows) continue;
+          double* const to = members[m] + first_rows[row + r] + c;
+          streams ? hn::Stream(v[r], Tag(), to) : store(v[r], to);
         }
       }
       for (; c < shape.columns; ++c) {
@@ -107,6 +136,7 @@ inline void scatter_columns(Panel members, const Index* first_rows, ParcelShape 
       }
     }
   }
+  if (streams) hwy::FlushStream();
 }
 
 }  // namespace kalmia::HWY_NAMESPACE
