@@ -1,9 +1,10 @@
 // Times the analysis, and prints ratios within one run as Markdown tables.
 //
-//   benchmark_analysis [speed|general|approximations|global|growth|parallel|serial|huge]...
+//   benchmark_analysis [speed|general|approximations|global|members|growth|parallel|serial|huge]...
 //
 // The default is `speed`. KALMIA_SIMD=avx2 picks a target. Run `parallel` and `serial` under
-// mpiexec. `huge` has more than 2^31 values and needs 18 GB.
+// mpiexec. Run `growth` on its own, since it measures the peak memory. `huge` has more than 2^31
+// values and needs 18 GB.
 
 #include <map>
 
@@ -128,6 +129,9 @@ void global() {
   }
   fmt::print("ETKF of 500,000 values and 256 members: {:.3f} s, {:.0f}% of dgemm's speed\n",
              etkf.seconds, 100 * best / etkf.seconds);
+}
+
+void members() {
   const auto enkf = [](Index members) {
     return analyse({"", 200, 100, 1, 1, members, 25, 0, 0}, {.settings = "filter.method = 'enkf'"})
         .seconds;
@@ -163,10 +167,16 @@ void parallel() {
     shapes.push_back(shape);
   }
   for (const Shape& shape : shapes) {
-    const double one = alone(shape, {});
-    const double threaded = alone(shape, {.threads = ranks});
-    const double balanced = analyse(shape, {everyone()}).seconds;
-    const double unbalanced = analyse(shape, {everyone(), "parallel.balance = false"}).seconds;
+    std::array seconds{infinity, infinity, infinity, infinity};
+    for (int turn = 0; turn < 4; ++turn) {  // in turn, and the best of each: shared machines drift
+      const std::array now{
+          alone(shape, {.repeats = 1}), alone(shape, {.threads = ranks, .repeats = 1}),
+          analyse(shape, {.comm = everyone(), .repeats = 1}).seconds,
+          analyse(shape, {.comm = everyone(), .settings = "parallel.balance = false", .repeats = 1})
+              .seconds};
+      std::ranges::transform(seconds, now, seconds.begin(), std::ranges::min);
+    }
+    const auto [one, threaded, balanced, unbalanced] = seconds;
     if (everyone().is_root())
       fmt::print("| {}{} | {:.2f} | {:.2f} | {:.2f} |\n", shape.name,
                  shape.is_crowded ? ", crowded" : "", one / threaded, one / balanced,
@@ -209,9 +219,9 @@ void huge() {
 int main(int argc, char** argv) try {
   ensure_mpi();
   const std::map<std::string, void (*)()> parts{
-      {"speed", speed},   {"general", general}, {"approximations", approximations},
-      {"global", global}, {"growth", growth},   {"parallel", parallel},
-      {"serial", serial}, {"huge", huge}};
+      {"speed", speed},       {"general", general}, {"approximations", approximations},
+      {"global", global},     {"members", members}, {"growth", growth},
+      {"parallel", parallel}, {"serial", serial},   {"huge", huge}};
   for (const std::string& name : argc > 1 ? std::vector<std::string>(argv + 1, argv + argc)
                                           : std::vector<std::string>{"speed"}) {
     if (!parts.contains(name)) reject("there is no benchmark '{}'", name);

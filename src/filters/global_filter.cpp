@@ -2,6 +2,7 @@
 
 #include "core/threads.hpp"
 #include "linalg/moments.hpp"
+#include "linalg/shifted_solver.hpp"
 
 namespace kalmia {
 namespace {
@@ -81,58 +82,99 @@ LowRank solve(Scheme scheme, const BlockMatrix& st, const BlockMatrix& dt) {
   return {std::move(*left), std::move(*projected)};
 }
 
-/// Some rows of an ensemble, which need not be adjacent, and room for their anomalies.
+/// Updates some rows of an ensemble, which need not be adjacent.
 class Slab {
  public:
-  /// X(rows) += anomalies × left × rightᵀ; without `right`, `left` is square.
-  void add_product(Ensemble& ensemble, std::span<const Range> runs, const Matrix& left,
-                   const Matrix* right) {
+  /// X += anomalies × transform
+  void add_square(Ensemble& ensemble, std::span<const Range> runs, const Matrix& transform) {
     const Index members = ensemble.members;
+    const Index rows = count_rows(runs);
+    const Panel anomalies = scratch_panel(anomalies_, members, rows);
+    copy_anomalies(ensemble, runs, {0, members}, anomalies);
+    const bool is_adjacent = runs.size() == 1;
+    const Panel result = is_adjacent
+                             ? Panel{&ensemble.values(runs[0].begin, 0), ensemble.values.rows()}
+                             : scratch_panel(increments_, members, rows);
+    gemm(Op::plain, Op::plain, rows, members, members, anomalies.data, anomalies.stride,
+         transform.data(), members, is_adjacent ? 1 : 0, result.data, result.stride);
+    if (!is_adjacent) add_increments(ensemble, runs, {0, members}, result);
+  }
+
+  /// X += anomalies × L Rᵀ, given Lᵀ and Rᵀ. A few members at a time, so that however many there
+  /// are, the work stays in the cache.
+  void add_thin(Ensemble& ensemble, std::span<const Range> runs, const Matrix& lt,
+                const Matrix& rt) {
+    static const Kernels& kernels = best_kernels();
+    const Index rows = count_rows(runs);
+    const Index rank = lt.rows();
+    const std::vector<Range> groups = in_pieces({{0, ensemble.members}}, 32);
+    const Panel part = scratch_panel(anomalies_, 32, rows);
+    const Panel reduced = scratch_panel(increments_, rank, rows);
+    for (const Range members : groups) {
+      copy_anomalies(ensemble, runs, members, part);
+      kernels.multiply({lt.column(members.begin).data(), 1, rank}, rank, members.size(), part, rows,
+                       reduced, members.begin > 0);
+    }
+
+    const bool is_whole_vectors = runs.size() == 1 && rows % widest_vector == 0;
+    // Eight members at a time, which the processor can prefetch as eight streams.
+    for (Index end = ensemble.members; end > 0; end -= 8) {
+      const Range members{std::max<Index>(0, end - 8), end};
+      const Panel result = is_whole_vectors ? Panel{&ensemble.values(runs[0].begin, members.begin),
+                                                    ensemble.values.rows()}
+                                            : part;
+      kernels.multiply({rt.column(members.begin).data(), rank, 1}, members.size(), rank, reduced,
+                       rows, result, is_whole_vectors);
+      if (!is_whole_vectors) add_increments(ensemble, runs, members, part);
+    }
+  }
+
+ private:
+  static Index count_rows(std::span<const Range> runs) {
     Index rows = 0;
     for (const Range run : runs) rows += run.size();
-    anomalies_.reshape(rows, members);
-    Index done = 0;
-    for (const Range run : runs) {
-      // The columns of L sum to zero, so any member serves as the origin, and saves a pass.
-      const double* origin = &ensemble.values(run.begin, 0);
-      for (Index m = 0; m < members; ++m) {
-        const double* from = &ensemble.values(run.begin, m);
-        double* to = &anomalies_(done, m);
+    return rows;
+  }
+
+  /// The columns of L sum to zero, so any member serves as the origin, and saves a pass.
+  static void copy_anomalies(const Ensemble& ensemble, std::span<const Range> runs, Range members,
+                             Panel anomalies) {
+    const double* const origin = ensemble.values.data();
+    for (Index m = members.begin; m < members.end; ++m) {
+      const double* const from = ensemble.values.column(m).data();
+      double* to = anomalies[m - members.begin];
+      for (const Range run : runs) {
+        for (Index row = run.begin; row < run.end && m + 2 < ensemble.members;
+             row += widest_vector) {
+          __builtin_prefetch(from + 2 * ensemble.values.rows() + row);
+        }
 #pragma omp simd
-        for (Index i = 0; i < run.size(); ++i) to[i] = from[i] - origin[i];
+        for (Index i = 0; i < run.size(); ++i) to[i] = from[run.begin + i] - origin[run.begin + i];
+        to += run.size();
       }
-      done += run.size();
     }
-    const Matrix* first = &anomalies_;
-    if (right != nullptr) {
-      reduced_.reshape(rows, left.columns());
-      multiply(anomalies_, left, Op::plain, 0, reduced_.data(), rows);
-      first = &reduced_;
-    }
-    const Matrix& second = right != nullptr ? *right : left;
-    const Op op = right != nullptr ? Op::transposed : Op::plain;
-    if (runs.size() == 1)
-      return multiply(*first, second, op, 1, &ensemble.values(runs[0].begin, 0),
-                      ensemble.values.rows());
-    increments_.reshape(rows, members);
-    multiply(*first, second, op, 0, increments_.data(), rows);
-    const double* increment = increments_.data();
-    for (Index m = 0; m < members; ++m) {
+  }
+
+  static void add_increments(Ensemble& ensemble, std::span<const Range> runs, Range members,
+                             Panel increments) {
+    for (Index m = members.begin; m < members.end; ++m) {
+      const double* increment = increments[m - members.begin];
       for (const Range run : runs) {
         for (Index row = run.begin; row < run.end; ++row) ensemble.values(row, m) += *increment++;
       }
     }
   }
 
- private:
-  static void multiply(const Matrix& a, const Matrix& b, Op op_b, double keep, double* c,
-                       Index ldc) {
-    gemm(Op::plain, op_b, a.rows(), op_b == Op::plain ? b.columns() : b.rows(), a.columns(),
-         a.data(), a.rows(), b.data(), b.rows(), keep, c, ldc);
-  }
-
-  Matrix anomalies_, reduced_, increments_;
+  Matrix anomalies_, increments_;
 };
+
+Matrix transpose_of(const Matrix& matrix) {
+  Matrix result(matrix.columns(), matrix.rows());
+  for (Index j = 0; j < matrix.columns(); ++j) {
+    for (Index i = 0; i < matrix.rows(); ++i) result(j, i) = matrix(i, j);
+  }
+  return result;
+}
 
 /// Groups the analysed rows into slabs of about `slab_rows`.
 std::vector<std::vector<Range>> slabs_of(const Layout& layout, Index slab_rows) {
@@ -155,15 +197,18 @@ void apply_replicated(const LowRank& update, std::span<Ensemble* const> targets,
   const bool is_thin = 2 * rank < members;
   const Matrix left =
       is_thin
-          ? update.left.replicate({0, rank})
+          ? transpose_of(update.left.replicate({0, rank}))
           : product(update.left, Op::plain, update.right, Op::transposed).replicate({0, members});
-  const Matrix right = is_thin ? update.right.replicate({0, rank}) : Matrix();
+  const Matrix right = is_thin ? transpose_of(update.right.replicate({0, rank})) : Matrix();
+  // A slab is read twice. If it cannot stay in the cache, long rows at least stream well.
+  const Index thin_rows = members <= 4096 ? 240 : 960;
   std::vector<Slab> scratch(threads);
   for (Ensemble* ensemble : targets) {
-    const auto slabs =
-        slabs_of(*ensemble->layout, std::clamp<Index>((1 << 19) / members, 128, 1024));
+    const auto slabs = slabs_of(
+        *ensemble->layout, is_thin ? thin_rows : std::clamp<Index>((1 << 19) / members, 128, 1024));
     for_each_in_parallel(std::ssize(slabs), threads, [&](Index slab, int thread) {
-      scratch[thread].add_product(*ensemble, slabs[slab], left, is_thin ? &right : nullptr);
+      is_thin ? scratch[thread].add_thin(*ensemble, slabs[slab], left, right)
+              : scratch[thread].add_square(*ensemble, slabs[slab], left);
     });
   }
 }

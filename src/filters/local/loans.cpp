@@ -12,17 +12,36 @@ constexpr double cost_of_copying = 100;  // a value, into a parcel and out of it
 constexpr double cost_of_sending = 120;  // a value, there and back, for each of the two ranks
 constexpr double least_saving = 2e7;
 
-double column_cost(const Block& block, double nearby, double vertical_share) {
-  if (nearby == 0) return 0;
+/// The share of a column's observations that one of its levels sees, if they are spread evenly.
+double vertical_share(const Block& block, double radius) {
+  if (block.levels() == 1 || block.grid().columns() == 0) return 1;
+  Index pairs = 0;
+  for (Index a = 0; a < block.levels(); ++a) {
+    for (Index b = 0; b < block.levels(); ++b)
+      pairs += std::abs(block.height(0, a) - block.height(0, b)) >= radius ? 0 : 1;
+  }
+  return double(pairs) / square(double(block.levels()));
+}
+
+double column_cost(const Block& block, double nearby, double share) {
   const auto [n, levels] = std::array{double(block.members()), double(block.levels())};
   const double rows = double(block.rows()) / levels + widest_vector / 2.;
-  const double order = std::min(n, nearby * vertical_share);
-  const double solving = order * (2 * order * order + 3000 + (7 * order + 120) * rows);
-  return nearby * n * (1.3 * std::min(n, nearby) + 20) + levels * solving +
+  const double order = std::min(n, nearby * share);
+  const double projecting = order < n ? 6 * n * rows / levels : 0;
+  const double solving =
+      order * (2.5 * order * order + 6000 + (6 * order + 120) * rows + projecting);
+  return 60000 + nearby * (n * (1.3 * std::min(n, nearby) + 20) + 500) + levels * solving +
          cost_of_copying * n * double(block.rows());
 }
 
-/// From a sample of the observations, counted around the middle of each job.
+std::vector<Index> probes_of(Range columns) {
+  std::vector<Index> probes(divide_up(columns.size(), 12));
+  for (Index i = 0; i < std::ssize(probes); ++i)
+    probes[i] = columns.begin + (2 * i + 1) * columns.size() / (2 * std::ssize(probes));
+  return probes;
+}
+
+/// From a sample of the observations, counted around a few columns of each job.
 std::vector<double> estimate_costs(const std::vector<Block>& blocks, const std::vector<Job>& jobs,
                                    const ObservationSet& observations,
                                    const Localization& localization) {
@@ -35,21 +54,29 @@ std::vector<double> estimate_costs(const std::vector<Block>& blocks, const std::
     if (record.status == Status::used && scrambled % one_in == 0)
       sample.push_back(layout.geometry.embed(position_of(record)));
   }
-  std::vector<Embedded> middles;
-  middles.reserve(jobs.size());
-  for (const auto [block, columns] : jobs)
-    middles.push_back(
-        layout.geometry.embed(blocks[block].grid().position(columns.begin + columns.size() / 2)));
-  const Route route(layout.comm, halo_lists(layout.comm, cover(middles), sample,
+  std::vector<Embedded> probed;
+  for (const auto [block, columns] : jobs) {
+    for (const Index column : probes_of(columns))
+      probed.push_back(layout.geometry.embed(blocks[block].grid().position(column)));
+  }
+  const Route route(layout.comm, halo_lists(layout.comm, cover(probed), sample,
                                             std::vector(sample.size(), radius)));
   const PointIndex index(route.send(sample));
+  std::vector<double> shares;
+  shares.reserve(blocks.size());
+  for (const Block& block : blocks)
+    shares.push_back(vertical_share(block, localization.reach.vertical_radius));
   std::vector<double> costs;
   std::vector<Index> found;
+  auto next = probed.begin();
   for (const auto [block, columns] : jobs) {
-    index.within(middles[costs.size()], radius, found);
-    const double nearby = double(std::ssize(found) * one_in) + double(one_in - 1) / 2;
-    costs.push_back(double(columns.size()) *
-                    column_cost(blocks[block], nearby, blocks[block].levels() > 1 ? 0.6 : 1));
+    const Index probes = std::ssize(probes_of(columns));
+    double cost = 0;
+    for (Index probe = 0; probe < probes; ++probe) {
+      index.within(*next++, radius, found);
+      cost += column_cost(blocks[block], double(std::ssize(found) * one_in), shares[block]);
+    }
+    costs.push_back(cost * double(columns.size()) / double(probes));
   }
   return costs;
 }
@@ -91,12 +118,10 @@ Loans::Loans(const std::vector<Block>& blocks, Index lendable_blocks, std::vecto
       blocks[0].layout().rows() > 0 ? std::accumulate(costs.begin(), costs.end(), 0.) : -1;
   std::vector<double> lending = quotas(comm.gather_one(load), comm.rank());
 
-  const auto size_of = [&](Index j) {
-    return double(blocks[jobs[j].block].parcel_size(jobs[j].columns.size()));
-  };
   std::vector<Index> order(jobs.size());
   std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order, std::greater(), [&](Index j) { return costs[j] / size_of(j); });
+  std::ranges::stable_sort(order, std::greater(),
+                           [&](Index j) { return costs[j] / double(size_of(jobs[j])); });
   std::vector<int> borrowers(jobs.size(), -1);
   int peer = 0;
   for (const Index j : order) {
@@ -104,7 +129,7 @@ Loans::Loans(const std::vector<Block>& blocks, Index lendable_blocks, std::vecto
     const double relief = costs[j] - cost_of_copying * double(block.members() * block.rows() *
                                                               jobs[j].columns.size());
     if (jobs[j].block >= lendable_blocks || !block.grid().mesh ||
-        relief < 1.5 * cost_of_sending * size_of(j))
+        relief < 1.5 * cost_of_sending * double(size_of(jobs[j])))
       continue;
     while (peer < comm.size() && lending[peer] < relief / 2) ++peer;
     if (peer == comm.size()) break;
@@ -113,45 +138,69 @@ Loans::Loans(const std::vector<Block>& blocks, Index lendable_blocks, std::vecto
   }
   std::vector<Parcel> offered;
   std::vector<Job> kept;
+  std::vector<Index> numbers;
+  std::vector<int> by_column;
   for (std::size_t j = 0; j < jobs.size(); ++j) {
     offered.push_back({jobs[j], nullptr, comm.rank()});
-    if (borrowers[j] < 0) kept.push_back(jobs[j]);
-    if (borrowers[j] >= 0) lent_.push_back({jobs[j], nullptr, borrowers[j]});
+    if (borrowers[j] < 0) {
+      kept.push_back(jobs[j]);
+      continue;
+    }
+    lent_.push_back({jobs[j], nullptr, borrowers[j]});
+    const auto first = blocks[jobs[j].block].grid().numbers.begin();
+    numbers.insert(numbers.end(), first + jobs[j].columns.begin, first + jobs[j].columns.end);
+    by_column.resize(numbers.size(), borrowers[j]);
   }
   jobs = std::move(kept);
   borrowed_ = Route(comm, borrowers).send(offered);
-  find_room(lent_, lent_storage_);
-  find_room(borrowed_, borrowed_storage_);
-  for (const Parcel& parcel : lent_)
-    blocks[parcel.job.block].pack(parcel.job.columns, parcel.values);
-  move(lent_, borrowed_);
+  borrowed_numbers_ = Route(comm, by_column).send(numbers);
+  comm.agree([&] {
+    find_room(lent_, lent_storage_);
+    find_room(borrowed_, borrowed_storage_);
+  });
+  if (!lent_.empty() || !borrowed_.empty()) transfers_.emplace(comm, loan_tag);
 }
 
 void Loans::find_room(std::vector<Parcel>& parcels, Matrix& storage) const {
-  const auto size_of = [&](const Parcel& parcel) {
-    return blocks_[parcel.job.block].parcel_size(parcel.job.columns.size());
-  };
   Index size = 0;
-  for (const Parcel& parcel : parcels) size += size_of(parcel);
+  for (const Parcel& parcel : parcels) size += size_of(parcel.job);
   storage = Matrix(size, 1);
   double* next = storage.data();
-  for (Parcel& parcel : parcels) parcel.values = std::exchange(next, next + size_of(parcel));
+  for (Parcel& parcel : parcels) parcel.values = std::exchange(next, next + size_of(parcel.job));
 }
 
-void Loans::move(const std::vector<Parcel>& outgoing, const std::vector<Parcel>& incoming) const {
-  if (outgoing.empty() && incoming.empty()) return;
-  Transfers transfers(blocks_[0].layout().comm, loan_tag);
-  for (const auto& [job, values, peer] : incoming)
-    transfers.receive(peer, values, blocks_[job.block].parcel_size(job.columns.size()));
-  for (const auto& [job, values, peer] : outgoing)
-    transfers.send(peer, values, blocks_[job.block].parcel_size(job.columns.size()));
-  transfers.wait();
+std::vector<Position> Loans::borrowed_positions() const {
+  std::vector<Position> positions;
+  for (const auto& [job, values, peer] : borrowed_) {
+    for (Index c = 0; c < job.columns.size(); ++c)
+      positions.push_back(
+          blocks_[job.block].grid().mesh->position(borrowed_numbers_[positions.size()]));
+  }
+  return positions;
+}
+
+void Loans::hand_over() {
+  for (const auto& [job, values, peer] : borrowed_) transfers_->receive(peer, values, size_of(job));
+  for (const auto& [job, values, peer] : lent_) {
+    blocks_[job.block].pack(job.columns, values);
+    transfers_->send(peer, values, size_of(job));
+  }
+}
+
+void Loans::await_borrowed() {
+  if (!borrowed_.empty()) transfers_->wait();
+}
+
+void Loans::give_back() {
+  for (const auto& [job, values, peer] : borrowed_) transfers_->send(peer, values, size_of(job));
 }
 
 void Loans::settle() {
-  move(borrowed_, lent_);
-  for (const Parcel& parcel : lent_)
-    blocks_[parcel.job.block].unpack(parcel.job.columns, parcel.values);
+  if (!transfers_) return;
+  transfers_->wait();
+  for (const auto& [job, values, peer] : lent_) transfers_->receive(peer, values, size_of(job));
+  transfers_->wait();
+  for (const auto& [job, values, peer] : lent_) blocks_[job.block].unpack(job.columns, values);
 }
 
 }  // namespace kalmia

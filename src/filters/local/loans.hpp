@@ -19,16 +19,29 @@ class Loans {
         const ObservationSet& observations, const Localization& localization);
 
   const std::vector<Parcel>& borrowed() const { return borrowed_; }
-  /// Returns the parcels, and puts those that come back into the ensemble. Collective.
+  /// Of the borrowed columns; known before their values arrive.
+  std::vector<Position> borrowed_positions() const;
+
+  // The stages, in order. Parcels travel while the ranks work on their own columns.
+  void hand_over();
+  void await_borrowed();
+  void give_back();
+  /// Puts the parcels that come back into the ensemble.
   void settle();
+  /// For networks that move data only during a call of MPI.
+  void keep_moving() {
+    if (transfers_) transfers_->is_done();
+  }
 
  private:
   void find_room(std::vector<Parcel>& parcels, Matrix& storage) const;
-  void move(const std::vector<Parcel>& outgoing, const std::vector<Parcel>& incoming) const;
+  Index size_of(const Job& job) const { return blocks_[job.block].parcel_size(job.columns.size()); }
 
   const std::vector<Block>& blocks_;
   std::vector<Parcel> lent_, borrowed_;
+  std::vector<Index> borrowed_numbers_;
   Matrix lent_storage_, borrowed_storage_;
+  std::optional<Transfers> transfers_;
 };
 
 }  // namespace kalmia

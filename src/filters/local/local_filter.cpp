@@ -25,10 +25,8 @@ std::vector<Box> boxes_around(const std::vector<Block>& blocks, const std::vecto
       own.push_back(geometry.embed(blocks[block].grid().position(column)));
   }
   for (const Position position : lattice) own.push_back(geometry.embed(position));
-  for (const auto& [job, values, peer] : loans.borrowed()) {
-    for (Index c = 0; c < job.columns.size(); ++c)
-      borrowed.push_back(geometry.embed(blocks[job.block].position(values, c)));
-  }
+  for (const Position position : loans.borrowed_positions())
+    borrowed.push_back(geometry.embed(position));
   std::vector<Box> boxes = cover(std::move(own));
   std::ranges::copy(cover(std::move(borrowed)), std::back_inserter(boxes));
   return boxes;
@@ -81,43 +79,56 @@ void LocalFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& ob
         pool, swept, localization_.vertical,
         options_.kernels != nullptr ? *options_.kernels : best_kernels());
   };
-  std::vector<std::uint8_t> is_reached(pool.entries().size());
-  layout.comm.agree([&] {
-    const SerialBlas serial;
-    const int threads = layout.rows() * members > 20000 ? step.threads : 1;
-    std::vector<Worker> workers;
-    workers.reserve(threads);
-    for (int thread = 0; thread < threads; ++thread)
-      workers.emplace_back(NeighbourSearch(pool, layout.geometry, localization_.horizontal),
-                           make_update());
-    const auto run = [&](std::span<const Job> some) {
-      for_each_in_parallel(std::ssize(some), threads, [&](Index j, int thread) {
-        workers[thread].analyse(blocks[some[j].block], some[j].columns);
-      });
-    };
-    const auto run_strided = [&](std::span<const Block> some) {
-      for (const Block& block : some) {
-        if (is_strided(block)) analyse_strided(block, options_.stride, workers);
-      }
-    };
-    for_each_in_parallel(std::ssize(loans.borrowed()), threads, [&](Index p, int thread) {
-      const Loans::Parcel& parcel = loans.borrowed()[p];
-      workers[thread].analyse_parcel(blocks[parcel.job.block], parcel.job.columns.size(),
-                                     parcel.values);
+  const SerialBlas serial;
+  const int threads = layout.rows() * members > 20000 ? step.threads : 1;
+  std::vector<Worker> workers;
+  workers.reserve(threads);
+  for (int thread = 0; thread < threads; ++thread)
+    workers.emplace_back(NeighbourSearch(pool, layout.geometry, localization_.horizontal),
+                         make_update());
+  std::exception_ptr thrown;  // the loans are settled even then: other ranks wait for them
+  const auto attempt = [&](const std::function<void()>& work) {
+    try {
+      if (!thrown) work();
+    } catch (...) {
+      thrown = std::current_exception();
+    }
+  };
+  const auto run = [&](std::span<const Job> some, std::span<const Block> strided) {
+    for_each_in_parallel(std::ssize(some), threads, [&](Index j, int thread) {
+      workers[thread].analyse(blocks[some[j].block], some[j].columns);
+      if (thread == 0) loans.keep_moving();
     });
-    const auto others = std::ranges::partition_point(
-        jobs, [&](const Job& job) { return job.block < state_blocks; });
-    run({jobs.begin(), others});
-    run_strided(std::span(blocks).first(state_blocks));
-    for (const Worker& worker : workers)
-      std::ranges::transform(is_reached, worker.update->is_reached, is_reached.begin(),
-                             std::bit_or());
-    run({others, jobs.end()});
-    run_strided(std::span(blocks).subspan(state_blocks));
+    for (const Block& block : strided) {
+      if (is_strided(block)) analyse_strided(block, options_.stride, workers);
+    }
+  };
+  const auto others =
+      std::ranges::partition_point(jobs, [&](const Job& job) { return job.block < state_blocks; });
+  const auto halfway = jobs.begin() + (loans.borrowed().empty() ? 0 : (others - jobs.begin()) / 2);
+
+  loans.hand_over();
+  attempt([&] { run({jobs.begin(), halfway}, {}); });
+  loans.await_borrowed();
+  attempt([&] {
+    for_each_in_parallel(std::ssize(loans.borrowed()), threads, [&](Index p, int thread) {
+      const auto& [job, values, peer] = loans.borrowed()[p];
+      workers[thread].analyse_parcel(blocks[job.block], job.columns.size(), values);
+    });
   });
+  loans.give_back();
+  attempt([&] { run({halfway, others}, std::span(blocks).first(state_blocks)); });
+  std::vector<std::uint8_t> is_reached(pool.entries().size());
+  for (const Worker& worker : workers)
+    std::ranges::transform(is_reached, worker.update->is_reached, is_reached.begin(),
+                           std::bit_or());
+  attempt([&] { run({others, jobs.end()}, std::span(blocks).subspan(state_blocks)); });
 
   timers.switch_to(Phase::halo);
   loans.settle();
+  layout.comm.agree([&] {
+    if (thrown) std::rethrow_exception(thrown);
+  });
   pool.mark_unreached(is_reached, observations);
 }
 
