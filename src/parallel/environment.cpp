@@ -48,6 +48,15 @@ double node_bytes() {
 
 }  // namespace
 
+void finalize_mpi() {
+  // Over TCP, MPICH 4.0 hangs if a rank begins to finalize while another is still in an earlier
+  // call: that one answers its farewell, and then gets no answer to its own.
+  const Communicator world = Communicator::view(MPI_COMM_WORLD);
+  if (world.size() > 1 && world.any(world.split_by_node().size() < world.size()))
+    std::this_thread::sleep_for(std::chrono::milliseconds(200));
+  MPI_Finalize();
+}
+
 void ensure_mpi() {
   int is_started = 0;
   int is_finalized = 0;
@@ -60,7 +69,7 @@ void ensure_mpi() {
   std::atexit([] {
     int is_done = 0;
     MPI_Finalized(&is_done);
-    if (is_done == 0) MPI_Finalize();
+    if (is_done == 0) finalize_mpi();
   });
 }
 

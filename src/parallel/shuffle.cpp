@@ -122,7 +122,7 @@ std::vector<Shuffle::Message> Shuffle::share_messages(const Layout& layout,
         messages.push_back({&link, peer, assignment[task], nullptr, size});
     }
   }
-  find_room(messages, share_buffer_);
+  if (!is_whole_share()) find_room(messages, share_buffer_);
   return messages;
 }
 
@@ -151,8 +151,9 @@ void Shuffle::load(const Layout& layout, const Matrix& values, const Assignment&
   for (const Message& message : incoming)
     transfers.receive(message.peer, message.values, message.size);
   for (const Message& message : share_messages(layout, assignment)) {
-    pack(layout, *message.link, values.column(message.column).data(), message.values);
-    transfers.send(message.peer, message.values, message.size);
+    const double* const share = values.column(message.column).data();
+    if (!is_whole_share()) pack(layout, *message.link, share, message.values);
+    transfers.send(message.peer, is_whole_share() ? share : message.values, message.size);
   }
   if (const Link* link = own_link(assignment)) {
     for_each_piece(layout, *link, [&](Index f, const Link::Piece& piece, Index /*offset*/) {
@@ -171,8 +172,11 @@ void Shuffle::store(const Layout& layout, Matrix& values, const Assignment& assi
                     const TileMemory& memory) {
   Transfers transfers(split_.world, shuffle_tag);
   const std::vector<Message> incoming = share_messages(layout, assignment);
-  for (const Message& message : incoming)
-    transfers.receive(message.peer, message.values, message.size);
+  for (const Message& message : incoming) {
+    transfers.receive(message.peer,
+                      is_whole_share() ? values.column(message.column).data() : message.values,
+                      message.size);
+  }
   for (const Message& message : tile_messages(layout, assignment)) {
     pack(layout, *message.link, memory, message.values);
     transfers.send(message.peer, message.values, message.size);
@@ -185,6 +189,7 @@ void Shuffle::store(const Layout& layout, Matrix& values, const Assignment& assi
     });
   }
   transfers.wait();
+  if (is_whole_share()) return;
   for (const Message& message : incoming)
     unpack(layout, *message.link, message.values, values.column(message.column).data());
 }

@@ -58,6 +58,8 @@ class Shuffle {
   /// The messages of one exchange with other ranks, on either side, with room for their values.
   std::vector<Message> share_messages(const Layout& layout, const Assignment& assignment);
   std::vector<Message> tile_messages(const Layout& layout, const Assignment& assignment);
+  /// A share that comes from one tile is its own message, and needs no packing.
+  bool is_whole_share() const { return share_links_.size() == 1; }
   /// The link from this rank's tile to its own share, if its task has a member.
   const Link* own_link(const Assignment& assignment) const;
 

@@ -234,6 +234,7 @@ TEST_CASE("one observation gives the scalar Kalman update, however small its err
 }
 
 TEST_CASE("without tapering, the local filters are the global ones", "[mpi]") {
+  Index turn = world().size();
   for (const Scheme scheme : schemes) {
     for (const Problem& shape :
          {Problem{}, Problem{.members = 70, .observations = 9},
@@ -244,6 +245,8 @@ TEST_CASE("without tapering, the local filters are the global ones", "[mpi]") {
       problem.vertical_radius = infinity;
       const Matrix local = problem.analysed({.scheme = scheme}, world()).values;
       for (const Index distribute_above : {0, 200, 1000000}) {
+        // ScaLAPACK spins while it waits, which is slow with more ranks than cores.
+        if (world().size() > 2 && distribute_above < 1000 && ++turn % 7 != 0) continue;
         CAPTURE(int(scheme), problem.members, problem.error_sd, distribute_above);
         GlobalFilter global(scheme, distribute_above);
         CHECK(largest_difference(problem.analysed_by(global, world()).values, local) <

@@ -1,6 +1,7 @@
 #define CATCH_CONFIG_RUNNER
 #include <catch2/catch.hpp>
 
+#include "parallel/environment.hpp"
 #include "support/testing.hpp"
 
 int main(int argc, char** argv) {
@@ -9,6 +10,6 @@ int main(int argc, char** argv) {
   const int failures = Catch::Session().run(argc, argv);
   // Other ranks may be waiting in a collective that this one has left.
   if (failures != 0) MPI_Abort(MPI_COMM_WORLD, 1);
-  MPI_Finalize();
+  kalmia::finalize_mpi();
   return 0;
 }
