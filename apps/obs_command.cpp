@@ -15,21 +15,22 @@ namespace {
 
 using Json = nlohmann::ordered_json;
 
-constexpr std::array parts{&Record::x,    &Record::y,     &Record::z,
-                           &Record::time, &Record::value, &Record::error_sd};
+constexpr std::array record_parts{&Record::x,    &Record::y,     &Record::z,
+                                  &Record::time, &Record::value, &Record::error_sd};
 constexpr std::array part_names{"x", "y", "z", "time", "value", "error_sd"};
 
 /// The least and greatest finite number of each part, for each type and then for all together.
 class Extents {
  public:
   Extents(const Communicator& comm, const ObservationSet& set)
-      : least_((set.types.size() + 1) * parts.size(), infinity), most_(least_.size(), -infinity) {
+      : least_((set.types.size() + 1) * record_parts.size(), infinity),
+        most_(least_.size(), -infinity) {
     for (const Record& record : set.records) {
-      for (std::size_t part = 0; part < parts.size(); ++part) {
-        const double number = record.*parts[part];
+      for (std::size_t part = 0; part < record_parts.size(); ++part) {
+        const double number = record.*record_parts[part];
         if (!std::isfinite(number)) continue;
         for (const std::size_t group : {std::size_t(record.type), set.types.size()}) {
-          const std::size_t i = group * parts.size() + part;
+          const std::size_t i = group * record_parts.size() + part;
           least_[i] = std::min(least_[i], number);
           most_[i] = std::max(most_[i], number);
         }
@@ -41,8 +42,8 @@ class Extents {
 
   Json of(std::size_t group) const {
     Json extent = Json::object();
-    for (std::size_t part = 0; part < parts.size(); ++part) {
-      const std::size_t i = group * parts.size() + part;
+    for (std::size_t part = 0; part < record_parts.size(); ++part) {
+      const std::size_t i = group * record_parts.size() + part;
       if (least_[i] <= most_[i]) extent[part_names[part]] = {least_[i], most_[i]};
     }
     return extent;

@@ -7,26 +7,26 @@ namespace {
 
 constexpr double sigma = 10;
 constexpr double rho = 28;
-constexpr double beta = 8. / 3;
+constexpr double lorenz_beta = 8. / 3;
 
 }  // namespace
 
 void Lorenz63::tendency(Vector& x, Vector& f) {
   f[0] = sigma * (x[1] - x[0]);
   f[1] = (rho - x[2]) * x[0] - x[1];
-  f[2] = x[0] * x[1] - beta * x[2];
+  f[2] = x[0] * x[1] - lorenz_beta * x[2];
 }
 
 void Lorenz63::tangent(const Vector& x, Vector& dx, Vector& j_dx) {
   j_dx[0] = sigma * (dx[1] - dx[0]);
   j_dx[1] = (rho - x[2]) * dx[0] - dx[1] - x[0] * dx[2];
-  j_dx[2] = x[1] * dx[0] + x[0] * dx[1] - beta * dx[2];
+  j_dx[2] = x[1] * dx[0] + x[0] * dx[1] - lorenz_beta * dx[2];
 }
 
 void Lorenz63::adjoint(const Vector& x, Vector& dx, Vector& jt_dx) {
   jt_dx[0] = -sigma * dx[0] + (rho - x[2]) * dx[1] + x[1] * dx[2];
   jt_dx[1] = sigma * dx[0] - dx[1] + x[0] * dx[2];
-  jt_dx[2] = -x[0] * dx[1] - beta * dx[2];
+  jt_dx[2] = -x[0] * dx[1] - lorenz_beta * dx[2];
 }
 
 Lorenz96::Lorenz96(MPI_Comm comm, Index size, bool perturbs_forcing)

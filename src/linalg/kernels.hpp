@@ -102,7 +102,7 @@ struct Kernels {
                          Index count, ShiftedFactors factors);
   /// X = Σ weight (T + shift)⁻¹ B. `scratch` holds 8 n vectors.
   void (*solve_shifted)(ShiftedFactors factors, Index n, Index count, Panel b, Index width, Panel x,
-                        double* scratch);
+                        Panel scratch);
 
   /// Applies the steps in order to the columns of X. Each has a taper for every column; or, if they
   /// are uniform, one vector of equal ones.

@@ -47,7 +47,8 @@ void ShiftedSolver::apply(const PoleSum& f, Panel block, Index count, Panel resu
   kernels_.multiply({solved, 0, 1}, 1, n_, block, count, {products, 0}, false);
 
   forward_.reshape(8 * widest_vector, n_);
-  kernels_.solve_shifted({lower, gain}, n_, poles, block, count, result, forward_.data());
+  kernels_.solve_shifted({lower, gain}, n_, poles, block, count, result,
+                         {forward_.data(), forward_.rows()});
   kernels_.reflect(reflectors_, tridiagonal_, n_, result, count, false);
 }
 

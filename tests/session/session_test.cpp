@@ -180,7 +180,7 @@ std::vector<std::string> layouts(int ranks) {
 std::string error_in(const std::string& settings,
                      const std::function<void(Session&, std::vector<double>&)>& misuse) {
   std::vector<double> values(3);
-  const std::string message = error_of([&] {
+  std::string message = error_of([&] {
     Session session(MPI_COMM_WORLD,
                     Config().parse(base).parse("parallel.tasks = 1").parse(settings));
     misuse(session, values);

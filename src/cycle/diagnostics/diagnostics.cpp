@@ -21,7 +21,7 @@ struct Column {
   const char* units = "";  ///< those of the type, if empty
 };
 
-constexpr std::array<Column, 15> columns{{
+constexpr std::array<Column, 15> series_columns{{
     {"count", &Statistics::count, "observations used or evaluated", "1"},
     {"used", &Statistics::used, "observations used", "1"},
     {"innovation_mean", &Statistics::innovation_mean, "mean of observation less forecast"},
@@ -190,7 +190,7 @@ void Diagnostics::add_types(std::vector<Diagnostic>& diagnostics) const {
   diagnostics.push_back(
       {"type_name", {type_axis}, {{"long_name", "observation type"}}, {}, {}, types});
   for (const Diagnostic* made : {&units, &scores, &ranks}) diagnostics.push_back(*made);
-  for (const Column& column : columns) {
+  for (const Column& column : series_columns) {
     diagnostics.push_back(by_type(column.name, cycle_axis, column.meaning, column.units));
     for (const Statistics& one : statistics) diagnostics.back().values.push_back(one.*column.part);
   }
@@ -203,7 +203,7 @@ void Diagnostics::finish() {
   const Range counted = Blocks(run_.window.cycle).after(burn_in_);
   for (const std::string& type : observed_types(run_)) {
     const Statistics statistics = innovation_statistics(run_, type, counted);
-    for (const Column& column : columns)
+    for (const Column& column : series_columns)
       run_.summary[{"innovations", type, column.name}] = statistics.*column.part;
   }
   if (!run_.output) return;

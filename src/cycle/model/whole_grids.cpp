@@ -224,9 +224,9 @@ WholeGrids join_tiles(const TaskSplit& split, const Registry& registry, const Se
     using enum Tile::Kind;
     if (outlines[g].kind == rectilinear)
       mesh = make_rectilinear_mesh(geometry, std::move(x), std::move(y));
-    if (outlines[g].kind == curvilinear)
+    else if (outlines[g].kind == curvilinear)
       mesh = make_curvilinear_mesh(geometry, nx, std::move(positions));
-    if (outlines[g].kind == unstructured)
+    else if (outlines[g].kind == unstructured)
       mesh = make_unstructured_mesh(geometry, std::move(positions), std::move(triangles));
   }
   return whole;

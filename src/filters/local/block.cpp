@@ -93,7 +93,9 @@ std::vector<Job> make_jobs(const std::vector<Block>& blocks) {
   std::vector<Job> jobs;
   for (Index b = 0; b < std::ssize(blocks); ++b) {
     const Index columns = blocks[b].grid().columns();
-    const Index step = blocks[b].parcel_columns();
+    // Enough of them to share evenly among threads, and to lend.
+    const Index step =
+        std::min(blocks[b].parcel_columns(), round_up(divide_up(columns, 64), widest_vector));
     for (Index first = 0; first < columns; first += step) {
       Range range{first, std::min(first + step, columns)};
       while (range.size() > 0 && !blocks[b].is_live(range.end - 1)) --range.end;

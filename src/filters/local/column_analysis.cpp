@@ -77,8 +77,9 @@ ColumnAnalysis::Path ColumnAnalysis::choose_path(const Domain& domain) const {
         "the ensemble's spread is too large against an observation's error to compute with. Check "
         "its units.");
   if (options_.is_plain || trace > largest_safe_trace) return Path::lapack;
-  const auto [n, p, k] = std::array{double(members_), double(domain.taken.size()),
-                                    double(domain.rows.size() + widest_vector)};
+  const auto n = double(members_);
+  const auto p = double(domain.taken.size());
+  const auto k = double(domain.rows.size() + widest_vector);
   const auto solving = [&](double order) {
     return 3 * order * order * order + (6 * order + 100) * order * k;
   };

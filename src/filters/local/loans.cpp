@@ -24,6 +24,7 @@ double vertical_share(const Block& block, double radius) {
 }
 
 double column_cost(const Block& block, double nearby, double share) {
+  if (nearby == 0) return 0;
   const auto [n, levels] = std::array{double(block.members()), double(block.levels())};
   const double rows = double(block.rows()) / levels + widest_vector / 2.;
   const double order = std::min(n, nearby * share);

@@ -1,9 +1,8 @@
 #include "filters/transforms/anamorphosis.hpp"
 
-#include <numbers>
-
 #include "core/threads.hpp"
 #include "linalg/moments.hpp"
+#include "linalg/normal.hpp"
 
 namespace kalmia {
 namespace {
@@ -15,17 +14,6 @@ double interpolate(const std::vector<double>& from, const std::vector<double>& t
   const Index k = std::ranges::lower_bound(from, x) - from.begin();
   if (from[k] == x) return to[k];
   return to[k - 1] + (to[k] - to[k - 1]) * ((x - from[k - 1]) / (from[k] - from[k - 1]));
-}
-
-double normal_quantile(double probability) {
-  // From 0, Newton's iteration closes in from one side, where the function keeps its curvature.
-  double z = 0;
-  for (int iteration = 0; iteration < 50; ++iteration) {
-    const double excess = std::erfc(-z / std::numbers::sqrt2) / 2 - probability;
-    z -= excess * std::sqrt(2 * std::numbers::pi) * std::exp(square(z) / 2);
-    if (std::abs(excess) < 1e-15) break;
-  }
-  return z;
 }
 
 }  // namespace

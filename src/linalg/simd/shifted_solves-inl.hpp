@@ -37,9 +37,9 @@ inline void factor_shifted(Tridiagonal t, Index n, const double* shifts, const d
 template <int Vectors>
 struct SolveStrip {
   template <int Shifts>
-  static HWY_NOINLINE void run(Panel lower, Panel gain, Index n, Panel b, Panel x, double* scratch,
+  static HWY_NOINLINE void run(Panel lower, Panel gain, Index n, Panel b, Panel x, Panel forward,
                                bool accumulate) {
-    const Panel forward{scratch, lanes * Shifts * Vectors};
+    forward.stride = lanes * Shifts * Vectors;
     Vector carried[Shifts][Vectors];
     for (int s = 0; s < Shifts; ++s) {
       for (int v = 0; v < Vectors; ++v) carried[s][v] = zero();
@@ -75,7 +75,7 @@ struct SolveStrip {
 
 template <int Vectors>
 HWY_INLINE void solve_strip(ShiftedFactors factors, Index n, Index count, Panel b, Panel x,
-                            double* scratch) {
+                            Panel scratch) {
   constexpr int most = 8 / Vectors;
   for (Index s = 0; s < count;) {
     const Index shifts = divide_up(count - s, divide_up(count - s, most));
@@ -87,7 +87,7 @@ HWY_INLINE void solve_strip(ShiftedFactors factors, Index n, Index count, Panel 
 }
 
 inline void solve_shifted(ShiftedFactors factors, Index n, Index count, Panel b, Index width,
-                          Panel x, double* scratch) {
+                          Panel x, Panel scratch) {
   Index j = 0;
   for (; j + lanes < width; j += 2 * lanes) {
     solve_strip<2>(factors, n, count, {b.data + j, b.stride}, {x.data + j, x.stride}, scratch);
