@@ -49,10 +49,18 @@ struct Tridiagonal {
   double* overlaps;  ///< of every other reflector with the one before
 };
 
-/// For each row i and shift s of T + shift = L D Lᵀ: L's subdiagonal, and weight / D.
+/// For each row and shift of T + shift: the multipliers that carry it into the next row down and
+/// the next row up, and its weight times its entry on the inverse's diagonal.
 struct ShiftedFactors {
-  Panel lower;
+  Panel down;
+  Panel up;
   Panel gain;
+
+  ShiftedFactors from(Index shift) const {
+    return {{down.data + shift, down.stride},
+            {up.data + shift, up.stride},
+            {gain.data + shift, gain.stride}};
+  }
 };
 
 /// x += taper × (predictor · x) × increments, where x is the members of one value.
@@ -100,9 +108,9 @@ struct Kernels {
   void (*reflect)(Panel reflectors, Tridiagonal t, Index n, Panel b, Index width, bool transposed);
   void (*factor_shifted)(Tridiagonal t, Index n, const double* shifts, const double* weights,
                          Index count, ShiftedFactors factors);
-  /// X = Σ weight (T + shift)⁻¹ B. `scratch` holds 8 n vectors.
-  void (*solve_shifted)(ShiftedFactors factors, Index n, Index count, Panel b, Index width, Panel x,
-                        Panel scratch);
+  /// X = Σ weight (T + shift)⁻¹ B
+  void (*solve_shifted)(ShiftedFactors factors, Index n, Index count, Panel b, Index width,
+                        Panel x);
 
   /// Applies the steps in order to the columns of X. Each has a taper for every column; or, if they
   /// are uniform, one vector of equal ones.

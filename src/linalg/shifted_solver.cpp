@@ -30,25 +30,26 @@ void ShiftedSolver::apply(const PoleSum& f, Panel block, Index count, Panel resu
     table[0][j] += f.shifts[j];
     table[1][j] = f.weights[j];
   }
-  const Panel lower = scratch_panel(factors_, 2 * n_, poles + 1);
-  const Panel gain{lower[n_], lower.stride};
-  kernels_.factor_shifted(tridiagonal_, n_, table[0], table[1], poles + 1, {lower, gain});
+  const Panel down = scratch_panel(factors_, 3 * n_, poles + 1);
+  const ShiftedFactors factors{down, {down[n_], down.stride}, {down[2 * n_], down.stride}};
+  kernels_.factor_shifted(tridiagonal_, n_, table[0], table[1], poles + 1, factors);
   kernels_.reflect(reflectors_, tridiagonal_, n_, block, count + 1, true);
 
   double* const solved = vectors_.data();  // (I + T)⁻¹ Qᵀb
-  double carried = 0;
-  for (Index i = 0; i < n_; ++i) {
-    solved[i] = block[i][count] - carried;
-    carried = lower[i][poles] * solved[i];
-  }
-  for (Index i = n_ - 1; i >= 0; --i) {
-    carried = solved[i] = gain[i][poles] * solved[i] - lower[i][poles] * carried;
+  for (Index i = 0; i < n_; ++i) solved[i] = -factors.gain[i][poles] * block[i][count];
+  double from_above = 0;
+  double from_below = 0;
+  for (Index i = 0, j = n_ - 1; i < n_; ++i, --j) {
+    const double downwards = block[i][count] - from_above;
+    const double upwards = block[j][count] - from_below;
+    solved[i] += factors.gain[i][poles] * downwards;
+    solved[j] += factors.gain[j][poles] * upwards;
+    from_above = factors.down[i][poles] * downwards;
+    from_below = factors.up[j][poles] * upwards;
   }
   kernels_.multiply({solved, 0, 1}, 1, n_, block, count, {products, 0}, false);
 
-  forward_.reshape(8 * widest_vector, n_);
-  kernels_.solve_shifted({lower, gain}, n_, poles, block, count, result,
-                         {forward_.data(), forward_.rows()});
+  kernels_.solve_shifted(factors, n_, poles, block, count, result);
   kernels_.reflect(reflectors_, tridiagonal_, n_, result, count, false);
 }
 

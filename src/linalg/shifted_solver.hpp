@@ -30,7 +30,7 @@ class ShiftedSolver {
   Panel reflectors_{};
   Tridiagonal tridiagonal_{};
   Index n_ = 0;
-  Matrix vectors_, poles_, factors_, forward_;
+  Matrix vectors_, poles_, factors_;
 };
 
 }  // namespace kalmia

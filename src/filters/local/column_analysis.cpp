@@ -66,12 +66,7 @@ void ColumnAnalysis::keep_heaviest(Index first) {
   }
 }
 
-ColumnAnalysis::Path ColumnAnalysis::choose_path(const Domain& domain) const {
-  double trace = 0;
-  for (Index k = domain.taken.begin; k < domain.taken.end; ++k) {
-    const Weighted& near = nearby_[taken_[k]];
-    trace += square(near.root * factors_[k]) * near.observation->squared_norm;
-  }
+ColumnAnalysis::Path ColumnAnalysis::choose_path(const Domain& domain, double trace) const {
   if (!std::isfinite(trace))
     fail(
         "the ensemble's spread is too large against an observation's error to compute with. Check "
@@ -108,11 +103,21 @@ void ColumnAnalysis::add_domain(Index level) {
   if (options_.max_observations > 0 && taken_count_ - first > options_.max_observations)
     keep_heaviest(first);
   if (taken_count_ == first) return;
-  for (Index k = first; k < taken_count_; ++k)
-    is_reached[nearby_[taken_[k]].observation - pool_.entries().data()] = 1;
+  std::uint8_t* const reached = is_reached.data();
+  const Pooled* const entries = pool_.entries().data();
+  const Weighted* const nearby = nearby_.data();
+  const Index* const taken = taken_.data();
+  const double* const factors = factors_.data();
+  double trace = 0;
+  for (Index k = first, end = taken_count_; k < end;
+       ++k) {  // through locals, which a byte's store cannot change
+    const auto [observation, root] = nearby[taken[k]];
+    reached[observation - entries] = 1;
+    trace += square(root * factors[k]) * observation->squared_norm;
+  }
   column_.counts[level] = double(taken_count_ - first);
   Domain& domain = domains_.emplace_back(Domain{level, rows, {first, taken_count_}});
-  domain.path = choose_path(domain);
+  domain.path = choose_path(domain, trace);
 }
 
 DomainState ColumnAnalysis::state_of(Range rows) const {
@@ -122,6 +127,8 @@ DomainState ColumnAnalysis::state_of(Range rows) const {
 }
 
 std::span<const Weighted> ColumnAnalysis::weighted(const Domain& domain) {
+  if (domain.taken.size() == std::ssize(nearby_) && std::isnan(column_.heights[domain.level]))
+    return nearby_;
   weighted_.resize(domain.taken.size());
   for (Index i = 0, k = domain.taken.begin; k < domain.taken.end; ++i, ++k) {
     weighted_[i] = {nearby_[taken_[k]].observation, nearby_[taken_[k]].root * factors_[k]};
@@ -203,9 +210,10 @@ void ColumnAnalysis::analyse_in_ensemble_space(const Domain& domain) {
         weighted_.push_back({nearby_[i].observation, nearby_[i].root * root});
     }
     ensemble_space_.add_terms(weighted_, system, true);
-    if (options_.scheme == Scheme::perturbed) weighted(domain);
   }
-  ensemble_space_.analyse(system, weighted_, state_of(domain.rows));
+  ensemble_space_.analyse(
+      system, options_.scheme == Scheme::perturbed ? weighted(domain) : std::span<const Weighted>(),
+      state_of(domain.rows));
 }
 
 void ColumnAnalysis::analyse(const Column& column, std::span<const Weighted> nearby) {

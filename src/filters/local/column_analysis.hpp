@@ -29,7 +29,7 @@ class ColumnAnalysis final : public ColumnUpdate {
   void weigh_layers(Index level);
   void add_domain(Index level);
   void keep_heaviest(Index first);
-  Path choose_path(const Domain& domain) const;
+  Path choose_path(const Domain& domain, double trace) const;
   DomainState state_of(Range rows) const;
   std::span<const Weighted> weighted(const Domain& domain);
   std::span<const Domain> analyse_stack(std::span<const Domain> domains);

@@ -15,7 +15,7 @@ class EnsembleSpace {
   Index system_rows() const { return round_up(members_, widest_vector) + 1; }
   /// Adds the observations' terms to a system, or replaces it with them.
   void add_terms(std::span<const Weighted> observations, Panel system, bool accumulate);
-  /// Destroys the system, which is that of the observations.
+  /// Destroys the system. Only the perturbed scheme needs its observations again.
   void analyse(Panel system, std::span<const Weighted> observations, DomainState state);
 
  private:
