@@ -53,7 +53,9 @@ void analyse_by_eigenvectors(Scheme scheme, Index members, std::span<const Weigh
                              DomainState state) {
   const auto [st, dt] = tapered(scheme, members, observations);
   Matrix v = product(st, plain, st, transposed);
-  const std::vector<double> lambda = eigendecompose(v);
+  for (Index m = 0; m < members; ++m) v(m, m) += 1;  // LAPACK converges sooner on A than on SᵀS
+  std::vector<double> lambda = eigendecompose(v);
+  for (double& value : lambda) value -= 1;
   update(scheme, v, lambda, product(product(dt, plain, st, transposed), v), state);
 }
 
