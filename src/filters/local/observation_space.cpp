@@ -1,6 +1,14 @@
 #include "filters/local/observation_space.hpp"
 
 namespace kalmia {
+namespace {
+
+void scale_row(const double* from, double factor, Index count, double* to) {
+#pragma omp simd
+  for (Index j = 0; j < count; ++j) to[j] = factor * from[j];
+}
+
+}  // namespace
 
 void ObservationSpace::open(std::span<const Weighted> observations, DomainState state) {
   observations_ = observations;
@@ -69,13 +77,12 @@ void ObservationSpace::analyse(Range rows, std::span<const Index> taken, const d
   for (Index i = 0; i < count; ++i) {
     const double* projected = projected_[taken[i]] + rows.begin;
     std::fill_n(block[i] + width / widest_vector * widest_vector, widest_vector, 0.);
-    for (Index j = 0; j < width; ++j) block[i][j] = factors[i] * projected[j];
+    scale_row(projected, factors[i], width, block[i]);
     block[i][width] = factors[i] * scaled_[taken[i]].innovation;
   }
   solver_.apply(poles(bound), block, width, result, shifts);
   for (Index i = 0; i < count; ++i) {
-    double* coefficients = coefficients_[taken[i]] + rows.begin;
-    for (Index j = 0; j < width; ++j) coefficients[j] = factors[i] * result[i][j];
+    scale_row(result[i], factors[i], width, coefficients_[taken[i]] + rows.begin);
   }
   for (Index row = rows.begin; row < rows.end; ++row) {
     if (state_.is_missing[row] == 0) new_means_[row] = means_[row] + shifts[row - rows.begin];

@@ -1,6 +1,6 @@
 #pragma once
 // The approximation of localization.stride: the N × N transform is computed on a coarse lattice of
-// columns and interpolated bilinearly, as in Yang, Kalnay, Hunt and Bowler (2009).
+// columns and interpolated bilinearly.
 
 #include "filters/local/worker.hpp"
 
