@@ -35,6 +35,10 @@ if(KALMIA_HAS_FORTRAN)
   # gfortran 12 takes the length of a bind(C) procedure's string for uninitialised.
   set_source_files_properties(bindings/fortran/real_kinds.f90 PROPERTIES
     COMPILE_OPTIONS $<$<Fortran_COMPILER_ID:GNU>:-Wno-uninitialized>)
+  if(KALMIA_SANITIZE)
+    # On entry to such a procedure, it also reads the first stride of a scalar's descriptor, which has none.
+    set_property(SOURCE bindings/fortran/real_kinds.f90 APPEND PROPERTY COMPILE_OPTIONS -fno-sanitize=address)
+  endif()
   target_link_libraries(kalmia PUBLIC $<BUILD_INTERFACE:MPI::MPI_Fortran>
                                PRIVATE $<BUILD_INTERFACE:kalmia_fortran>)
   target_include_directories(kalmia INTERFACE $<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/modules>)
