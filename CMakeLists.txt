@@ -33,6 +33,8 @@ if(KALMIA_WERROR)
 endif()
 if(KALMIA_SANITIZE)
   add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all)
+  # gfortran takes addresses within an absent optional array's null descriptor when passing it on.
+  add_compile_options($<$<COMPILE_LANGUAGE:Fortran>:-fno-sanitize=null>)
   add_link_options(-fsanitize=address,undefined)
 endif()
 
