@@ -94,8 +94,11 @@ std::optional<Error> diagnose(int status, const fs::path& mailbox) {
   const std::optional<Beat> beat = read_beat(mailbox);
   const int code = WIFEXITED(status) ? WEXITSTATUS(status) : -1;
   // Fortran's STOP and some launchers give status 0 whatever has happened.
+  std::optional<Error> told = read_last_error(mailbox);
+  // After passing on a signal, MPICH's launcher may exit with 0 whatever its ranks did.
+  if (told && stop_signal != 0) return told;
   if (code == 0 && (!beat || beat->has_ended)) return std::nullopt;
-  if (std::optional<Error> told = read_last_error(mailbox)) return told;
+  if (told) return told;
   return Error(code == bad_input_status ? Error::Kind::bad_input : Error::Kind::failure,
                code < 0 ? fmt::format("it was killed by signal {} ({})", WTERMSIG(status),
                                       strsignal(WTERMSIG(status)))
