@@ -41,7 +41,7 @@ def climatology(scale: float) -> str:
 
 
 def long_windows(windows: int, scale: float) -> str:
-    """The listed errors are those of B = scale × I: scale × the climatology gives far larger ones."""
+    """DAPPER recorded these errors with B = scale × I; see docs/variational.md."""
     return f"time.interval=0.2 variational.windows={windows} background.sd=1 background.scale={scale}"
 
 

@@ -106,6 +106,8 @@ typedef int (*kalmia_initial_fn)(int64_t member, void* user);
 typedef int (*kalmia_window_fn)(const kalmia_window* window, void* user);
 typedef int (*kalmia_operator_fn)(const kalmia_observation* observations, int64_t count,
                                   double* predicted, void* user);
+typedef int (*kalmia_adjoint_operator_fn)(const kalmia_observation* observations, int64_t count,
+                                          const double* weights, void* user);
 typedef int (*kalmia_ensemble_fn)(kalmia_view* ensemble, void* user);
 typedef int (*kalmia_update_fn)(const kalmia_view* prior, kalmia_view* posterior, void* user);
 typedef int (*kalmia_increment_fn)(const double* predicted, int64_t members, double value,
@@ -231,6 +233,9 @@ KALMIA_API kalmia_status kalmia_add_perturbation(kalmia_session* session, const 
                                                  kalmia_array values);
 KALMIA_API kalmia_status kalmia_set_linear_model(kalmia_session* session, kalmia_advance_fn tangent,
                                                  kalmia_advance_fn adjoint, void* user);
+KALMIA_API kalmia_status kalmia_set_linear_operator(kalmia_session* session, const char* type,
+                                                    kalmia_operator_fn tangent,
+                                                    kalmia_adjoint_operator_fn adjoint, void* user);
 KALMIA_API kalmia_status kalmia_set_covariance(kalmia_session* session, kalmia_ensemble_fn multiply,
                                                void* user);
 

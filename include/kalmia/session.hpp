@@ -26,6 +26,8 @@ class KALMIA_API Session {
   using Coordinates = std::span<const double>;
   using Advance = std::function<void(const Forecast&)>;
   using Operator = std::function<void(std::span<const Observation>, std::span<double> predicted)>;
+  using AdjointOperator =
+      std::function<void(std::span<const Observation>, std::span<const double> weights)>;
   using EnsembleCallback = std::function<void(EnsembleView&)>;
   using Update = std::function<void(const EnsembleView& prior, EnsembleView& posterior)>;
   using Increment = std::function<void(std::span<const double> predicted, double value,
@@ -131,6 +133,10 @@ class KALMIA_API Session {
   /// Each callback finds the reference state at `start` in the fields, and may overwrite it.
   /// `tangent` takes the perturbations from `start` to `end`; `adjoint` takes them back.
   void set_linear_model(Advance tangent, Advance adjoint = {});
+  /// Linearises the operator of a type, about the state in the fields. `tangent` gives the change
+  /// of each prediction for the perturbations; `adjoint` adds its transpose times the weights to
+  /// them.
+  void set_linear_operator(const std::string& type, Operator tangent, AdjointOperator adjoint);
   /// Replaces the background covariance: multiplies the view's one member by it.
   void set_covariance(EnsembleCallback multiply);
 

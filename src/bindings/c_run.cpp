@@ -29,6 +29,15 @@ kalmia_status check(kalmia_session* session, const char* call, Check run, kalmia
   });
 }
 
+template <class Value>
+auto operator_of(const char* name, int (*apply)(const kalmia_observation*, Index, Value*, void*),
+                 void* user) {
+  return [=](std::span<const Observation> observations, std::span<Value> values) {
+    call_back(name, apply, reinterpret_cast<const kalmia_observation*>(observations.data()),
+              std::ssize(observations), values.data(), user);
+  };
+}
+
 }  // namespace
 
 Session::Advance bindings::advance_of(const char* name, kalmia_advance_fn advance, void* user) {
@@ -83,13 +92,8 @@ kalmia_status kalmia_on_window(kalmia_session* session, kalmia_window_fn supply,
 kalmia_status kalmia_set_operator(kalmia_session* session, const char* type, kalmia_grid grid,
                                   kalmia_operator_fn predict, void* user) {
   return on_all_ranks(session, "set_operator", [&](kalmia_session& s) {
-    required(predict, "predict");
-    const auto apply = [=](std::span<const Observation> observations, std::span<double> predicted) {
-      call_back("operator", predict,
-                reinterpret_cast<const kalmia_observation*>(observations.data()),
-                std::ssize(observations), predicted.data(), user);
-    };
-    s.session.set_operator(required(type, "type"), grid_of(s, grid), apply);
+    s.session.set_operator(required(type, "type"), grid_of(s, grid),
+                           operator_of("operator", required(predict, "predict"), user));
   });
 }
 
@@ -155,6 +159,16 @@ kalmia_status kalmia_set_linear_model(kalmia_session* session, kalmia_advance_fn
     s.session.set_linear_model(
         advance_of("tangent", tangent, user),
         adjoint == nullptr ? Session::Advance() : advance_of("adjoint", adjoint, user));
+  });
+}
+
+kalmia_status kalmia_set_linear_operator(kalmia_session* session, const char* type,
+                                         kalmia_operator_fn tangent,
+                                         kalmia_adjoint_operator_fn adjoint, void* user) {
+  return on_all_ranks(session, "set_linear_operator", [&](kalmia_session& s) {
+    s.session.set_linear_operator(required(type, "type"),
+                                  operator_of("tangent", required(tangent, "tangent"), user),
+                                  operator_of("adjoint", required(adjoint, "adjoint"), user));
   });
 }
 

@@ -12,6 +12,11 @@ struct Callbacks {
   std::function<void(const Window&)> window;
   std::map<std::string, Session::Operator> operators;
   std::map<std::string, Index> operator_grids;
+  struct LinearOperator {
+    Session::Operator tangent;
+    Session::AdjointOperator adjoint;
+  };
+  std::map<std::string, LinearOperator> linear_operators;
   Session::EnsembleCallback before, after, smoothed, analysis, forward, inverse, covariance;
   Session::Update update;
   Session::Increment increment;

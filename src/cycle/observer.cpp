@@ -126,16 +126,28 @@ void Observer::predict(const Ensemble& ensemble, const std::vector<double>& offs
   }
 }
 
+bool Observer::has_operator(Index record) const {
+  return std::ranges::binary_search(operator_records_, record);
+}
+
+Sampler Observer::operator_sampler(const std::vector<Index>& records, Index columns) const {
+  std::vector<Request> requests;
+  for (const Index record : records) {
+    const auto place =
+        std::ranges::lower_bound(operator_records_, record) - operator_records_.begin();
+    requests.emplace_back(operator_requests_[place]).tap.time = run_.window.end;
+  }
+  return {*run_.model, run_.callbacks, run_.observations.types, requests, columns};
+}
+
 Routine Observer::predict_other(Ensemble& other, Matrix& predicted) {
   predicted = interpolate(other);
   if (run_.callbacks.operator_grids.empty()) co_return;
   const double end = run_.window.end;
-  std::vector<Request> requests = operator_requests_;
-  for (Request& request : requests) request.tap.time = end;
-  Sampler sampler(*run_.model, run_.callbacks, run_.observations.types, requests, other.stored());
+  Sampler sampler = operator_sampler(operator_records_, other.stored());
   const Leg leg{{run_.window.cycle, end, end}, &other, &sampler};
   co_await run_.scheduler->advance(leg);
-  for (Index request = 0; request < std::ssize(requests); ++request) {
+  for (Index request = 0; request < std::ssize(operator_records_); ++request) {
     for (Index m = 0; m < other.members; ++m)
       predicted(m, operator_records_[request]) = sampler.result(request, m);
   }

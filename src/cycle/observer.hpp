@@ -35,6 +35,10 @@ class Observer {
   void compare_posterior(const Ensemble& ensemble);
 
   const Interpolation& interpolation() const { return *interpolation_; }
+  /// Whether the user's operator predicts a record.
+  bool has_operator(Index record) const;
+  /// For some such records, all as at the window's end.
+  Sampler operator_sampler(const std::vector<Index>& records, Index columns) const;
   /// Whether the built-in operator reads each observation at its own time.
   bool is_4d() const { return is_4d_; }
   /// The time at which the model is compared with an observation of this window.

@@ -69,6 +69,8 @@ void require_same_callbacks(const TaskSplit& split, Callbacks& callbacks) {
     if (split.world.is_root()) types.push_back(type);
     grids.push_back(grid);
   }
+  for (const auto& [type, pair] : callbacks.linear_operators)
+    of_model.push_back(fmt::format("set_linear_operator('{}')", type));
   for (const auto* names : {&of_all, &of_model}) {
     std::string first = join(*names);
     split.world.broadcast(first);
@@ -282,6 +284,18 @@ void Session::set_linear_model(Advance tangent, Advance adjoint) {
   state_->registering_alone("set_linear_model", [&] {
     state_->run.callbacks.tangent = std::move(tangent);
     state_->run.callbacks.adjoint = std::move(adjoint);
+  });
+}
+
+void Session::set_linear_operator(const std::string& type, Operator tangent,
+                                  AdjointOperator adjoint) {
+  state_->registering_alone("set_linear_operator", [&] {
+    if (task() < 0) return;
+    Callbacks& callbacks = state_->run.callbacks;
+    if (!callbacks.operators.contains(type))
+      reject("'{}' has no operator: call set_operator first", type);
+    if (!tangent || !adjoint) reject("'{}' needs both a tangent and an adjoint", type);
+    callbacks.linear_operators[type] = {std::move(tangent), std::move(adjoint)};
   });
 }
 

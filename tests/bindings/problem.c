@@ -7,7 +7,7 @@ enum { nx = 6, rows = 4, nz = 2 };
 
 typedef struct {
   kalmia_session* da;
-  int first_row, ny, is_linear;
+  int first_row, ny;
   double t[nz][rows + 2][nx + 2], dt[nz][rows + 2][nx + 2], p;
   float s[rows][nx][nz];
   double* record;
@@ -47,7 +47,7 @@ static int supply(const kalmia_window* window, void* user) {
   kalmia_observation o = kalmia_blank_observation(1);
   o.x = 4, o.y = 2, o.z = 0, o.value = (double)window->cycle, o.error_sd = 0.5;
   const Model* m = user;
-  const int status = m->is_linear ? 0 : kalmia_add_observations(m->da, "square", &o, 1);
+  const int status = kalmia_add_observations(m->da, "square", &o, 1);
   o.x = 1.5, o.y = 1.25, o.z = 0.5;
   return status ? status : kalmia_add_observations(m->da, "t", &o, 1);
 }
@@ -56,6 +56,25 @@ static int square(const kalmia_observation* o, int64_t count, double* predicted,
   for (int64_t n = 0; n < count; ++n) {
     const double t = ((Model*)user)->t[0][o[n].column / nx + 1][o[n].column % nx + 1];
     predicted[n] = t * t;
+  }
+  return 0;
+}
+
+static int square_tangent(const kalmia_observation* o, int64_t count, double* changes, void* user) {
+  const Model* m = user;
+  for (int64_t n = 0; n < count; ++n) {
+    const int64_t j = o[n].column / nx + 1, i = o[n].column % nx + 1;
+    changes[n] = 2 * m->t[0][j][i] * m->dt[0][j][i];
+  }
+  return 0;
+}
+
+static int square_adjoint(const kalmia_observation* o, int64_t count, const double* weights,
+                          void* user) {
+  Model* m = user;
+  for (int64_t n = 0; n < count; ++n) {
+    const int64_t j = o[n].column / nx + 1, i = o[n].column % nx + 1;
+    m->dt[0][j][i] += 2 * m->t[0][j][i] * weights[n];
   }
   return 0;
 }
@@ -139,6 +158,8 @@ static kalmia_status add_variant(Model* m, int variant, kalmia_array dt) {
     case with_linear_model: {
       kalmia_status status = kalmia_add_perturbation(m->da, "t", dt);
       if (!status) status = kalmia_set_linear_model(m->da, tangent, tangent, m);
+      if (!status)
+        status = kalmia_set_linear_operator(m->da, "square", square_tangent, square_adjoint, m);
       return status ? status : kalmia_set_covariance(m->da, halve, m);
     }
     default:
@@ -151,7 +172,7 @@ int solve_in_c(const char* toml, int variant, double* record) {
   int ranks = 0;
   MPI_Comm_rank(MPI_COMM_WORLD, &rank);
   MPI_Comm_size(MPI_COMM_WORLD, &ranks);
-  Model m = {.first_row = rank * rows / ranks, .is_linear = variant == with_linear_model};
+  Model m = {.first_row = rank * rows / ranks};
   m.record = record;
   m.ny = (rank + 1) * rows / ranks - m.first_row;
   const double axis[] = {0, 1, 2, 3, 4, 5};
@@ -163,7 +184,7 @@ int solve_in_c(const char* toml, int variant, double* record) {
   const kalmia_array t = kalmia_strided_doubles(&m.t[0][1][1], 1, row, row * (rows + 2));
   const kalmia_array dt = kalmia_strided_doubles(&m.dt[0][1][1], 1, row, row * (rows + 2));
   const kalmia_array s = kalmia_strided_floats(m.s[0][0], nz, (int64_t)nz * nx, 1);
-  const kalmia_role others = m.is_linear ? KALMIA_CARRIED : KALMIA_ANALYSED;
+  const kalmia_role others = variant == with_linear_model ? KALMIA_CARRIED : KALMIA_ANALYSED;
 
   kalmia_config* config = NULL;
   kalmia_config_create(&config);
@@ -179,7 +200,7 @@ int solve_in_c(const char* toml, int variant, double* record) {
   if (!status) status = kalmia_add_parameter(m.da, "p", kalmia_doubles(&m.p, 1), others);
   if (!status) status = kalmia_on_initial(m.da, fill, &m);
   if (!status) status = kalmia_on_window(m.da, supply, &m);
-  if (!status && !m.is_linear) status = kalmia_set_operator(m.da, "square", grid, square, &m);
+  if (!status) status = kalmia_set_operator(m.da, "square", grid, square, &m);
   if (!status) status = kalmia_after_analysis(m.da, keep, &m);
   if (!status) status = add_variant(&m, variant, dt);
   if (!status) status = kalmia_run(m.da, advance, &m);

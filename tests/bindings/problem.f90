@@ -12,7 +12,6 @@ module problem
                         with_increment = 4, with_linear_model = 5, with_smoother = 6
   type(kalmia_session) :: da
   integer :: rows_before, ny
-  logical :: is_linear
   real(c_double), target :: t(0:nx + 1, 0:rows + 1, nz), dt(0:nx + 1, 0:rows + 1, nz), p
   real(c_float), target :: s(nz, nx, rows)
   real(c_double), allocatable :: kept(:)
@@ -40,8 +39,7 @@ contains
     call MPI_Comm_size(comm, ranks, error)
     rows_before = rank*rows/ranks
     ny = (rank + 1)*rows/ranks - rows_before
-    is_linear = variant == with_linear_model
-    others = merge(kalmia_carried, kalmia_analysed, is_linear)
+    others = merge(kalmia_carried, kalmia_analysed, variant == with_linear_model)
     kept = [real(c_double) ::]
 
     call kalmia_add_grid(da, grid, axis, axis(rows_before + 1:rows_before + ny), axis(:nz), &
@@ -53,7 +51,7 @@ contains
     call kalmia_add_parameter(da, 'p', p, others)
     call kalmia_on_initial(da, fill)
     call kalmia_on_window(da, supply)
-    if (.not. is_linear) call kalmia_set_operator(da, 'square', grid, square)
+    call kalmia_set_operator(da, 'square', grid, square)
     call kalmia_after_analysis(da, keep)
     select case (variant)
     case (with_analysis); call kalmia_set_analysis(da, halve)
@@ -64,6 +62,7 @@ contains
     case (with_linear_model)
       call kalmia_add_perturbation(da, 't', dt(1:nx, 1:ny, :))
       call kalmia_set_linear_model(da, tangent, tangent)
+      call kalmia_set_linear_operator(da, 'square', square_tangent, square_adjoint)
       call kalmia_set_covariance(da, halve)
     end select
     call kalmia_run(da, advance, status)
@@ -98,7 +97,7 @@ contains
 
   subroutine supply(window)
     type(kalmia_window), intent(in) :: window
-    if (.not. is_linear) call kalmia_add_observations(da, 'square', &
+    call kalmia_add_observations(da, 'square', &
       [kalmia_observation(1, 4, 2, 0, value=window%cycle, error_sd=0.5)])
     call kalmia_add_observations(da, 't', [kalmia_observation(1, 1.5, 1.25, 0.5, &
                                                               value=window%cycle, error_sd=0.5)])
@@ -110,6 +109,25 @@ contains
     real(c_double), allocatable :: surface(:)
     surface = pack(t(1:nx, 1:ny, 1), .true.)
     predicted = surface(observations%column)**2
+  end subroutine
+
+  subroutine square_tangent(observations, changes)
+    type(kalmia_observation), intent(in) :: observations(:)
+    real(c_double), intent(out) :: changes(:)
+    real(c_double), allocatable :: surface(:)
+    surface = pack(2*t(1:nx, 1:ny, 1)*dt(1:nx, 1:ny, 1), .true.)
+    changes = surface(observations%column)
+  end subroutine
+
+  subroutine square_adjoint(observations, weights)
+    type(kalmia_observation), intent(in) :: observations(:)
+    real(c_double), intent(in) :: weights(:)
+    integer :: i, j, n
+    do n = 1, size(observations)
+      i = mod(int(observations(n)%column) - 1, nx) + 1
+      j = (int(observations(n)%column) - 1)/nx + 1
+      dt(i, j, 1) = dt(i, j, 1) + 2*t(i, j, 1)*weights(n)
+    end do
   end subroutine
 
   subroutine keep(view)

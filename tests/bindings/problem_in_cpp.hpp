@@ -54,13 +54,12 @@ class Problem {
       }
       p_ = 1 + double(n) / 16;
     });
-    da_.on_window([this, is_linear](const Window& window) {
+    da_.on_window([this](const Window& window) {
       const auto value = double(window.cycle);
-      if (!is_linear)
-        da_.add_observations("square", std::array{Observation{1, 4, 2, 0, absent, value, 0.5}});
+      da_.add_observations("square", std::array{Observation{1, 4, 2, 0, absent, value, 0.5}});
       da_.add_observations("t", std::array{Observation{1, 1.5, 1.25, 0.5, absent, value, 0.5}});
     });
-    if (is_linear) return;  // 4dvar has no adjoint of an operator
+
     da_.set_operator("square", grid, [this](auto observations, auto predicted) {
       for (std::size_t n = 0; n < observations.size(); ++n)
         predicted[n] = t_[observations[n].column] * t_[observations[n].column];
@@ -106,6 +105,16 @@ class Problem {
     if (variant == with_linear_model) {
       da_.add_perturbation("t", dt_);
       da_.set_linear_model(tangent, tangent);
+      da_.set_linear_operator(
+          "square",
+          [this](auto observations, auto changes) {
+            for (std::size_t n = 0; n < observations.size(); ++n)
+              changes[n] = 2 * t_[observations[n].column] * dt_[observations[n].column];
+          },
+          [this](auto observations, auto weights) {
+            for (std::size_t n = 0; n < observations.size(); ++n)
+              dt_[observations[n].column] += 2 * t_[observations[n].column] * weights[n];
+          });
       da_.set_covariance(halve);
     }
   }

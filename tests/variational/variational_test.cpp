@@ -1,174 +1,17 @@
 // psas, 3dvar, 4dvar and kf on a linked linear model, against the Kalman filter's equations.
 
 #include <catch2/catch.hpp>
-#include <cmath>
-#include <numeric>
 
 #include "core/text.hpp"
-#include "kalmia/kalmia.hpp"
 #include "linalg/cholesky.hpp"
-#include "linalg/dense.hpp"
-#include "linalg/moments.hpp"
-#include "support/testing.hpp"
+#include "variational/linked_model.hpp"
 
 namespace kalmia {
 namespace {
 
 using Catch::Contains;
 using namespace testing;
-
-// The state is a line of points, one of them masked, and then one parameter.
-constexpr Index points = 69, size = points + 1, masked = 4, members = 80, steps = 2;
-
-Matrix sum(Matrix a, double factor, const Matrix& b) {
-  for (Index i = 0; i < a.size(); ++i) a.data()[i] += factor * b.data()[i];
-  return a;
-}
-
-Matrix with_mask(Matrix a) {
-  for (Index j = 0; j < a.columns(); ++j) a(masked, j) = 0;
-  return a;
-}
-
-const Matrix dynamics = [] {
-  Matrix m = with_mask(sum(Matrix(size, size), 0.1, random_matrix(size, size, 1)));
-  for (Index j = 0; j < size; ++j) m(j, masked) = m(points, j) = 0;
-  m(points, points) = 1;
-  return m;
-}();
-const Matrix initial = with_mask(random_matrix(size, members, 2));
-
-/// They lie between points, away from the mask.
-std::vector<Observation> observations_at(Index step) {
-  const Matrix draws = random_matrix(7, 1, 10 + step);
-  std::vector<Observation> observations;
-  for (Index k = 0; k < draws.rows(); ++k) {
-    observations.push_back({.number = 10 * step + k,
-                            .x = 6.25 + double(9 * k + step % 5),
-                            .time = double(step),
-                            .value = draws(k, 0),
-                            .error_sd = 0.2 + 0.1 * double(k)});
-  }
-  return observations;
-}
-
-/// The textbook filter, with dense matrices.
-struct Exact {
-  Matrix x{size, 1};
-  Matrix p;
-
-  Exact() {
-    Matrix anomalies = initial;
-    row_means(initial, {0, size}, members, x.data());
-    for (Index i = 0; i < anomalies.size(); ++i)
-      anomalies.data()[i] = (anomalies.data()[i] - x(i % size, 0)) / std::sqrt(members - 1.);
-    p = product(anomalies, Op::plain, anomalies, Op::transposed);
-  }
-
-  void advance() {
-    x = product(dynamics, x);
-    p = product(product(dynamics, p), Op::plain, dynamics, Op::transposed);
-  }
-
-  void assimilate(Index step) {
-    for (const Observation& observation : observations_at(step)) {
-      Matrix h(1, size);
-      h(0, Index(observation.x)) = 0.75;
-      h(0, Index(observation.x) + 1) = 0.25;
-      const Matrix ph = product(p, Op::plain, h, Op::transposed);
-      const double variance = product(h, ph)(0, 0) + square(observation.error_sd);
-      x = sum(x, (observation.value - product(h, x)(0, 0)) / variance, ph);
-      p = sum(p, -1 / variance, product(ph, Op::plain, ph, Op::transposed));
-    }
-  }
-};
-
-struct Flaws {
-  double tangent = 0;  // added to one entry of the matrix
-  double adjoint = 0;
-};
-
-/// x ← dynamics × x at each unit of time, on as many ranks as a task has.
-template <class Real = double>
-class LinkedModel {
- public:
-  explicit LinkedModel(const std::string& toml, Flaws flaws = {}, Index first_observed = steps)
-      : da(world().handle(), Config()
-                                 .parse("output.quiet = true\ntime = { step = 1, interval = 2 }")
-                                 .set("variational.tolerance", 1e-11)
-                                 .set("ensemble.members", double(members))
-                                 .parse(toml)) {
-    if (da.task() < 0) return;
-    task_ = Communicator::view(da.model_comm());
-    mine_ = share_of(points, task_.size(), task_.rank());
-    std::vector<double> axis(mine_.size());
-    std::iota(axis.begin(), axis.end(), double(mine_.begin));
-    grid = da.add_grid(axis, {}, {}, {mine_.begin, 0});
-    std::vector<int> is_valid(mine_.size(), 1);
-    if (mine_.contains(masked)) is_valid[masked - mine_.begin] = 0;
-    da.set_mask(grid, is_valid);
-    da.add_field("u", grid, {&x_[mine_.begin], mine_.size()});
-    da.add_parameter("p", {&x_[points], 1});
-    da.add_perturbation("u", {&dx_[mine_.begin], mine_.size()});
-    da.add_perturbation("p", {&dx_[points], 1});
-    da.on_initial([this](Index m) { std::ranges::copy(initial.column(m), x_.begin()); });
-    da.on_window([this, first_observed](const Window& window) {
-      for (Index k = first_observed; k <= steps; ++k)
-        da.add_observations("u", observations_at(Index(window.start) + k));
-    });
-    da.set_linear_model(
-        [this, flaws](const Forecast& f) {
-          step(x_, f, Op::plain, 0);  // which spoils the reference, as a model may
-          step(dx_, f, Op::plain, flaws.tangent);
-        },
-        [this, flaws](const Forecast& f) { step(dx_, f, Op::transposed, flaws.adjoint); });
-  }
-
-  Session::Advance advance() {
-    return [this](const Forecast& f) { step(x_, f, Op::plain, 0); };
-  }
-
-  /// The last analysis.
-  Matrix run() {
-    da.run(advance());
-    Matrix state(size, 1);
-    if (da.task() == 0) state = whole(x_);
-    world().broadcast_bytes(state.data(), size * Index{sizeof(double)});
-    return state;
-  }
-
-  Session da;
-  Grid grid{};
-
- private:
-  Matrix whole(const std::vector<Real>& values) const {
-    Matrix state(size, 1);
-    std::copy_n(&values[mine_.begin], mine_.size(), &state(mine_.begin, 0));
-    task_.reduce(state.values(), MPI_SUM);
-    state(points, 0) = values[points];
-    return with_mask(state);
-  }
-
-  void step(std::vector<Real>& values, const Forecast& f, Op op, double flaw) const {
-    Matrix m = dynamics;
-    m(10, points) += flaw;
-    Matrix state = whole(values);
-    for (auto k = Index(f.start); k < Index(f.end); ++k) state = product(m, op, state, Op::plain);
-    std::ranges::copy(state.values(), values.begin());
-    values[masked] = absent;
-  }
-
-  Communicator task_;
-  Range mine_;
-  std::vector<Real> x_ = std::vector<Real>(size);
-  std::vector<Real> dx_ = std::vector<Real>(size);
-};
-
-std::string method(const std::string& name, const std::string& more = "") {
-  return "filter.method = '" + name + "'\n" + more + "\n";
-}
-
-constexpr const char* one_task = "parallel.tasks = 1";
+using namespace testing::linear;
 
 /// Multiplies by a dense matrix, as a user's covariance.
 Session::EnsembleCallback multiply_by(const Matrix& b) {
@@ -334,7 +177,7 @@ TEST_CASE("what these methods cannot use is refused with the reason") {
   };
   const auto nothing = [](const auto&...) {};
   CHECK_THAT(error(method("psas"), [&](auto& m) { m.da.set_operator("u", m.grid, nothing); }),
-             Contains("adjoint of each observation operator"));
+             Contains("set_linear_operator"));
   CHECK_THAT(error(method("kf"), [](auto& m) { m.da.set_linear_model({}); }),
              Contains("no tangent-linear step"));
   CHECK_THAT(error(method("4dvar"), [&](auto& m) { m.da.set_linear_model(nothing); }),

@@ -270,6 +270,14 @@ module kalmia_internal_c
       type(c_funptr), value :: predict
     end function
 
+    integer(c_int) function c_set_linear_operator(session, type, tangent, adjoint, user) &
+        bind(C, name='kalmia_set_linear_operator')
+      import
+      type(c_ptr), value :: session, user
+      character(kind=c_char), intent(in) :: type(*)
+      type(c_funptr), value :: tangent, adjoint
+    end function
+
     integer(c_int) function c_statistic(session, name, value) bind(C, name='kalmia_statistic')
       import
       type(c_ptr), value :: session

@@ -10,7 +10,7 @@ module kalmia_callbacks
   public :: kalmia_on_initial, kalmia_on_window, kalmia_set_operator, kalmia_run
   public :: kalmia_before_analysis, kalmia_after_analysis, kalmia_after_smoothing
   public :: kalmia_set_analysis, kalmia_set_transform, kalmia_set_update, kalmia_set_increment
-  public :: kalmia_set_linear_model, kalmia_set_covariance
+  public :: kalmia_set_linear_model, kalmia_set_linear_operator, kalmia_set_covariance
   public :: kalmia_check_coupling, kalmia_check_linear_model
 
 contains
@@ -128,6 +128,19 @@ contains
     end if
     pair = c_keep_pair(session%handle, c_funloc(tangent), backward)
     call report(c_set_linear_model(session%handle, c_funloc(call_tangent), trampoline, pair), stat)
+  end subroutine
+
+  subroutine kalmia_set_linear_operator(session, type, tangent, adjoint, stat)
+    type(kalmia_session), intent(in) :: session
+    character(*), intent(in) :: type
+    procedure(kalmia_operator_procedure) :: tangent
+    procedure(kalmia_adjoint_operator_procedure) :: adjoint
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: pair
+    pair = c_keep_pair(session%handle, c_funloc(tangent), c_funloc(adjoint))
+    call report(c_set_linear_operator(session%handle, c_text(type), &
+                                      c_funloc(call_tangent_operator), &
+                                      c_funloc(call_adjoint_operator), pair), stat)
   end subroutine
 
   !> `mistakes` gets a line for each one found, and is empty if there are none.

@@ -53,12 +53,35 @@ contains
     real(c_double), intent(out) :: predicted(count)
     type(c_funptr), value :: user
     procedure(kalmia_operator_procedure), pointer :: predict
-    type(kalmia_observation), allocatable :: from_one(:)
-    allocate (from_one, source=observations)
-    from_one%column = from_one%column + 1
     call c_f_procpointer(user, predict)
-    call predict(from_one, predicted)
+    call predict(counted_from_one(observations), predicted)
     call_operator = 0
+  end function
+
+  integer(c_int) function call_tangent_operator(observations, count, changes, pair) bind(C, name='')
+    integer(c_int64_t), value :: count
+    type(kalmia_observation), intent(in) :: observations(count)
+    real(c_double), intent(out) :: changes(count)
+    type(c_funptr), intent(in) :: pair(2)
+    call_tangent_operator = call_operator(observations, count, changes, pair(1))
+  end function
+
+  integer(c_int) function call_adjoint_operator(observations, count, weights, pair) bind(C, name='')
+    integer(c_int64_t), value :: count
+    type(kalmia_observation), intent(in) :: observations(count)
+    real(c_double), intent(in) :: weights(count)
+    type(c_funptr), intent(in) :: pair(2)
+    procedure(kalmia_adjoint_operator_procedure), pointer :: adjoint
+    call c_f_procpointer(pair(2), adjoint)
+    call adjoint(counted_from_one(observations), weights)
+    call_adjoint_operator = 0
+  end function
+
+  function counted_from_one(observations) result(copies)
+    type(kalmia_observation), intent(in) :: observations(:)
+    type(kalmia_observation), allocatable :: copies(:)
+    allocate (copies, source=observations)
+    copies%column = copies%column + 1
   end function
 
   integer(c_int) function call_ensemble(view, user) bind(C, name='')

@@ -6,6 +6,7 @@ module kalmia_types
   public :: kalmia_config, kalmia_session, kalmia_view, kalmia_grid
   public :: kalmia_forecast, kalmia_window, kalmia_observation, kalmia_field_view
   public :: kalmia_advance_procedure, kalmia_initial_procedure, kalmia_window_procedure
+  public :: kalmia_adjoint_operator_procedure
   public :: kalmia_operator_procedure, kalmia_ensemble_procedure, kalmia_update_procedure
   public :: kalmia_increment_procedure
 
@@ -86,6 +87,12 @@ module kalmia_types
       import
       type(kalmia_observation), intent(in) :: observations(:)
       real(c_double), intent(out) :: predicted(:)
+    end subroutine
+
+    subroutine kalmia_adjoint_operator_procedure(observations, weights)
+      import
+      type(kalmia_observation), intent(in) :: observations(:)
+      real(c_double), intent(in) :: weights(:)
     end subroutine
 
     subroutine kalmia_ensemble_procedure(view)

@@ -40,8 +40,7 @@ std::vector<Key> variational_keys() {
        number,
        "",
        "Converged when the gradient's norm has fallen by this factor. By default 1e-10, or 1e-6 "
-       "for "
-       "`4dvar`.",
+       "for `4dvar`, and for `3dvar` with operators of your own.",
        {0, 1, true}},
       {"variational.require_convergence", flag, "false",
        "End the run, rather than warn, if a solver stops short of the tolerance."},
@@ -52,7 +51,7 @@ std::vector<Key> variational_keys() {
        number,
        "",
        "An inner loop ends once its own gradient has fallen by this factor. By default 0, or 0.01 "
-       "for `4dvar`.",
+       "in those same cases.",
        {0, 0.9}},
       {"variational.ritz_vectors", integer, "20",
        "Kept from the first inner loop, to precondition the others and estimate the error.",

@@ -18,12 +18,12 @@ const Link& link_of(const std::vector<Link>& links, Index grid, Index column) {
 Sampler::Sampler(const Model& model, const Callbacks& callbacks,
                  const std::vector<ObservationType>& types, const std::vector<Request>& requests,
                  Index columns)
-    : results(std::ssize(requests), columns), model_(model), places_(requests.size()) {
+    : results(std::ssize(requests), columns),
+      model_(model),
+      callbacks_(callbacks),
+      places_(requests.size()) {
   const TaskSplit& split = model.split;
-  for (const ObservationType& type : types) {
-    const auto found = callbacks.operators.find(type.name);
-    operators_.push_back(found == callbacks.operators.end() ? nullptr : &found->second);
-  }
+  for (const ObservationType& type : types) type_names_.push_back(type.name);
   std::vector<Request> outgoing = requests;
   std::vector<std::vector<Index>> lists(split.world.size());
   std::set<Occasion> occasions;
@@ -84,28 +84,57 @@ void Sampler::take(double time) {
       }
       continue;
     }
-    std::vector<Observation> observations;
-    observations.reserve(indices.size());
-    for (const Index i : indices) observations.push_back(asked_[i].observation);
-    std::vector<double> predicted(indices.size(), absent);
-    (*operators_[type])(observations, predicted);
-    for (std::size_t k = 0; k < indices.size(); ++k) taken[indices[k]] = predicted[k];
+    visit_one(type, indices, [&](const std::string& name, auto observations, auto predicted) {
+      std::ranges::fill(predicted, absent);
+      callbacks_.operators.at(name)(observations, predicted);
+    });
   }
 }
 
-void Sampler::collect(const Assignment& assignment) {
+void Sampler::visit_one(Index type, const std::vector<Index>& indices, const Visit& visit) {
+  std::vector<Observation> observations;
+  std::vector<double> values;
+  for (const Index i : indices) {
+    observations.push_back(asked_[i].observation);
+    values.push_back(taken[i]);
+  }
+  visit(type_names_[type], observations, values);
+  for (std::size_t k = 0; k < indices.size(); ++k) taken[indices[k]] = values[k];
+}
+
+std::vector<std::string> Sampler::operator_types() const {
+  std::set<std::string> names;
+  for (const auto& [occasion, indices] : agenda_) {
+    if (occasion.second >= 0) names.insert(type_names_[occasion.second]);
+  }
+  return {names.begin(), names.end()};
+}
+
+void Sampler::visit_operators(const Visit& visit) {
+  for (const auto& [occasion, indices] : agenda_) {
+    if (occasion.second >= 0) visit_one(occasion.second, indices, visit);
+  }
+}
+
+void Sampler::collect(const Assignment& assignment) { transfer(assignment, true); }
+void Sampler::distribute(const Assignment& assignment) { transfer(assignment, false); }
+
+void Sampler::transfer(const Assignment& assignment, bool is_collecting) {
   const TaskSplit& split = model_.split;
   Transfers transfers(split.world, sample_tag);
+  const auto post = [&](bool receives, int peer, double* values, Index count) {
+    receives ? transfers.receive(peer, values, count) : transfers.send(peer, values, count);
+  };
   for (Index task = 0; task < split.tasks; ++task) {
     if (assignment[task] < 0) continue;
     for (const auto& [tile, values] : by_tile) {
-      transfers.receive(split.world_rank(task, tile), &results(values.begin, assignment[task]),
-                        values.size());
+      post(is_collecting, split.world_rank(task, tile), &results(values.begin, assignment[task]),
+           values.size());
     }
   }
   if (model_.assigned(assignment) >= 0) {
     for (const auto& [holder, values] : by_holder)
-      transfers.send(holder, &taken[values.begin], values.size());
+      post(!is_collecting, holder, &taken[values.begin], values.size());
   }
   transfers.wait();
 }

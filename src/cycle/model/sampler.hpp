@@ -23,6 +23,9 @@ class Sampler {
     Range values;
   };
 
+  using Visit = std::function<void(const std::string& type, std::span<const Observation>,
+                                   std::span<double> values)>;
+
   /// Collective.
   Sampler(const Model& model, const Callbacks& callbacks, const std::vector<ObservationType>& types,
           const std::vector<Request>& requests, Index columns);
@@ -33,8 +36,15 @@ class Sampler {
   void take(double time);
   /// Brings what each task has taken into the assigned column of the results. Collective.
   void collect(const Assignment& assignment);
+  /// The reverse, for adjoints.
+  void distribute(const Assignment& assignment);
 
-  double result(Index request, Index column) const { return results(places_[request], column); }
+  /// The types that the user's operators predict on some rank.
+  std::vector<std::string> operator_types() const;
+  /// On a model rank: shows each of them with its values in `taken`, which `visit` may change.
+  void visit_operators(const Visit& visit);
+
+  double& result(Index request, Index column) { return results(places_[request], column); }
 
   // The two ends of collect(), for a scheduler that moves members one at a time.
   std::vector<double> taken;
@@ -45,11 +55,15 @@ class Sampler {
  private:
   using Occasion = std::pair<double, Index>;  // a time and a type
 
+  void visit_one(Index type, const std::vector<Index>& indices, const Visit& visit);
+  void transfer(const Assignment& assignment, bool is_collecting);
+
   const Model& model_;
-  std::vector<const Session::Operator*> operators_;  // by type
-  std::vector<Index> places_;                        // of each request, in the results
-  std::vector<Request> asked_;                       // of this rank's tile
-  std::map<Occasion, std::vector<Index>> agenda_;    // with every rank's occasions
+  const Callbacks& callbacks_;
+  std::vector<std::string> type_names_;
+  std::vector<Index> places_;                      // of each request, in the results
+  std::vector<Request> asked_;                     // of this rank's tile
+  std::map<Occasion, std::vector<Index>> agenda_;  // with every rank's occasions
 };
 
 }  // namespace kalmia

@@ -32,10 +32,10 @@ ErrorCorrelation error_correlation(const ScaledObservations& observations,
   return r;
 }
 
-/// The rows of the state that H reads.
+/// The rows of the state that H may read.
 CovarianceOperator::Selection observed_rows(const ScaledObservations& observations) {
   const Layout& layout = observations.layout();
-  CovarianceOperator::Selection is_read(layout.rows());
+  CovarianceOperator::Selection is_read(layout.rows(), observations.is_interpolation() ? 0 : 1);
   for (const Tap& tap : observations.interpolation().taps()) {
     for (const Index level : {tap.lower, tap.upper})
       is_read[layout.row(layout.fields[tap.field], tap.column, level)] = 1;

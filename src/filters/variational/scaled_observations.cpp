@@ -29,6 +29,7 @@ Vector ScaledObservations::observe(const Vector& x) const {
   interpolation_->apply(x, predicted);
   Vector y(std::ssize(records()), 1);
   for (const Index i : used_) y(i, 0) = predicted(0, i) / records()[i].error_sd;
+  if (others_) add_scaled(y, 1, others_->tangent(x));
   return y;
 }
 
@@ -36,6 +37,7 @@ void ScaledObservations::add_adjoint(const Vector& y, Vector& x) const {
   std::vector<double> weights(records().size());
   for (const Index i : used_) weights[i] = y(i, 0) / records()[i].error_sd;
   interpolation_->add_adjoint(weights, x.values());
+  if (others_) add_scaled(x, 1, others_->adjoint(y));
 }
 
 Vector ScaledObservations::adjoint(const Vector& y) const {

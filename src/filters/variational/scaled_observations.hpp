@@ -5,11 +5,19 @@
 
 namespace kalmia {
 
+/// The part of H, and of Hᵀ, that is not the built-in interpolation. Calls are collective.
+class OtherOperators {
+ public:
+  virtual ~OtherOperators() = default;
+  virtual Vector tangent(const Vector& dx) = 0;
+  virtual Vector adjoint(const Vector& y) = 0;
+};
+
 /// The records in use, each divided by its error, so that R has a unit diagonal. A vector has a row
 /// for every record of this rank, and is zero at the others. Calls are collective.
 class ScaledObservations {
  public:
-  /// The interpolation must cover every record in use.
+  /// H is zero for the records that the interpolation does not cover.
   ScaledObservations(const Layout& layout, const Interpolation& interpolation,
                      const ObservationSet& observations);
 
@@ -27,6 +35,11 @@ class ScaledObservations {
   Vector observe(const Vector& x) const;
   void add_adjoint(const Vector& y, Vector& x) const;
   Vector adjoint(const Vector& y) const;
+  /// Whether H reads only the interpolation's taps.
+  bool is_interpolation() const { return !others_; }
+
+ protected:
+  std::shared_ptr<OtherOperators> others_;
 
  private:
   const Layout* layout_;

@@ -9,20 +9,6 @@
 namespace kalmia {
 namespace {
 
-void require_built_in_operator(const Run& run, const std::string& method) {
-  if (run.callbacks.operator_grids.empty()) return;
-  const std::vector<std::string> evaluated = run.settings.texts("quality.evaluate_only");
-  for (const auto& [type, grid] : run.callbacks.operator_grids) {
-    if (std::ranges::count(evaluated, type) > 0) continue;
-    reject(
-        "{} needs the adjoint of each observation operator, and that given to set_operator for "
-        "'{}' "
-        "has none. Register what it computes as an analysed field and observe that, list the type "
-        "in quality.evaluate_only, or use an ensemble filter.",
-        method, type);
-  }
-}
-
 void require_no_ensemble_callbacks(const Callbacks& callbacks, const std::string& method) {
   for (const auto& [is_set, name] : {std::pair{bool(callbacks.analysis), "set_analysis"},
                                      {bool(callbacks.forward), "set_transform"},
@@ -51,7 +37,7 @@ std::unique_ptr<Method> make_covariance_method(Run& run) {
 
 CovarianceMethod::CovarianceMethod(Run& run)
     : Method(run), name_(run.settings.describe("filter.method")), background_(run) {
-  require_built_in_operator(run, name_);
+  require_linear_operators(run, name_);
   require_no_ensemble_callbacks(run.callbacks, name_);
   if (run.model && run.ensemble.members > 1)
     anomaly_filter_ = make_filter(run, run.settings.has("localization.radius") ? "letkf" : "etkf");
@@ -69,8 +55,27 @@ Vector CovarianceMethod::state() const {
   return values;
 }
 
+Vector CovarianceMethod::mean_state() const {
+  Vector mean = state();
+  const Ensemble& ensemble = run_.ensemble;
+  for (Index member = 1; member < ensemble.members; ++member) {
+    for (Index row = 0; row < mean.rows(); ++row) {
+      if (run_.layout().is_missing[row] == 0)
+        mean(row, 0) += (ensemble.values(row, member) - mean(row, 0)) / double(member + 1);
+    }
+  }
+  return mean;
+}
+
+LinearisedObservations CovarianceMethod::observations_about_mean() {
+  LinearisedObservations linearised(run_, observations(true));
+  if (!linearised.is_interpolation()) linearised.linearise(mean_state());
+  return linearised;
+}
+
 void CovarianceMethod::set_state(const Vector& values) {
   std::ranges::copy(values.values(), run_.ensemble.values.data());
+  require_finite(run_.ensemble, "the analysis");
 }
 
 bool CovarianceMethod::state_equals(const Vector& earlier) const {
@@ -102,7 +107,7 @@ ScaledObservations CovarianceMethod::observations(bool are_direct) {
   run_.world.agree([&] {
     for (Index i = 0; i < run_.observations.size(); ++i) {
       Record& record = run_.observations.records[i];
-      if (record.status != Status::used) continue;
+      if (record.status != Status::used || run_.observer->has_operator(i)) continue;
       if (!interpolation.covers(i)) {
         reject(
             "{} needs the adjoint of the observation operator, but observation {} of type '{}' has "

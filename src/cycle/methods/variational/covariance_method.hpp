@@ -2,7 +2,7 @@
 
 #include "cycle/methods/method.hpp"
 #include "cycle/methods/variational/background.hpp"
-#include "filters/variational/scaled_observations.hpp"
+#include "cycle/methods/variational/linear_operators.hpp"
 
 namespace kalmia {
 
@@ -18,6 +18,7 @@ class CovarianceMethod : public Method {
 
   /// A copy of the one member.
   Vector state() const;
+  Vector mean_state() const;
   void set_state(const Vector& values);
   /// Whether the member is still as given, on every rank.
   bool state_equals(const Vector& earlier) const;
@@ -26,6 +27,8 @@ class CovarianceMethod : public Method {
 
   /// If the model will not take them to other fields, observations of carried ones are of no use.
   ScaledObservations observations(bool are_direct);
+  /// The direct ones, linearised about the present mean.
+  LinearisedObservations observations_about_mean();
   /// To every member. Those of a cycled ensemble also get new anomalies.
   void add_increment(const Vector& increment);
   /// After the run's last analysis, writes analysis_error.nc. Either may be empty.

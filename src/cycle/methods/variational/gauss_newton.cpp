@@ -1,13 +1,15 @@
 #include "cycle/methods/variational/gauss_newton.hpp"
 
+#include "cycle/methods/variational/linear_model.hpp"
+
 namespace kalmia {
 
-GaussNewton::GaussNewton(Run& run, double usual_tolerance, double usual_inner_tolerance)
+GaussNewton::GaussNewton(Run& run, bool is_linear)
     : CovarianceMethod(run),
-      report_(run, usual_tolerance),
+      cost_noise_(is_linear ? infinity : std::max(1e-10, 100 * LinearModel(run).epsilon())),
+      report_(run, is_linear ? 1e-10 : 1e-6),
       outer_loops_(run.settings.integer("variational.outer_loops")),
-      inner_tolerance_(
-          run.settings.number_or("variational.inner_tolerance", usual_inner_tolerance)),
+      inner_tolerance_(run.settings.number_or("variational.inner_tolerance", is_linear ? 0 : 0.01)),
       inner_{run.world, [this](const Vector& x) { return background_.multiply(x); },
              [this](const Vector& dx) { return curvature(dx); },
              run.settings.integer("variational.inner_iterations"),

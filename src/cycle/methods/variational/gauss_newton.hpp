@@ -9,7 +9,7 @@ namespace kalmia {
 /// The outer loop of 3dvar and 4dvar. It minimises J = ½ δxᵀB⁻¹δx + ½ |misfit(δx)|².
 class GaussNewton : public CovarianceMethod {
  protected:
-  GaussNewton(Run& run, double usual_tolerance, double usual_inner_tolerance);
+  GaussNewton(Run& run, bool is_linear);
 
   /// Ends with the problem linearised about the increment that it returns.
   Routine minimise(Vector& increment);
@@ -22,9 +22,6 @@ class GaussNewton : public CovarianceMethod {
   virtual Vector adjoint(const Vector& y) = 0;
   virtual Vector curvature(const Vector& dx) { return adjoint(tangent(dx)); }
 
-  /// The relative size of the noise in J.
-  double cost_noise_ = 1e-10;
-
  private:
   struct Iterate {
     Control control;
@@ -35,6 +32,7 @@ class GaussNewton : public CovarianceMethod {
   Routine take_step(const Control& step, Iterate& iterate, bool& has_moved);
   void report_error(const RitzPairs& ritz);
 
+  double cost_noise_;  // relative to J; infinite for a quadratic J, which cannot rise
   SolverReport report_;
   Index outer_loops_;
   double inner_tolerance_;

@@ -7,7 +7,7 @@
 
 namespace kalmia {
 
-Itinerary::Itinerary(const Run& run, Index first_cycle, const ScaledObservations& observations) {
+Itinerary::Itinerary(Run& run, Index first_cycle, const ScaledObservations& observations) {
   const auto stop_of = [&](const Record& record) { return run.observer->stop_for(record.time); };
   std::set<double> stops;
   for (const Index i : observations.used()) stops.insert(stop_of(observations.records()[i]));
@@ -24,7 +24,8 @@ Itinerary::Itinerary(const Run& run, Index first_cycle, const ScaledObservations
     if (time > earlier) stretches.push_back({run.window.cycle, std::exchange(earlier, time), time});
     observed.emplace_back();
     if (stops.contains(time))
-      observed.back() = observations.only([&](const Record& r) { return stop_of(r) == time; });
+      observed.back().emplace(
+          run, observations.only([&](const Record& r) { return stop_of(r) == time; }));
   }
 }
 

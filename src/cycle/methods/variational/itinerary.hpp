@@ -1,8 +1,8 @@
 #pragma once
 
+#include "cycle/methods/variational/linear_operators.hpp"
 #include "cycle/routine.hpp"
 #include "cycle/run.hpp"
-#include "filters/variational/scaled_observations.hpp"
 
 namespace kalmia {
 
@@ -10,11 +10,11 @@ namespace kalmia {
 /// and wherever observations are compared. State k is where stretch k starts.
 struct Itinerary {
   /// Collective.
-  Itinerary(const Run& run, Index first_cycle, const ScaledObservations& observations);
+  Itinerary(Run& run, Index first_cycle, const ScaledObservations& observations);
 
   std::vector<Window> stretches;
   /// For each state, the last included; nothing where no rank has any.
-  std::vector<std::optional<ScaledObservations>> observed;
+  std::vector<std::optional<LinearisedObservations>> observed;
 };
 
 /// Takes one state through the nonlinear model. Collective.

@@ -55,10 +55,11 @@ class KalmanFilter final : public CovarianceMethod {
 
   Routine analyse() override {
     if (!run_.model) recall_covariance();
-    const ScaledObservations all = observations(true);
     if (is_4d_) {
+      const ScaledObservations all = observations(true);
       co_await assimilate_in_turn(all);
     } else {
+      const LinearisedObservations all = observations_about_mean();
       add_increment(assimilate(all, all.innovations()));
     }
     p_.symmetrize();
@@ -116,8 +117,8 @@ class KalmanFilter final : public CovarianceMethod {
     for (std::size_t k = 0;; ++k) {
       if (const auto& observed = itinerary.observed[k]) {
         Vector d = observed->innovations();
-        add_scaled(d, 1, observed->observe(free_run));
-        add_scaled(d, -1, observed->observe(estimate));
+        add_scaled(d, 1, observed->predict(free_run));
+        add_scaled(d, -1, observed->predict(estimate));  // last, to be the reference
         add_scaled(estimate, 1, assimilate(*observed, d));
       }
       if (k == itinerary.stretches.size()) break;

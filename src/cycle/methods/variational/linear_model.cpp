@@ -59,7 +59,6 @@ void LinearModel::adjoint(const Window& stretch, const Vector& reference, Vector
 void LinearModel::step(const Session::Advance& callback, const char* name, const Window& stretch,
                        const Vector& reference, Vector& dx) const {
   Model& model = *run_.model;
-  const Layout& layout = *model.layout;
   const auto scope = run_.timers.measure(Phase::exchange);
   const Assignment first_task = model.first_task_only();
   model.load(reference, first_task, model.fields);
@@ -73,7 +72,13 @@ void LinearModel::step(const Session::Advance& callback, const char* name, const
     throw linear_model_error(error, name, stretch);
   }
   model.store(dx, first_task, model.perturbations);
+  if (const auto field = clean_perturbation(*model.layout, dx)) {
+    const std::string what = fmt::format("the perturbation of '{}' is not finite", *field);
+    throw linear_model_error({Error::Kind::failure, what}, name, stretch);
+  }
+}
 
+std::optional<std::string> clean_perturbation(const Layout& layout, Vector& dx) {
   Index spoilt = -1;
   for (Index f = 0; f < std::ssize(layout.fields); ++f) {
     const Range rows = layout.rows_of(layout.fields[f]);
@@ -82,10 +87,19 @@ void LinearModel::step(const Session::Advance& callback, const char* name, const
       if (!std::isfinite(dx(row, 0))) spoilt = f;
     }
   }
-  if (spoilt = run_.world.max(spoilt); spoilt < 0) return;
-  const std::string what =
-      fmt::format("the perturbation of '{}' is not finite", layout.fields[spoilt].name);
-  throw linear_model_error({Error::Kind::failure, what}, name, stretch);
+  if (spoilt = layout.comm.max(spoilt); spoilt < 0) return std::nullopt;
+  return layout.fields[spoilt].name;
+}
+
+std::optional<std::pair<double, double>> unequal_products(const Communicator& comm, double epsilon,
+                                                          const Vector& x, const Vector& lx,
+                                                          const Vector& y, const Vector& lty) {
+  std::array sums{local_dot(lx, y), local_dot(x, lty), local_dot(lx, lx),
+                  local_dot(y, y),  local_dot(x, x),   local_dot(lty, lty)};
+  comm.reduce(sums, MPI_SUM);
+  const double size = std::max(std::sqrt(sums[2] * sums[3]), std::sqrt(sums[4] * sums[5]));
+  if (std::abs(sums[0] - sums[1]) <= std::sqrt(epsilon) * size) return std::nullopt;
+  return std::pair{sums[0], sums[1]};
 }
 
 }  // namespace kalmia

@@ -22,7 +22,7 @@ class Psas final : public CovarianceMethod {
     LinearMap users;
     if (background_.is_users()) users = [&](const Vector& x) { return background_.multiply(x); };
     const PsasSolution solution =
-        solve_psas(observations(true), background_.terms(), users, options_,
+        solve_psas(observations_about_mean(), background_.terms(), users, options_,
                    [&](double cost, double gradient) { report_.note(1, cost, gradient); });
     report_.finish(solution.residual, "psas.iterations or psas.block_size");
     add_increment(solution.increment);

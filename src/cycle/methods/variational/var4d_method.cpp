@@ -14,11 +14,10 @@ constexpr const char* first_cycle_name = "4dvar:first_cycle";
 class Var4d final : public GaussNewton {
  public:
   explicit Var4d(Run& run)
-      : GaussNewton(run, 1e-6, 0.01),
+      : GaussNewton(run, false),
         linear_(run),
         windows_(run.settings.integer("variational.windows")) {
     linear_.require(name_, true);
-    cost_noise_ = std::max(cost_noise_, 100 * linear_.epsilon());
   }
 
   Routine forecast() override {
@@ -69,7 +68,10 @@ class Var4d final : public GaussNewton {
       trajectory_.push_back(std::move(next));
     }
     Vector predicted = zeros_like(innovations_);
-    for (std::size_t k = 0; k < trajectory_.size(); ++k) add_observed(k, trajectory_[k], predicted);
+    for (std::size_t k = 0; k < trajectory_.size(); ++k) {
+      if (const auto& observed = itinerary_->observed[k])
+        add_scaled(predicted, 1, observed->predict(trajectory_[k]));
+    }
     // By differences, since the prior mean of a superobservation is not that at its own place.
     if (is_background) background_predictions_ = predicted;
     add_scaled(predicted, -1, background_predictions_);
@@ -125,15 +127,12 @@ class Var4d final : public GaussNewton {
 
   void require_adjoint(const Vector& x, const Vector& mx, const Vector& y,
                        const Vector& mty) const {
-    std::array sums{local_dot(mx, y), local_dot(x, mty), local_dot(mx, mx),
-                    local_dot(y, y),  local_dot(x, x),   local_dot(mty, mty)};
-    run_.world.reduce(sums, MPI_SUM);
-    const double size = std::max(std::sqrt(sums[2] * sums[3]), std::sqrt(sums[4] * sums[5]));
-    if (std::abs(sums[0] - sums[1]) <= std::sqrt(linear_.epsilon()) * size) return;
+    const auto products = unequal_products(run_.world, linear_.epsilon(), x, mx, y, mty);
+    if (!products) return;
     reject(
         "the adjoint step is not the transpose of the tangent-linear step: in cycle {}, ⟨M x, y⟩ = "
         "{:.12g} but ⟨x, Mᵀy⟩ = {:.12g}. check_linear_model names the fields at fault.",
-        run_.window.cycle, sums[0], sums[1]);
+        run_.window.cycle, products->first, products->second);
   }
 
   LinearModel linear_;
