@@ -4,6 +4,7 @@
 
 #include <cstdlib>
 #include <cstring>
+#include <limits>
 
 #include "core/error.hpp"
 
@@ -12,7 +13,11 @@ namespace {
 
 constexpr Index cache_line = 64;
 constexpr Index huge_page = 2 << 20;
+#ifdef __SANITIZE_ADDRESS__
+constexpr Index mapped_from = std::numeric_limits<Index>::max();  // it guards only the heap
+#else
 constexpr Index mapped_from = huge_page / 2;  // one fault in place of hundreds
+#endif
 
 // The spare line lets a SIMD load run past the last value.
 Index bytes_for(Index count) {
