@@ -23,6 +23,7 @@ if(PROJECT_IS_TOP_LEVEL OR KALMIA_HOST_HAS_CXX)
 endif()
 set(exports ${PROJECT_SOURCE_DIR}/cmake/exports.map)
 target_link_options(kalmia PRIVATE LINKER:--version-script=${exports})
+target_link_options(kalmia INTERFACE ${KALMIA_SANITIZER_FLAGS})  # their runtime must be loaded first
 set_target_properties(kalmia PROPERTIES
   VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}
   LINK_DEPENDS ${exports} LINKER_LANGUAGE CXX)

@@ -8,10 +8,15 @@ set(environment
   OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1)
 set(over_tcp MPIR_CVAR_NOLOCAL=1 UCX_TLS=tcp,self UCX_NET_DEVICES=lo
              OMPI_MCA_btl=tcp,self OMPI_MCA_btl_tcp_if_include=lo)
+set(seconds_allowed 400)
+if(KALMIA_SANITIZE)
+  set(seconds_allowed 2000)
+endif()
 
 function(kalmia_add_test name)
   add_test(NAME ${name} COMMAND ${ARGN})
-  set_tests_properties(${name} PROPERTIES TIMEOUT 400 SKIP_RETURN_CODE 77 ENVIRONMENT "${environment}")
+  set_tests_properties(${name} PROPERTIES TIMEOUT ${seconds_allowed} SKIP_RETURN_CODE 77
+                       ENVIRONMENT "${environment}" FAIL_REGULAR_EXPRESSION "Sanitizer:|: runtime error: ")
 endfunction()
 
 file(GLOB support CONFIGURE_DEPENDS support/*.cpp)

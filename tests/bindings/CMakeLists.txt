@@ -17,6 +17,7 @@ if(KALMIA_HAS_FORTRAN)
     kalmia_add_test(fortran.ranks${ranks} ${MPIEXEC_EXECUTABLE} -n ${ranks} $<TARGET_FILE:test_fortran>)
   endforeach()
   kalmia_add_test(fortran.stop ${MPIEXEC_EXECUTABLE} -n 2 $<TARGET_FILE:test_fortran> stop)
-  set_tests_properties(fortran.stop PROPERTIES FAIL_REGULAR_EXPRESSION "went on"
+  set_property(TEST fortran.stop APPEND PROPERTY FAIL_REGULAR_EXPRESSION "went on")
+  set_tests_properties(fortran.stop PROPERTIES
                        PASS_REGULAR_EXPRESSION "kalmia: error: there is no statistic 'nothing'")
 endif()

@@ -68,7 +68,7 @@ class Installed(unittest.TestCase):
         folder = shutil.copytree(self.examples / "fortran", self.folder / "line")
         compiler = run("pkg-config", "--variable=mpifort", "kalmia", **self.pkg_config).strip()
         run(compiler, "ocean.f90", "check.f90", f"-I{self.prefix}/include", f"-L{self.library.parent}",
-            f"-Wl,-rpath,{self.library.parent}", "-lkalmia", folder=folder)
+            f"-Wl,-rpath,{self.library.parent}", "-lkalmia", *os.environ.get("FFLAGS", "").split(), folder=folder)
         run(MPIEXEC, "-n", 2, "./a.out", folder=folder)
 
     @needs_fortran

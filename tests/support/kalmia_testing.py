@@ -31,6 +31,8 @@ class CommandTest(unittest.TestCase):
         done = subprocess.run(command, cwd=self.folder, capture_output=True, text=True, timeout=600,
                               stdin=subprocess.DEVNULL, env=os.environ | (environment or {}))
         self.assertEqual(done.returncode, status, f"{' '.join(command)}\n{done.stderr}")
+        # A launcher may pass on the status of another rank than the one that a sanitizer stopped.
+        self.assertNotRegex(done.stderr, "Sanitizer:|: runtime error: ")
         return done
 
     def linked_model(self, settings, error_sd=1):
