@@ -10,6 +10,7 @@
 
 #include "apps/twin_setup.hpp"
 #include "core/files.hpp"
+#include "core/text.hpp"
 #include "cycle/session_access.hpp"
 #include "parallel/environment.hpp"
 
@@ -19,12 +20,6 @@ namespace {
 constexpr double most_runs = 1e6;
 /// A filter whose error is this many times its spread no longer follows the truth.
 constexpr double divergence_ratio = 3;
-
-std::string trimmed(const std::string& text) {
-  const auto first = text.find_first_not_of(" \t");
-  return first == std::string::npos ? ""
-                                    : text.substr(first, text.find_last_not_of(" \t") + 1 - first);
-}
 
 /// Cuts at the commas that are not within a value's brackets or quotes.
 std::vector<std::string> split_values(const std::string& list) {
@@ -50,7 +45,7 @@ std::vector<std::string> split_values(const std::string& list) {
 
 SweepAxis parse_axis(const std::string& text) {
   const auto equals = text.find('=');
-  SweepAxis axis{trimmed(text.substr(0, equals)),
+  SweepAxis axis{std::string(trimmed(text.substr(0, equals))),
                  split_values(equals == std::string::npos ? "" : text.substr(equals + 1))};
   if (const std::string only = axis.values[0];
       axis.values.size() == 1 && only.starts_with('[') && only.ends_with(']')) {

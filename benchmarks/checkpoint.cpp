@@ -8,7 +8,7 @@
 #include <numeric>
 
 #include "core/timers.hpp"
-#include "io/checkpoint/raw_file.hpp"
+#include "io/raw_file.hpp"
 #include "kalmia/kalmia.hpp"
 #include "parallel/environment.hpp"
 

@@ -3,13 +3,12 @@
 #include <netcdf.h>
 
 #include "io/diagnostics_file.hpp"
+#include "io/observation_files.hpp"
 #include "io/observations/netcdf_block.hpp"
 #include "io/summary_file.hpp"
 
 namespace kalmia::report {
 namespace {
-
-constexpr Index observations_format_version = 1;
 
 std::filesystem::path existing(const std::filesystem::path& directory, const char* name,
                                const char* condition) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <concepts>
 #include <memory>
 #include <string>
 
@@ -22,6 +23,10 @@ class KALMIA_API Config {
   /// Sets one key, such as "filter.method", to a TOML value, or else to a string.
   Config& set(const std::string& key, const std::string& value);
   Config& set(const std::string& key, double value);
+  template <std::same_as<bool> Flag>  // a plain overload would capture string literals
+  Config& set(const std::string& key, Flag value) {
+    return set(key, value ? "true" : "false");
+  }
 
  private:
   friend struct ConfigAccess;

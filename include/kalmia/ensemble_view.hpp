@@ -29,9 +29,6 @@ struct FieldView {
 /// observations in use. It is valid until the callback returns.
 class KALMIA_API EnsembleView {
  public:
-  struct State;
-  explicit EnsembleView(State& state) : state_(&state) {}
-
   MPI_Comm comm() const;  ///< all the ranks that hold a share
   Index members() const;
   Index cycle() const;
@@ -46,6 +43,10 @@ class KALMIA_API EnsembleView {
   std::span<double> predicted() const;
 
  private:
+  friend struct ViewAccess;
+  struct State;
+  explicit EnsembleView(State& state) : state_(&state) {}
+
   State* state_;
 };
 

@@ -98,7 +98,7 @@ class KALMIA_API Session {
   /// It sets `time` when it loads a member, and returns false when the run is over.
   bool step(double& time);
   /// The forecast in progress.
-  Forecast forecast() const;
+  Forecast current_forecast() const;
   /// Reports, from any one rank, that the forecast in progress has failed. Throwing from the
   /// callback of run() does the same.
   void fail(const std::string& reason);

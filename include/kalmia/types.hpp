@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <iterator>
 #include <limits>
+#include <span>
 #include <type_traits>
 
 #include "kalmia/export.h"
@@ -36,7 +37,9 @@ class Array {
   template <class Container, class = decltype(std::data(std::declval<Container&>()))>
   Array(Container& values) : Array(std::data(values), static_cast<Index>(std::size(values))) {}
 
-  /// The same, as a pointer and a count.
+  /// The same, as a span, or as a pointer and a count.
+  template <class Real, std::size_t extent>
+  Array(std::span<Real, extent> values) : Array(values.data(), static_cast<Index>(values.size())) {}
   template <class Real>
   Array(Real* values, Index size) : Array(values, {0, 0, 0}) {
     size_ = size;
@@ -53,13 +56,8 @@ class Array {
                   "a field holds writable float or double values");
   }
 
-  void* data() const { return data_; }
-  bool is_float() const { return is_float_; }
-  bool is_strided() const { return size_ < 0; }
-  Index size() const { return size_; }
-  std::array<Index, 3> strides() const { return strides_; }
-
  private:
+  friend struct ArrayParts;
   void* data_;
   bool is_float_;
   std::array<Index, 3> strides_;

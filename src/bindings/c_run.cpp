@@ -124,7 +124,7 @@ kalmia_status kalmia_step(kalmia_session* session, double* time) {
 
 kalmia_status kalmia_current_forecast(const kalmia_session* session, kalmia_forecast* forecast) {
   return on_this_rank(session, "current_forecast", [&](kalmia_session& s) {
-    *required(forecast, "forecast") = c_forecast(s.session.forecast());
+    *required(forecast, "forecast") = c_forecast(s.session.current_forecast());
   });
 }
 

@@ -33,6 +33,10 @@ void make_output_directory(const fs::path& directory) {
   if (error) reject("cannot write to the directory '{}': {}", directory.string(), error.message());
 }
 
+std::string name_for_mpi_io(const fs::path& path) {
+  return path.string().find(':') == std::string::npos ? path.string() : "ufs:" + path.string();
+}
+
 fs::path partial_path(const fs::path& path) {
   return path.parent_path() / ("." + path.filename().string() + ".partial");
 }

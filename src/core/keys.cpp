@@ -49,8 +49,7 @@ std::string key_reference() {
       "The command and the library read the same TOML keys. `--set key=value` overrides one; "
       "reach a repeated table as `observations[1].file`. Paths are relative to the file that names "
       "them, or to the working directory in `--set`. An unknown key is an error, and a key that "
-      "had "
-      "no effect is reported. `*` stands for a name of your own.\n\n"
+      "had no effect is reported. `*` stands for a name of your own.\n\n"
       "This page is the output of `kalmia keys`.\n";
   for (const auto& [table, rows] : rows_by_table) {
     const std::string heading = table.empty() ? "Top level"

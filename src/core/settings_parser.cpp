@@ -125,13 +125,16 @@ class Converter {
   std::string origin_;
 };
 
+std::string origin_of(const ConfigSource& source, const toml::node& node) {
+  if (source.kind == ConfigSource::Kind::assignment) return "set by key";
+  if (source.kind == ConfigSource::Kind::preset) return source.name;
+  return fmt::format("{}, line {}", source.name, node.source().begin.line);
+}
+
 void add_node(const ConfigSource& source, const std::string& name, const toml::node& node,
               Values& values) {
   using Kind = ConfigSource::Kind;
-  const std::string origin = source.kind == Kind::assignment ? "set by key"
-                             : source.kind == Kind::preset   ? source.name
-                                                           : fmt::format("{}, line {}", source.name,
-                                                                         node.source().begin.line);
+  const std::string origin = origin_of(source, node);
   if (is_table(name + "[]") && (node.is_array() || node.is_table())) {
     std::erase_if(values, [&](const auto& entry) { return entry.first.starts_with(name + "["); });
     if (node.is_table()) return add_node(source, name + "[0]", node, values);

@@ -172,7 +172,7 @@ void Observer::compare(const Ensemble& ensemble) {
     if (interpolation_->covers(i) && stop_for(record.time) == run_.window.end)
       interpolated_means_[i] = record.prior_mean;
   }
-  quality_.check_against_prior(run_.world, observations);
+  quality_.check_against_prior(run_.world, ensemble.members, observations);
 }
 
 bool Observer::is_repeatable(Index record) const {

@@ -39,8 +39,8 @@ void Run::call(const Session::EnsembleCallback& callback, const char* name, Ense
   const std::string culprit = fmt::format("the {} callback in cycle {}", name, window.cycle);
   try {
     world.agree([&] {
-      EnsembleView::State state(*this, viewed, iteration);
-      EnsembleView view(state);
+      ViewAccess::State state(*this, viewed, iteration);
+      EnsembleView view = ViewAccess::view_of(state);
       callback(view);
       state.write_back();
     });

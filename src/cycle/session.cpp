@@ -66,13 +66,13 @@ bool Session::step(double& time) {
   return wanted.has_value();
 }
 
-Forecast Session::forecast() const {
+Forecast Session::current_forecast() const {
   if (!state_->forecast) reject("no forecast is in progress");
   return *state_->forecast;
 }
 
 void Session::fail(const std::string& reason) {
-  forecast();
+  current_forecast();
   if (!state_->run.model->failure) state_->run.model->failure.emplace(Error::Kind::failure, reason);
 }
 

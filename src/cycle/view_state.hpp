@@ -23,6 +23,11 @@ struct EnsembleView::State {
   std::vector<double> predicted;
 };
 
+struct ViewAccess {
+  using State = EnsembleView::State;
+  static EnsembleView view_of(State& state) { return EnsembleView(state); }
+};
+
 /// Fails on all ranks if a member has a value that is neither finite nor missing. Collective.
 void require_finite(const Ensemble& ensemble, const std::string& culprit);
 

@@ -2,12 +2,16 @@
 
 #include <array>
 #include <cmath>
+#include <numbers>
 
 #include "core/numbers.hpp"
 
 namespace kalmia {
 
 inline constexpr double earth_radius_km = 6371;
+inline constexpr double radians_per_degree = std::numbers::pi / 180;
+/// A pole's latitude may have been rounded to beyond it.
+inline constexpr double greatest_latitude = 90.001;
 
 /// A horizontal position. On the sphere, longitude and latitude in degrees; on a line, y is 0.
 struct Position {

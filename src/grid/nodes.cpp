@@ -3,7 +3,8 @@
 namespace kalmia {
 
 bool is_located(const Geometry& geometry, Position position) {
-  if (geometry.is_sphere) return std::abs(position.x) < 1e6 && std::abs(position.y) <= 90.001;
+  if (geometry.is_sphere)
+    return std::abs(position.x) < 1e6 && std::abs(position.y) <= greatest_latitude;
   return std::abs(position.x) < 1e19 && std::abs(position.y) < 1e19;
 }
 

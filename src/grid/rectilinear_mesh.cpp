@@ -1,5 +1,3 @@
-#include <numbers>
-
 #include "core/error.hpp"
 #include "grid/axis.hpp"
 #include "grid/mesh.hpp"
@@ -34,7 +32,7 @@ class RectilinearMesh final : public Mesh {
     if (!is_sphere_) return;
     periods_ = {is_global(axes_[0]) ? 360. : 0., 0};
     for (const double latitude : axes_[1]) {
-      if (std::abs(latitude) > 90.001)
+      if (std::abs(latitude) > greatest_latitude)
         reject("a latitude lies within ±90, but one is {}", latitude);
     }
   }
@@ -65,10 +63,9 @@ class RectilinearMesh final : public Mesh {
     const Index i = nearest_on(0, position.x);
     if (is_sphere_ && !axes_[0].empty() && position.x != axes_[0][i]) {
       // The nearest point of a meridian is poleward of the position's own latitude.
-      constexpr double degree = std::numbers::pi / 180;
-      const double shrink = std::cos((position.x - axes_[0][i]) * degree);
-      const double latitude = position.y * degree;
-      position.y = std::atan2(std::sin(latitude), shrink * std::cos(latitude)) / degree;
+      const double shrink = std::cos((position.x - axes_[0][i]) * radians_per_degree);
+      const double latitude = position.y * radians_per_degree;
+      position.y = std::atan2(std::sin(latitude), shrink * std::cos(latitude)) / radians_per_degree;
     }
     return i + size(0) * nearest_on(1, position.y);
   }
@@ -105,8 +102,8 @@ class RectilinearMesh final : public Mesh {
       return cell->upper_weight > 0.5 ? cell->upper : cell->lower;
     }
     x = aligned(axis, x);
-    return std::abs(x - axes_[axis].front()) <= std::abs(x - axes_[axis].back()) ? 0
-                                                                                 : size(axis) - 1;
+    const auto& points = axes_[axis];
+    return std::abs(x - points.front()) <= std::abs(x - points.back()) ? 0 : size(axis) - 1;
   }
 
   bool is_sphere_;

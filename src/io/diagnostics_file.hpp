@@ -5,12 +5,12 @@
 #include <string>
 #include <vector>
 
+#include "io/run_outputs.hpp"
 #include "parallel/communicator.hpp"
 
 namespace kalmia {
 
 inline constexpr Index diagnostics_format_version = 1;
-inline constexpr const char* diagnostics_file_name = "diagnostics.nc";
 
 /// One variable of diagnostics.nc. NaN marks a missing value.
 struct Diagnostic {

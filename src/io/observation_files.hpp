@@ -10,6 +10,8 @@
 
 namespace kalmia {
 
+inline constexpr Index observations_format_version = 1;
+
 /// The names that a model's files give to its x, y and z. Observation files may use them too.
 using AxisNames = std::array<std::vector<std::string>, 3>;
 

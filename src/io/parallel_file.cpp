@@ -10,12 +10,11 @@ namespace kalmia {
 namespace {
 
 nc_type netcdf_type(ParallelFile::Type type) {
-  constexpr std::array types{NC_BYTE, NC_INT, NC_INT64, NC_FLOAT, NC_DOUBLE, NC_CHAR};
+  constexpr std::array types{NC_INT, NC_INT64, NC_FLOAT, NC_DOUBLE, NC_CHAR};
   return types[static_cast<std::size_t>(type)];
 }
 
 MPI_Datatype mpi_type(const double* /*values*/) { return MPI_DOUBLE; }
-MPI_Datatype mpi_type(const Index* /*values*/) { return MPI_LONG_LONG_INT; }
 MPI_Datatype mpi_type(const std::int32_t* /*values*/) { return MPI_INT; }
 MPI_Datatype mpi_type(const char* /*values*/) { return MPI_CHAR; }
 
@@ -83,9 +82,7 @@ ParallelFile::ParallelFile(Communicator comm, std::filesystem::path path, Mode m
     MPI_Info_set(hints, "romio_ds_read", "disable");
     MPI_Info_set(hints, "romio_ds_write", "disable");
   }
-  const std::string name = mode == Mode::create ? partial_path(path_) : path_;
-  // MPI-IO takes what precedes a colon for the name of a file system.
-  const std::string target = name.find(':') == std::string::npos ? name : "ufs:" + name;
+  const std::string target = name_for_mpi_io(mode == Mode::create ? partial_path(path_) : path_);
   int id = -1;
   const int status =
       mode == Mode::create
@@ -207,9 +204,9 @@ void ParallelFile::end_definitions() {
   check(ncmpi_enddef(id_));
 }
 
-template <class Request>
-void ParallelFile::in_pieces(const std::vector<Index>& start, const std::vector<Index>& count,
-                             Request request) {
+template <class Value>
+void ParallelFile::put(int variable, const std::vector<Index>& start,
+                       const std::vector<Index>& count, const Value* values) {
   Piece whole{{start.begin(), start.end()}, {count.begin(), count.end()}, 1};
   for (const Index length : count) whole.size *= length;
   std::vector<Piece> pieces;
@@ -220,39 +217,17 @@ void ParallelFile::in_pieces(const std::vector<Index>& start, const std::vector<
   int status = NC_NOERR;
   Index done = 0;
   for (const Piece& piece : pieces) {
-    const int result = request(piece, done);
+    const int result = ncmpi_put_vara_all(id_, variable, piece.start.data(), piece.count.data(),
+                                          values + done, piece.size, mpi_type(values));
     if (status == NC_NOERR) status = result;
     done += piece.size;
   }
   check(status);
 }
 
-template <class Value>
-void ParallelFile::put(int variable, const std::vector<Index>& start,
-                       const std::vector<Index>& count, const Value* values) {
-  in_pieces(start, count, [&](const Piece& piece, Index done) {
-    return ncmpi_put_vara_all(id_, variable, piece.start.data(), piece.count.data(), values + done,
-                              piece.size, mpi_type(values));
-  });
-}
-
-template <class Value>
-void ParallelFile::get(int variable, const std::vector<Index>& start,
-                       const std::vector<Index>& count, Value* values) {
-  in_pieces(start, count, [&](const Piece& piece, Index done) {
-    return ncmpi_get_vara_all(id_, variable, piece.start.data(), piece.count.data(), values + done,
-                              piece.size, mpi_type(values));
-  });
-}
-
 using Extent = const std::vector<Index>&;
 template void ParallelFile::put(int, Extent, Extent, const double*);
-template void ParallelFile::put(int, Extent, Extent, const Index*);
 template void ParallelFile::put(int, Extent, Extent, const std::int32_t*);
 template void ParallelFile::put(int, Extent, Extent, const char*);
-template void ParallelFile::get(int, Extent, Extent, double*);
-template void ParallelFile::get(int, Extent, Extent, Index*);
-template void ParallelFile::get(int, Extent, Extent, std::int32_t*);
-template void ParallelFile::get(int, Extent, Extent, char*);
 
 }  // namespace kalmia

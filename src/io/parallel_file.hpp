@@ -18,7 +18,7 @@ class ParallelFile {
     update,
     create,  ///< as CDF-5, under a hidden name until close() publishes it
   };
-  enum class Type { int8, int32, int64, float32, float64, text };
+  enum class Type { int32, int64, float32, float64, text };
 
   ParallelFile(Communicator comm, std::filesystem::path path, Mode mode);
   ParallelFile(const ParallelFile&) = delete;
@@ -40,14 +40,11 @@ class ParallelFile {
                      const std::vector<double>& values);
   void end_definitions();
 
-  /// Each rank moves its own hyperslab, perhaps an empty one, in requests no larger than the
-  /// communicator's limit. Values are double, Index, std::int32_t or char.
+  /// Each rank writes its own hyperslab, perhaps an empty one, in requests no larger than the
+  /// communicator's limit. Values are double, std::int32_t or char.
   template <class Value>
   void put(int variable, const std::vector<Index>& start, const std::vector<Index>& count,
            const Value* values);
-  template <class Value>
-  void get(int variable, const std::vector<Index>& start, const std::vector<Index>& count,
-           Value* values);
 
   /// After this, each rank moves slabs by itself, in the variable's own type and under 2 GiB each.
   /// An error in those two is thrown on that rank alone.
@@ -64,8 +61,6 @@ class ParallelFile {
 
  private:
   void check_alone(int status) const;
-  template <class Request>
-  void in_pieces(const std::vector<Index>& start, const std::vector<Index>& count, Request request);
 
   Communicator comm_;
   std::filesystem::path path_;

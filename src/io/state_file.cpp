@@ -13,10 +13,6 @@ using Type = ParallelFile::Type;
 
 constexpr double format_version = 1;
 
-std::array<Index, 2> shape_of(const GridShare& grid) {
-  return grid.mesh ? grid.mesh->shape() : std::array<Index, 2>{1, 1};
-}
-
 /// A field may be called anything, and a NetCDF variable may not.
 std::string plain_name(std::string name, std::set<std::string>& taken) {
   constexpr std::size_t longest = 200;
@@ -32,7 +28,7 @@ void put_field(ParallelFile& file, int variable, const Layout& layout, const Fie
                const Matrix& values) {
   const Communicator& comm = layout.comm;
   const GridShare& grid = layout.grid_of(field);
-  const auto [nx, ny] = shape_of(grid);
+  const auto [nx, ny] = grid.shape();
   const Index unit = ny > 1 ? nx : 1;
   const Index units = nx * ny / unit;
   std::vector<int> writers;
@@ -72,9 +68,8 @@ void write_state_file(const std::filesystem::path& path, const Layout& layout,
     const auto dimension = [&](const char* axis, Index length) {
       return file.add_dimension(plain_name(field.name + axis, taken), length);
     };
-    const std::vector dimensions{dimension("_level", grid.levels),
-                                 dimension("_y", shape_of(grid)[1]),
-                                 dimension("_x", shape_of(grid)[0])};
+    const std::vector dimensions{dimension("_level", grid.levels), dimension("_y", grid.shape()[1]),
+                                 dimension("_x", grid.shape()[0])};
     for (const auto& [name, meaning, values] : quantities) {
       const int variable =
           file.add_variable(plain_name(field.name + "_" + name, taken), Type::float64, dimensions);

@@ -4,6 +4,7 @@
 
 #include "core/error.hpp"
 #include "core/files.hpp"
+#include "io/run_outputs.hpp"
 
 namespace kalmia {
 namespace {
@@ -37,7 +38,7 @@ void flatten(const nlohmann::json& node, std::vector<std::string>& path, Summary
 }  // namespace
 
 Summary read_summary(const std::filesystem::path& directory) {
-  const std::filesystem::path file = directory / "summary.json";
+  const std::filesystem::path file = directory / summary_file_name;
   const auto root = nlohmann::json::parse(read_text_file(file, "run summary"), nullptr, false);
   const auto format = root.find("format_version");
   if (format == root.end() || !format->is_number_integer()) {
@@ -62,7 +63,7 @@ void write_summary(const Summary& summary, const std::filesystem::path& director
     std::visit([&](const auto& held) { *node = held; }, value);
   }
   // Names from users' files need not be valid UTF-8.
-  write_text_file(directory / "summary.json",
+  write_text_file(directory / summary_file_name,
                   root.dump(2, ' ', false, nlohmann::json::error_handler_t::replace) + "\n");
 }
 

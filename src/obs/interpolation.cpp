@@ -1,7 +1,6 @@
 #include "obs/interpolation.hpp"
 
 #include "grid/axis.hpp"
-#include "obs/localization.hpp"
 
 namespace kalmia {
 namespace {

@@ -57,9 +57,4 @@ struct Localization {
   std::map<std::string, std::vector<std::string>> changes;
 };
 
-/// An absent coordinate is one that the observation's grid lacks.
-inline Position position_of(const Record& record) {
-  return {std::isnan(record.x) ? 0 : record.x, std::isnan(record.y) ? 0 : record.y};
-}
-
 }  // namespace kalmia

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "grid/geometry.hpp"
 #include "linalg/matrix.hpp"
 #include "parallel/route.hpp"
 
@@ -35,6 +36,9 @@ inline constexpr std::array status_names{
 
 inline const char* name_of(Status status) { return status_names[static_cast<std::size_t>(status)]; }
 
+/// The type of a record that observes one element of the state; its z counts them from 0.
+inline constexpr const char* identity_type = "identity";
+
 struct ObservationType {
   std::string name;
   std::string field;  ///< what the built-in operator interpolates for it
@@ -62,6 +66,11 @@ struct Record {
   /// Whether nothing has rejected it so far.
   bool is_active() const { return status == Status::used || status == Status::evaluated; }
 };
+
+/// An absent coordinate is one that the observation's grid lacks.
+inline Position position_of(const Record& record) {
+  return {std::isnan(record.x) ? 0 : record.x, std::isnan(record.y) ? 0 : record.y};
+}
 
 /// This rank's part of a set of observations.
 struct ObservationSet {

@@ -1,7 +1,6 @@
 #include "obs/placement.hpp"
 
 #include "core/text.hpp"
-#include "obs/localization.hpp"
 
 namespace kalmia {
 namespace {
@@ -43,7 +42,7 @@ std::vector<Source> find_sources(const Layout& layout, const std::vector<Observa
     const Index field = is_whole_state ? 0 : find_field_in_any_case(layout, type.field);
     if (operator_grids.contains(type.name)) {
       sources.push_back({Source::Kind::user, operator_grids.at(type.name)});
-    } else if (type.name == "identity" && layout.find_field("identity") < 0) {
+    } else if (type.name == identity_type && layout.find_field(identity_type) < 0) {
       sources.push_back({Source::Kind::identity});
     } else {
       sources.push_back({field >= 0 ? Source::Kind::field : Source::Kind::none, field});

@@ -1,9 +1,9 @@
 #include "obs/quality_control.hpp"
 
-#include <numbers>
 #include <numeric>
 
 #include "core/text.hpp"
+#include "linalg/moments.hpp"
 
 namespace kalmia {
 namespace {
@@ -29,11 +29,11 @@ Position horizontal_box(const Geometry& geometry, const Record& record, double s
     const Site site = geometry.site({record.x, record.y});
     return {std::floor(site[0] / size), std::floor(site[1] / size)};
   }
-  constexpr double radians = std::numbers::pi / 180;
-  const double height = size / earth_radius_km / radians;
+  const double height = size / earth_radius_km / radians_per_degree;
   const double band = std::floor((record.y + 90) / height);
   const double middle = std::min(90., (band + 0.5) * height - 90);
-  const double boxes = std::max(1., std::floor(360 * std::cos(middle * radians) / height));
+  const double boxes =
+      std::max(1., std::floor(360 * std::cos(middle * radians_per_degree) / height));
   const double turns = record.x / 360;
   return {std::floor((turns - std::floor(turns)) * boxes), band};
 }
@@ -57,23 +57,16 @@ Index most_accurate(const ObservationSet& set, std::span<const Index> box) {
   return *std::ranges::min_element(box, {}, [&](Index i) { return set.records[i].error_sd; });
 }
 
-void thin(const Geometry& /*geometry*/, ObservationSet& set, std::span<const Index> box) {
+void thin(ObservationSet& set, std::span<const Index> box) {
   const Index kept = most_accurate(set, box);
   for (const Index i : box) {
     if (i != kept) set.records[i].status = Status::thinned;
   }
 }
 
-void set_prior(Record& record, std::span<const double> members) {
-  const auto count = double(members.size());
-  record.prior_mean = std::accumulate(members.begin(), members.end(), 0.) / count;
-  double squares = 0;
-  for (const double member : members) squares += square(member - record.prior_mean);
-  record.prior_spread = members.size() > 1 ? std::sqrt(squares / (count - 1)) : record.prior_spread;
-}
-
 /// The first record becomes the mean, weighted by inverse error variance, of all in the box.
-void merge(const Geometry& geometry, ObservationSet& set, std::span<const Index> box) {
+void merge(const Geometry& geometry, Index members, ObservationSet& set,
+           std::span<const Index> box) {
   // Weights relative to the largest neither overflow nor all vanish.
   const double least_sd = set.records[most_accurate(set, box)].error_sd;
   const auto weight = [&](Index i) { return square(least_sd / set.records[i].error_sd); };
@@ -92,7 +85,7 @@ void merge(const Geometry& geometry, ObservationSet& set, std::span<const Index>
   Record merged = set.records[box[0]];
   merged.x = mean(&Record::x, geometry.is_sphere ? 360 : geometry.period_x);
   merged.y = mean(&Record::y, geometry.is_sphere ? 0 : geometry.period_y);
-  for (const auto part : {&Record::z, &Record::time, &Record::value, &Record::prior_mean}) {
+  for (const auto part : {&Record::z, &Record::time, &Record::value}) {
     merged.*part = mean(part, 0);
   }
   merged.error_sd = least_sd / std::sqrt(total);
@@ -101,7 +94,9 @@ void merge(const Geometry& geometry, ObservationSet& set, std::span<const Index>
     for (const Index i : box) sum += weight(i) * set.predicted(member, i);
     set.predicted(member, box[0]) = sum / total;
   }
-  if (set.predicted.rows() > 0) set_prior(merged, set.predicted.column(box[0]));
+  const auto predictions = set.predicted.column(box[0]).first(members);  // without the truth's
+  merged.prior_mean = mean_of(predictions);
+  if (members > 1) merged.prior_spread = std::sqrt(variance_of(predictions, merged.prior_mean));
   for (const Index i : box) set.records[i].status = Status::merged;
   set.records[box[0]] = merged;
 }
@@ -140,7 +135,7 @@ void QualityControl::check_records(ObservationSet& observations, bool values_fol
   }
 }
 
-void QualityControl::check_against_prior(const Communicator& comm,
+void QualityControl::check_against_prior(const Communicator& comm, Index members,
                                          ObservationSet& observations) const {
   if (outlier_threshold_ < infinity) {
     for (Record& record : observations.records) {
@@ -151,12 +146,15 @@ void QualityControl::check_against_prior(const Communicator& comm,
     }
   }
   reduce_boxes(comm, thinning_, thin, observations);
-  reduce_boxes(comm, merging_, merge, observations);
+  const auto merge_box = [&](ObservationSet& set, std::span<const Index> box) {
+    merge(geometry_, members, set, box);
+  };
+  reduce_boxes(comm, merging_, merge_box, observations);
 }
 
 /// Each box's records meet on one rank, are reduced there in order of number, and go back.
-void QualityControl::reduce_boxes(const Communicator& comm, const Boxes& boxes, Reduction reduce,
-                                  ObservationSet& observations) const {
+void QualityControl::reduce_boxes(const Communicator& comm, const Boxes& boxes,
+                                  const Reduction& reduce, ObservationSet& observations) const {
   if (boxes.sizes.empty()) return;
   const std::vector<bool> is_listed = listed(observations.types, boxes.types);
   std::vector<int> destinations;
@@ -180,7 +178,7 @@ void QualityControl::reduce_boxes(const Communicator& comm, const Boxes& boxes, 
   std::sort(order.begin(), order.end(), [&](Index a, Index b) { return keys[a] < keys[b]; });
   for (Index begin = 0, end = 0; begin < met.size(); begin = end) {
     while (end < met.size() && keys[order[end]].first == keys[order[begin]].first) ++end;
-    if (end - begin > 1) reduce(geometry_, met, std::span(order).subspan(begin, end - begin));
+    if (end - begin > 1) reduce(met, std::span(order).subspan(begin, end - begin));
   }
   route.reply(met.records, observations.records);
   route.reply(met.predicted, observations.predicted);

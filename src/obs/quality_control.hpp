@@ -17,18 +17,20 @@ class QualityControl {
   void check_records(ObservationSet& observations, bool values_follow) const;
 
   /// After the operator, which has set the prior mean and spread: outliers, then thinning and
-  /// superobservations, whose value, error and predictions it rewrites. Collective.
-  void check_against_prior(const Communicator& comm, ObservationSet& observations) const;
+  /// superobservations, whose value, error and predictions it rewrites. The predictions of the
+  /// `members` may be followed by that of a truth. Collective.
+  void check_against_prior(const Communicator& comm, Index members,
+                           ObservationSet& observations) const;
 
  private:
   struct Boxes {
     std::vector<double> sizes;       ///< horizontal, vertical, time; empty for no boxes
     std::vector<std::string> types;  ///< empty for all
   };
-  using Reduction = void (*)(const Geometry&, ObservationSet&, std::span<const Index>);
+  using Reduction = std::function<void(ObservationSet&, std::span<const Index>)>;
 
   static Boxes boxes_from(const Settings& settings, const std::string& stem);
-  void reduce_boxes(const Communicator& comm, const Boxes& boxes, Reduction reduce,
+  void reduce_boxes(const Communicator& comm, const Boxes& boxes, const Reduction& reduce,
                     ObservationSet& observations) const;
 
   Geometry geometry_;

@@ -98,6 +98,8 @@ ProcessGrid::~ProcessGrid() {
 }
 
 BlockMatrix::BlockMatrix(const ProcessGrid& grid, Index rows, Index columns) : grid_(&grid) {
+  if (std::max(rows, columns) > INT_MAX)
+    fail("a matrix of {} × {} is too large for ScaLAPACK. Use a local method.", rows, columns);
   if (local_count(rows, grid.rows(), 0) * local_count(columns, grid.columns(), 0) > INT_MAX) {
     fail("a matrix of {} × {} is too large for ScaLAPACK on {} ranks. Use more.", rows, columns,
          grid.comm().size());

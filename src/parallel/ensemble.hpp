@@ -25,6 +25,7 @@ struct GridShare {
   Index columns() const { return std::ssize(numbers); }
   Index points() const { return columns() * levels; }
   Index global_columns() const { return mesh ? mesh->columns() : 1; }
+  std::array<Index, 2> shape() const { return mesh ? mesh->shape() : std::array<Index, 2>{1, 1}; }
   Position position(Index column) const {
     return mesh ? mesh->position(numbers[column]) : Position{};
   }

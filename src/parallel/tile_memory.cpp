@@ -2,16 +2,19 @@
 
 #include <cmath>
 
+#include "core/array_parts.hpp"
+
 namespace kalmia {
 
 void TileMemory::add(const TileShape& shape, const std::optional<Array>& values) {
   Part part{shape, nullptr, false, shape.columns(), {1, 0, shape.columns()}};
   if (values) {
-    part.data = values->data();
-    part.is_float = values->is_float();
-    if (values->is_strided()) {
+    const ArrayParts array(*values);
+    part.data = array.data;
+    part.is_float = array.is_float;
+    if (array.is_strided()) {
       part.row_length = shape.nx;
-      part.strides = values->strides();
+      part.strides = array.strides;
     }
   }
   parts_.push_back(part);

@@ -88,11 +88,12 @@ struct Suspect {
   explicit Suspect(Index tasks, Index gap = 0)
       : da(MPI_COMM_WORLD, Config()
                                .parse("ensemble.members = 3\nfilter.method = 'none'")
-                               .set("output.quiet", "true")
+                               .set("output.quiet", true)
                                .set("parallel.tasks", double(tasks))) {
     const Index first = (2 + gap) * Communicator::view(da.model_comm()).rank();
     grid = da.add_grid(std::array{first + 0.0, first + 1.0}, {}, {}, {first});
-    da.add_field("u", grid, u);
+    Array values = std::span(u);  // from a temporary, and then passed on by name
+    da.add_field("u", grid, values);
     da.on_initial([this](Index member) { u = {double(member), 1}; });
   }
   void leapfrog() {

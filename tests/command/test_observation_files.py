@@ -130,6 +130,15 @@ class Netcdf(ObservationTest):
         self.assert_holds(found, type="t" * 9, value=values, error_sd=1 + values, x=1 + values // 3,
                           y=5 + values % 3, time=[172800] * 9)
 
+    def test_early_origins_follow_the_calendar(self):
+        for origin, calendar in [("0001-01-01", "standard"), ("1500-02-28", "gregorian"), ("1500-03-01", "standard"),
+                                 ("1582-10-15", "standard"), ("0001-01-01", "proleptic_gregorian")]:
+            units = "days since " + origin
+            count = netCDF4.date2num(datetime(1970, 1, 2), units, calendar)
+            write_netcdf(self.folder / "obs.nc", {"x": ("n", [1.0]), "value": ("n", [1.0]), "time": ("n", [float(count)])},
+                         {"time": {"units": units, "calendar": calendar}})
+            self.assertIn("1970-01-02T00:00:00Z", self.kalmia("obs", "obs.nc").stdout, (origin, calendar))
+
     def test_ragged_profiles(self):
         common = {"x": ("cast", [1.0, 2, 3]), "y": ("cast", [4.0, 5, 6]), "t": ("n", np.arange(5.0))}
         for link, attribute, x in [(("cast", [2, 0, 3]), {"sample_dimension": "n"}, [1, 1, 3, 3, 3]),

@@ -53,6 +53,13 @@ class Quality(ObservationTest):
         self.write([["t", 1, 1, 1e9, 1e6, 1, 9]] * 2, "variable,x,y,time,value,error_sd,flag")
         self.assert_holds(self.analyze("obs.csv"), status=["used"] * 2)
 
+    def test_a_misspelt_type_is_reported(self):
+        self.write([["t", 1, 1, 0, 1, 1]])
+        self.analyze("obs.csv", "[quality]\nevaluate_only = ['tt']\n" + LOCAL + "type_radius = {t = 2, T = 3}", "letkf")
+        self.assertIn("quality.evaluate_only names 'tt'", self.messages)
+        self.assertIn("localization.type_radius names 'T'", self.messages)
+        self.assertNotIn("names 't'", self.messages)
+
     def test_all_rejected(self):
         self.write([["t", 1, 1, "2024-01-01", 1, 1]])
         found = self.analyze("obs.csv", "[quality]\nwindow_dates = ['2024-01-02', '2024-01-03']")

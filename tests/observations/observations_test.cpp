@@ -8,6 +8,7 @@
 #include "io/observations/dates.hpp"
 #include "io/observations/linked_order.hpp"
 #include "io/observations/text_values.hpp"
+#include "obs/quality_control.hpp"
 #include "support/testing.hpp"
 
 using namespace kalmia;
@@ -19,10 +20,11 @@ namespace {
 
 const std::filesystem::path corpus = CORPUS;
 
-ObservationSet read(const Communicator& comm, const std::filesystem::path& path) {
+ObservationSet read(const Communicator& comm, const std::filesystem::path& path,
+                    const std::string& more = "") {
   Log log;
-  return read_observations(comm, settings_from("[[observations]]\nfile = '" + path.string() + "'"),
-                           {}, log);
+  const std::string entry = fmt::format("[[observations]]\nfile = '{}'\n{}", path.string(), more);
+  return read_observations(comm, settings_from(entry), {}, log);
 }
 
 std::string refusal_of(const std::string& content) {
@@ -135,6 +137,58 @@ TEST_CASE("each column of a wide table has its own errors") {
   CHECK(set.records[0].error_sd == 3);
   CHECK(set.records[1].error_sd == 4);
   CHECK(set.records[1].time == 86400);
+}
+
+TEST_CASE("a missing-value code is known before a number is converted") {
+  const ScratchFolder folder;
+  const auto path = folder.write("obs.csv",
+                                 "variable,x,time (days since 1970-01-01),value,error_variance,"
+                                 "hofx_1,hofx_2\nt,1,9999,2,9999,9999,3\n");
+  const ObservationSet set = read(world(), path, "missing = [9999]\nuse_predictions = true");
+  REQUIRE(set.size() == 1);
+  CHECK(std::isnan(set.records[0].time));
+  CHECK(std::isnan(set.records[0].error_sd));
+  CHECK(std::isnan(set.predicted(0, 0)));
+  CHECK(set.predicted(1, 0) == 3);
+}
+
+TEST_CASE("a late date sets the order of earlier ones with points, on any ranks", "[mpi]") {
+  const ScratchFolder folder;
+  std::string text = "variable,x,time,value,error_sd\n";
+  for (int i = 0; i < 20; ++i) text += "t,1,01.02.1970,0,1\n";
+  for (const auto& [last, days] : {std::pair{"01.02", 31}, {"13.01", 31}, {"01.13", 1}}) {
+    const auto path = folder.write("obs.csv", text + fmt::format("t,1,{}.1970,0,1\n", last));
+    const std::vector<Record> all = world().gather(read(world(), path).records);
+    CHECK(std::ranges::count(std::span(all).first(20), days * 86400., &Record::time) == 20);
+  }
+}
+
+TEST_CASE("no run may replace its observation file", "[mpi]") {
+  const ScratchFolder folder;
+  const auto error_with = [&](const char* name, bool writes_obs_seq) {
+    const auto path = folder.write(name, "variable,x,value,error_sd\n");
+    const std::string output = fmt::format("[output]\ndirectory = '{}/.'\nobs_seq = {}",
+                                           folder.path().string(), writes_obs_seq);
+    return error_of([&] { read(world(), path, output); });
+  };
+  CHECK(error_with("obs_seq.final", false) == "no error");
+  CHECK_THAT(error_with("obs_seq.final", true), Contains("inputs are never changed"));
+  CHECK_THAT(error_with("observations.nc", false), Contains("inputs are never changed"));
+}
+
+TEST_CASE("the prior of a superobservation knows nothing of the truth") {
+  for (const Index members : {1, 2}) {
+    const Record record{.x = 0, .value = 0, .error_sd = 1, .prior_spread = 0};
+    ObservationSet set{{{"t", "t"}}, {record, record}, Matrix(members + 1, 2)};
+    set.records[1].number = 1;
+    for (Index m = 0; m < members; ++m) set.predicted(m, 1) = double(2 + 4 * m);
+    set.predicted(members, 0) = set.predicted(members, 1) = 100;
+    QualityControl(settings_from("quality.superob_box = [5]"), {})
+        .check_against_prior(self(), members, set);
+    CHECK(set.records[1].status == Status::merged);
+    CHECK(set.records[0].prior_mean == double(members));  // of {1} or {1, 3}
+    CHECK(set.records[0].prior_spread == (members == 1 ? 0 : std::sqrt(2.)));
+  }
 }
 
 TEST_CASE("a bad CSV file is refused with its line and the cause, on every rank", "[mpi]") {

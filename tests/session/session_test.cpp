@@ -150,7 +150,7 @@ std::vector<double> run_lake(const Communicator& comm, const std::string& settin
   });
   if (form == Form::callback)
     session.run([&](const Forecast& forecast) { lake->advance(forecast); });
-  while (form == Form::loop && session.next()) lake->advance(session.forecast());
+  while (form == Form::loop && session.next()) lake->advance(session.current_forecast());
   for (double time = 0; form == Form::steps && session.step(time); time += 1) lake->step();
 
   double mean_rate = 0;

@@ -38,7 +38,8 @@ std::vector<Key> observation_keys() {
        "z.",
        {},
        {"surface", "level", "pressure", "height", "scale-height"}},
-      {"observations[].missing", numbers, "", "Numbers that stand for a missing value or error."},
+      {"observations[].missing", numbers, "",
+       "Numbers that stand for a missing value, error, coordinate, time or prediction."},
       {"observations[].accept_flags", numbers, "",
        "The quality flags to accept. By default 0 to 3 for obs_seq and IODA; 0, 1, 2, 5 and 8 for "
        "Argo; and any for other files."},

@@ -46,7 +46,7 @@ void describe_field(const Layout& layout, const Field& field, Problem& problem) 
       mask.add(point, layout.is_missing[layout.row(field, column, level)]);
     }
   }
-  const auto [nx, ny] = grid.mesh ? grid.mesh->shape() : std::array<Index, 2>{1, 1};
+  const auto [nx, ny] = grid.shape();
   problem[fmt::format("field '{}'", field.name)] =
       fmt::format("{} × {} × {} and {}", nx, ny, grid.levels,
                   field.role == Role::analysed ? "analysed" : "carried");

@@ -181,8 +181,8 @@ void OuterLoop::update(const Targets& targets, const Anamorphosis& anamorphosis,
     run_.call(run_.callbacks.inverse, "inverse transform", state, iteration);
     if (!run_.callbacks.update) continue;
     const auto update = [&](EnsembleView& posterior) {
-      EnsembleView::State seen(run_, prior, iteration);
-      run_.callbacks.update(EnsembleView(seen), posterior);
+      ViewAccess::State seen(run_, prior, iteration);
+      run_.callbacks.update(ViewAccess::view_of(seen), posterior);
     };
     run_.call(update, "update", state, iteration);
   }

@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "core/array_parts.hpp"
+
 namespace kalmia {
 namespace {
 
@@ -31,18 +33,19 @@ void require_distinct_addresses(const std::string& name, const TileShape& shape,
   }
 }
 
-void require_fit(const std::string& name, const Array& values, const TileShape& shape) {
-  if (!values.is_strided() && values.size() != shape.points()) {
+void require_fit(const std::string& name, const Array& array, const TileShape& shape) {
+  const ArrayParts values(array);
+  if (!values.is_strided() && values.size != shape.points()) {
     reject(
         "'{}' has {} values, but this rank's part of its grid has {} × {} × {} = {} points. Leave "
         "out halos "
         "by giving strides, and give a field with other levels a grid of its own.",
-        name, values.size(), shape.nx, shape.ny, shape.levels, shape.points());
+        name, values.size, shape.nx, shape.ny, shape.levels, shape.points());
   }
   if (shape.points() == 0) return;
-  if (values.data() == nullptr)
+  if (values.data == nullptr)
     reject("the values of '{}' are a null pointer. Allocate them first.", name);
-  if (values.is_strided()) require_distinct_addresses(name, shape, values.strides());
+  if (values.is_strided()) require_distinct_addresses(name, shape, values.strides);
 }
 
 }  // namespace
@@ -130,8 +133,8 @@ void Registry::add_field(const std::string& name, Grid grid, const Array& values
   require_fit(name, values, tiles[index].shape);
   for (const RegisteredField& other : fields) {
     if (other.name == name) reject("the field '{}' is registered twice", name);
-    if (other.values.data() == values.data() && tiles[index].shape.points() > 0 &&
-        tiles[other.grid].shape.points() > 0) {
+    if (ArrayParts(other.values).data == ArrayParts(values).data &&
+        tiles[index].shape.points() > 0 && tiles[other.grid].shape.points() > 0) {
       reject("the fields '{}' and '{}' are the same memory", other.name, name);
     }
   }
@@ -139,9 +142,9 @@ void Registry::add_field(const std::string& name, Grid grid, const Array& values
 }
 
 void Registry::add_parameter(const std::string& name, const Array& values, Role role) {
-  if (values.is_strided() || values.size() < 1)
-    reject("the parameter '{}' must be one or more adjacent values", name);
-  tiles.push_back({Tile::Kind::parameters, {1, 1, values.size(), true}});
+  const Index size = ArrayParts(values).size;  // negative if it is strided
+  if (size < 1) reject("the parameter '{}' must be one or more adjacent values", name);
+  tiles.push_back({Tile::Kind::parameters, {1, 1, size, true}});
   add_field(name, static_cast<Grid>(tiles.size() - 1), values, role);
 }
 

@@ -7,7 +7,7 @@
 
 #include "core/files.hpp"
 #include "io/checkpoint/checksum.hpp"
-#include "io/checkpoint/raw_file.hpp"
+#include "io/raw_file.hpp"
 
 namespace kalmia {
 namespace {

@@ -5,7 +5,7 @@
 #include <bit>
 
 #include "io/checkpoint/checksum.hpp"
-#include "io/checkpoint/raw_file.hpp"
+#include "io/raw_file.hpp"
 
 namespace kalmia {
 namespace {

@@ -4,7 +4,7 @@
 
 #include "core/files.hpp"
 #include "core/text.hpp"
-#include "io/checkpoint/raw_file.hpp"
+#include "io/raw_file.hpp"
 
 namespace kalmia {
 namespace {

@@ -5,6 +5,7 @@
 
 #include "io/model_files/slabs.hpp"
 #include "io/parallel_file.hpp"
+#include "io/raw_file.hpp"
 
 namespace kalmia::model_files {
 
@@ -25,9 +26,6 @@ class ClassicValues {
 
   /// Rejects a file that is shorter than its header says.
   ClassicValues(const std::filesystem::path& path, Access access);
-  ClassicValues(const ClassicValues&) = delete;
-  ClassicValues& operator=(const ClassicValues&) = delete;
-  ~ClassicValues();
   void close();
 
   void read(const Stored& variable, const Slab& slab, void* values);
@@ -38,11 +36,10 @@ class ClassicValues {
  private:
   std::optional<Index> offset_of(const Stored& variable, const Slab& slab);
 
-  std::filesystem::path path_;
   ParallelFile file_;
-  int descriptor_ = -1;
+  std::optional<RawFile> raw_;
   std::map<int, std::vector<Range>> extents_;
-  std::vector<char> buffer_;
+  std::vector<std::byte> buffer_;
 };
 
 }  // namespace kalmia::model_files

@@ -1,6 +1,5 @@
 #include "io/model_files/columns.hpp"
 
-#include <numbers>
 #include <numeric>
 #include <utility>
 
@@ -10,12 +9,10 @@
 namespace kalmia::model_files {
 namespace {
 
-constexpr double degree = std::numbers::pi / 180;
-
 std::vector<double> in_degrees(std::vector<double> values, const Variable& variable,
                                bool is_sphere) {
   if (!is_sphere || !is_in_radians(variable)) return values;
-  for (double& value : values) value /= degree;
+  for (double& value : values) value /= radians_per_degree;
   return values;
 }
 
@@ -26,8 +23,8 @@ std::vector<double> counting(Index size) {
 }
 
 Position position_of(const Site& vector) {
-  return {std::atan2(vector[1], vector[0]) / degree,
-          std::atan2(vector[2], std::hypot(vector[0], vector[1])) / degree};
+  return {std::atan2(vector[1], vector[0]) / radians_per_degree,
+          std::atan2(vector[2], std::hypot(vector[0], vector[1])) / radians_per_degree};
 }
 
 /// The true positions of a grid whose north pole lies elsewhere.
@@ -37,8 +34,8 @@ void unrotate(std::vector<Position>& positions, const Variable& mapping) {
   if (pole_x.empty() || pole_y.empty())
     reject("{} lacks grid_north_pole_longitude or grid_north_pole_latitude", mapping.describe());
   const std::vector<double> turn = mapping.numbers("north_pole_grid_longitude");
-  const double sine = std::sin(pole_y[0] * degree);
-  const double cosine = std::cos(pole_y[0] * degree);
+  const double sine = std::sin(pole_y[0] * radians_per_degree);
+  const double cosine = std::cos(pole_y[0] * radians_per_degree);
   for (Position& position : positions) {
     position.x -= turn.empty() ? 0 : turn[0];
     const auto [a, b, c] = Geometry{.is_sphere = true}.site(position);
@@ -150,7 +147,7 @@ Columns read_positions(const FieldPlan& plan, bool is_sphere) {
   const std::vector<double> y = degrees(plan.y, plan.y.sample(placement, all));
   columns.positions.reserve(x.size());
   for (std::size_t i = 0; i < x.size(); ++i) {
-    if (is_sphere && std::abs(y[i]) > 90.001) {
+    if (is_sphere && std::abs(y[i]) > greatest_latitude) {
       reject(
           "a latitude lies within ±90, but {} has {}; if that means missing, make it the "
           "_FillValue",

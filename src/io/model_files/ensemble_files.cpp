@@ -9,7 +9,8 @@
 #include "io/model_files/encoding.hpp"
 #include "io/model_files/file_layout.hpp"
 #include "io/model_files/outputs.hpp"
-#include "io/model_files/transfer.hpp"
+#include "io/model_files/rewrite.hpp"
+#include "io/run_outputs.hpp"
 #include "parallel/environment.hpp"
 
 namespace kalmia {
@@ -79,8 +80,8 @@ void require_alike(const ModelFile& file, const FieldPlan& plan, Range columns) 
         file.find(first->name()) == nullptr)
       continue;
     const Placement placement = first->placement(plan.placement);
-    if (first == &plan.z && placement.columns() > 1)
-      continue;  // such levels may move with the state
+    const bool may_move_with_state = first == &plan.z && placement.columns() > 1;
+    if (may_move_with_state) continue;
     const Variable& other = counterpart(file, *first->variable);
     const Range part =
         placement.columns() == plan.placement.columns() ? columns : Range{0, placement.columns()};
@@ -215,10 +216,7 @@ std::vector<fs::path> EnsembleFiles::State::plan_outputs(const fs::path& directo
     if (!sharers.is_root()) return;
     std::vector<fs::path> inputs = files->paths();
     if (grid_file) inputs.push_back(grid_file->path());
-    for (const Settings& entry : settings.entries("observations")) {
-      if (entry.has("file")) inputs.push_back(entry.path("file"));
-    }
-    require_distinct(inputs, outputs, directory);
+    require_inputs_safe(settings, directory, inputs, outputs);
   });
   return outputs;
 }

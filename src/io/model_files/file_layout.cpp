@@ -24,8 +24,7 @@ bool is_on_sphere(const std::vector<FieldPlan>& plans, const Settings& settings)
     if (lacks_angles || is_on_plane) {
       reject(
           "the grid is on the sphere, but no longitude and latitude were found for {}; name them "
-          "in grid.x_of.{} and "
-          "grid.y_of.{}, and their file in grid.file",
+          "in grid.x_of.{} and grid.y_of.{}, and their file in grid.file",
           plan.variable->describe(), plan.variable->name, plan.variable->name);
     }
   }
@@ -44,8 +43,8 @@ void check_numbered_axes(const FieldPlan& plan, const Settings& settings, Log& l
   if (along.name.empty() || meaning_of(along, *plan.variable) == Meaning::x) return;
   log.warn(
       fmt::format("no coordinates were found along '{}', so its points lie at 0, 1, 2, … on a "
-                  "plane. Give grid.file or grid.x and grid.y; "
-                  "or, if that is right, grid.geometry = \"cartesian\".",
+                  "plane. Give grid.file or grid.x and grid.y; or, if that is right, grid.geometry "
+                  "= \"cartesian\".",
                   along.name));
 }
 
@@ -120,9 +119,9 @@ void mark_missing(const FieldPlan& plan, Range columns, const std::vector<Index>
   if (plan.wet_levels) {
     const std::vector<double> counts = plan.wet_levels.sample(plan.placement, columns);
     // FESOM counts the boundaries of the layers, which are one more.
-    const Index extra =
-        plan.wet_levels.name().starts_with("nlevels") && plan.dimension_name(Axis::z) == "nz1" ? 1
-                                                                                               : 0;
+    const bool counts_boundaries =
+        plan.wet_levels.name().starts_with("nlevels") && plan.dimension_name(Axis::z) == "nz1";
+    const Index extra = counts_boundaries ? 1 : 0;
     for (Index point = 0; point < grid.points(); ++point) {
       const Index level = point / grid.columns();
       is_missing[point] |= !(double(level + extra) < counts[point % grid.columns()]);

@@ -225,30 +225,4 @@ std::vector<Range> ModelFile::extents(const Variable& variable) const {
   return classic_->extents(variable.id);
 }
 
-void copy_except(const fs::path& from, const fs::path& to, std::vector<Range> holes) {
-  const auto size = Index(fs::file_size(from));
-  std::ranges::sort(holes, {}, &Range::begin);
-  holes.push_back({size, size});
-  std::ifstream source(from, std::ios::binary);
-  std::ofstream copy(to, std::ios::binary);
-  std::vector<char> buffer(1 << 18);
-  Index done = 0;
-  for (const Range& hole : holes) {
-    source.seekg(done);
-    copy.seekp(done);
-    for (Index part = 0; done < hole.begin && source && copy; done += part) {
-      part = std::min(hole.begin - done, std::ssize(buffer));
-      source.read(buffer.data(), part);
-      copy.write(buffer.data(), part);
-    }
-    done = hole.end;
-  }
-  copy.close();
-  if (!source) fail("cannot read '{}': {}", from.string(), std::strerror(errno));
-  if (!copy) fail("cannot write '{}': {}", to.string(), std::strerror(errno));
-  std::error_code error;
-  fs::resize_file(to, size, error);
-  if (error) fail("cannot write '{}': {}", to.string(), error.message());
-}
-
 }  // namespace kalmia::model_files

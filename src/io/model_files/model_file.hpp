@@ -91,8 +91,4 @@ class ModelFile {
   std::vector<Variable> variables_;
 };
 
-/// Copies a file but for the `holes`, which read as zeros until they are written.
-void copy_except(const std::filesystem::path& from, const std::filesystem::path& to,
-                 std::vector<Range> holes);
-
 }  // namespace kalmia::model_files

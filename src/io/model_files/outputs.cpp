@@ -1,23 +1,14 @@
 #include "io/model_files/outputs.hpp"
 
-#include <sys/stat.h>
-
-#include <optional>
 #include <set>
 
 #include "core/files.hpp"
+#include "core/text.hpp"
 
 namespace kalmia::model_files {
 namespace {
 
 namespace fs = std::filesystem;
-
-/// The same for all the names and links of a file.
-std::optional<std::pair<dev_t, ino_t>> identity_of(const fs::path& path) {
-  struct stat status {};
-  if (stat(path.c_str(), &status) != 0) return std::nullopt;
-  return std::pair{status.st_dev, status.st_ino};
-}
 
 fs::path last_parts(const fs::path& path, Index count) {
   fs::path tail;
@@ -34,8 +25,7 @@ fs::path for_rank(const fs::path& path, int rank) {
   std::string text = path;
   for (int digits = 0; digits <= 9; ++digits) {
     const std::string mark = digits == 0 ? "{rank}" : fmt::format("{{rank:{}}}", digits);
-    for (std::size_t at = 0; (at = text.find(mark, at)) != std::string::npos;)
-      text.replace(at, mark.size(), fmt::format("{:0{}}", rank, std::max(1, digits)));
+    replace_all(text, mark, fmt::format("{:0{}}", rank, std::max(1, digits)));
   }
   return text;
 }
@@ -63,32 +53,6 @@ std::vector<fs::path> tile_output_paths(const MemberFiles& files, const Settings
   const fs::path name = settings.path("ensemble.files").filename();
   const bool is_apart = own != base || for_rank(name, rank) != name;
   return output_paths(files, is_apart ? own : own / fmt::format("rank_{}", rank));
-}
-
-void require_distinct(const std::vector<fs::path>& inputs, std::vector<fs::path> outputs,
-                      const fs::path& directory) {
-  for (const char* name : {"observations.nc", "diagnostics.nc", "summary.json"}) {
-    if (std::ranges::find(outputs, directory / name) != outputs.end())
-      reject("a member cannot be named '{}', which is one of the outputs; rename it", name);
-    outputs.push_back(directory / name);
-  }
-  std::map<std::pair<dev_t, ino_t>, fs::path> known;
-  for (const fs::path& input : inputs) {
-    if (const auto identity = identity_of(input)) known.emplace(*identity, input);
-  }
-  for (const fs::path& output : outputs) {
-    std::error_code unknown;
-    if (fs::is_directory(output, unknown))
-      reject("the output '{}' is a directory", output.string());
-    for (const fs::path& path : {output, partial_path(output)}) {
-      const auto identity = identity_of(path);
-      if (!identity || !known.contains(*identity)) continue;
-      reject(
-          "inputs are never changed, but the output '{}' is the input '{}'; choose another "
-          "output.directory",
-          path.string(), known[*identity].string());
-    }
-  }
 }
 
 void write_all_or_none(const Communicator& comm, const std::vector<fs::path>& outputs,

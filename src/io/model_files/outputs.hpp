@@ -17,11 +17,6 @@ std::vector<std::filesystem::path> tile_output_paths(const MemberFiles& files,
                                                      const std::filesystem::path& directory,
                                                      int rank);
 
-/// Rejects outputs, and the run's other files in `directory`, that are inputs under any name.
-void require_distinct(const std::vector<std::filesystem::path>& inputs,
-                      std::vector<std::filesystem::path> outputs,
-                      const std::filesystem::path& directory);
-
 /// Runs `write`, which fills the outputs' partial files, and publishes them if no rank failed. Each
 /// output is listed by one rank. Collective.
 void write_all_or_none(const Communicator& comm, const std::vector<std::filesystem::path>& outputs,

@@ -26,7 +26,7 @@ Placement place_on(const GridShare& grid, const Variable& variable, const Member
   std::vector<int> free;
   Placement placement = files.place(variable, settings, log, free);
   std::erase_if(free, [&](int d) { return variable.dimensions[d].length == 1; });
-  const std::array<Index, 2> shape = grid.mesh ? grid.mesh->shape() : std::array<Index, 2>{1, 1};
+  const std::array<Index, 2> shape = grid.shape();
   std::array<Index, 3> sizes{shape[0], shape[1], grid.levels};
   if (std::ssize(free) < 3 - std::ranges::count(sizes, 1))
     sizes = {grid.global_columns(), 1, grid.levels};

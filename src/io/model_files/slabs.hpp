@@ -59,8 +59,8 @@ struct Run {
   Index row_step = 1;
 };
 
-/// A field in memory: value [column − columns.begin + columns.size() × level + member_step ×
-/// member].
+/// A field in memory, indexed
+/// [column − columns.begin + columns.size() × level + member_step × member].
 struct FieldOrder {
   const Placement& placement;
   Range columns;

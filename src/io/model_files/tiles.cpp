@@ -26,6 +26,8 @@ std::vector<double> joined_axis(const Communicator& comm, const std::vector<doub
 
 Columns join_tiles(const Communicator& comm, const Columns& tile, const std::string& field,
                    std::vector<Index>& numbers) {
+  if (comm.min(Index(tile.kind)) != comm.max(Index(tile.kind)))
+    reject("tiles must be alike, but the coordinates of {} differ in their dimensions", field);
   Columns whole{tile.kind, {}, comm.gather(tile.positions), {}};
   if (tile.kind == Columns::Kind::unstructured) {
     numbers.resize(tile.positions.size());
@@ -51,9 +53,8 @@ Columns join_tiles(const Communicator& comm, const Columns& tile, const std::str
   if (!covers) {
     reject(
         "the tiles of {} must cover their grid once, but {} tiles hold {} columns of {} × {}, with "
-        "overlaps or gaps. "
-        "Run one rank for each tile; each needs a coordinate along each horizontal dimension, and "
-        "no halo.",
+        "overlaps or gaps. Run one rank for each tile; each needs a coordinate along each "
+        "horizontal dimension, and no halo.",
         field, comm.size(), all.size(), nx, ny);
   }
   const std::vector<Position> by_tile = whole.positions;

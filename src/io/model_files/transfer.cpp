@@ -1,18 +1,20 @@
 #include "io/model_files/transfer.hpp"
 
 #include <numeric>
-#include <optional>
 
-#include "core/files.hpp"
 #include "io/model_files/encoding.hpp"
 
 namespace kalmia::model_files {
 namespace {
 
-/// Small enough that a block is still in the cache when it is swapped, converted and checked.
-constexpr Index block_bytes = 1 << 19;
-/// How many NetCDF-4 files are written side by side, each by a rank of its own.
-constexpr Index most_writers = 16;
+std::vector<double> with_gaps(std::vector<double> values, const std::vector<std::uint8_t>& gaps) {
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    if (gaps[i] != 0) values[i] = absent;
+  }
+  return values;
+}
+
+}  // namespace
 
 std::vector<Index> block_shape(const Variable& variable, const Placement& placement,
                                Index request_bytes) {
@@ -27,7 +29,6 @@ std::vector<Slab> parts_in(const Slab& block, const std::vector<Slab>& boxes) {
   return parts;
 }
 
-/// Visits the slabs that make up a range of columns, block by block.
 void for_each_part(const Variable& variable, const FieldOrder& order, Index request_bytes,
                    const std::function<void(const Slab&)>& visit) {
   const std::vector<Slab> boxes = order.placement.boxes(order.columns);
@@ -38,206 +39,6 @@ void for_each_part(const Variable& variable, const FieldOrder& order, Index requ
                    for (const Slab& part : parts_in(block, boxes)) visit(part);
                  });
 }
-
-/// Turns this rank's values of one field into what one file stores.
-class Encoder {
- public:
-  Encoder(const ModelFile& input, const StoredField& stored, const Ensemble& ensemble,
-          const Field& field, Range columns, Index first_member)
-      : variable_(counterpart(input, *stored.variable)),
-        encoding_(variable_),
-        order_{stored.placement, columns, ensemble.values.rows()},
-        values_(ensemble.values.column(first_member).data() + field.first_row),
-        is_missing_(ensemble.layout->is_missing.data() + field.first_row) {}
-
-  const Variable& variable() const { return variable_; }
-  const FieldOrder& order() const { return order_; }
-  Index bytes() const { return encoding_.bytes(); }
-
-  /// The slab as it is to be stored: in the ensemble itself, or else in `buffer`.
-  const char* encode(const Slab& slab, std::vector<char>& buffer, Index& clamped) const {
-    const std::vector<Run> runs = order_.runs(slab);
-    const double* first = values_ + runs[0].value;
-    if (encoding_.is_plain() && is_dense(runs) && encoding_.are_ordinary(first, slab.size()))
-      return reinterpret_cast<const char*>(first);
-    buffer.resize(std::max(std::ssize(buffer), slab.size() * bytes()));
-    if (encoding_.is_packed()) variable_.file->read(variable_, slab, buffer.data());
-    for (const Run& run : runs)
-      clamped += encoding_.encode(values_, is_missing_, run, buffer.data());
-    return buffer.data();
-  }
-
- private:
-  const Variable& variable_;
-  Encoding encoding_;
-  FieldOrder order_;
-  const double* values_;
-  const std::uint8_t* is_missing_;
-};
-
-class Rewriter {
- public:
-  Rewriter(Communicator comm, const MemberFiles& inputs,
-           const std::vector<std::filesystem::path>& outputs,
-           const std::vector<StoredField>& fields, const Ensemble& ensemble)
-      : inputs_(inputs),
-        outputs_(outputs),
-        fields_(fields),
-        ensemble_(ensemble),
-        comm_(std::move(comm)),
-        clamped_(fields.size()) {}
-
-  std::vector<Index> write() {
-    const Index count = std::ssize(outputs_);
-    comm_.agree([&] {
-      for (Index f = comm_.rank(); f < count; f += comm_.size()) copy_the_rest(f);
-    });
-    if (inputs_.first().is_classic() || comm_.size() == 1) {
-      // Each rank starts at another file, so that they do not queue for the same one.
-      const Index first = share_of(count, comm_.size(), comm_.rank()).begin;
-      comm_.agree([&] {
-        for (Index f = 0; f < count; ++f) write_own_columns((first + f) % count);
-      });
-    } else {
-      const Index writers = std::min<Index>(most_writers, comm_.size());
-      for (Index f = 0; f < count; f += writers) write_gathered({f, std::min(count, f + writers)});
-    }
-    return clamped_;
-  }
-
- private:
-  Encoder encoder(const ModelFile& input, Index file, std::size_t field) const {
-    return {input,
-            fields_[field],
-            ensemble_,
-            ensemble_.layout->fields[field],
-            share_of_columns(comm_, fields_[field].placement, comm_.rank()),
-            file};
-  }
-
-  void copy_the_rest(Index file) const {
-    const auto opened = inputs_.open(file);
-    const ModelFile& input = *opened;
-    std::vector<Range> holes;
-    for (const StoredField& field : fields_) {
-      const Variable& variable = counterpart(input, *field.variable);
-      if (!input.is_classic() || field.placement.whole.size() < variable.whole().size()) continue;
-      for (const Range& extent : input.extents(variable)) holes.push_back(extent);
-    }
-    copy_except(input.path(), partial_path(outputs_[file]), holes);
-  }
-
-  void write_own_columns(Index file) {
-    const auto input = inputs_.open(file);
-    using Access = ModelFile::Access;
-    ModelFile output(partial_path(outputs_[file]),
-                     comm_.size() == 1 ? Access::write_alone : Access::write_shared);
-    std::vector<char> buffer;
-    for (std::size_t field = 0; field < fields_.size(); ++field) {
-      const Encoder source = encoder(*input, file, field);
-      const Variable& target = counterpart(output, source.variable());
-      for_each_part(target, source.order(), comm_.message_bytes(), [&](const Slab& slab) {
-        output.write(target, slab, source.encode(slab, buffer, clamped_[field]));
-      });
-      input->release(source.variable());
-      output.release(target);
-    }
-    output.close();
-  }
-
-  /// HDF5 allows one writer. Rank r writes file batch.begin + r, a block of whole chunks at a time,
-  /// so each chunk is compressed once and the file does not depend on the number of ranks.
-  void write_gathered(Range batch) {
-    std::vector<std::shared_ptr<const ModelFile>> inputs;
-    std::optional<ModelFile> output;
-    comm_.agree([&] {
-      for (Index f = batch.begin; f < batch.end; ++f) inputs.push_back(inputs_.open(f));
-      if (const Index mine = batch.begin + comm_.rank(); mine < batch.end)
-        output.emplace(partial_path(outputs_[mine]), ModelFile::Access::write_alone);
-    });
-    for (std::size_t field = 0; field < fields_.size(); ++field) {
-      std::vector<Encoder> sources;
-      comm_.agree([&] {
-        for (Index f = 0; f < batch.size(); ++f)
-          sources.push_back(encoder(*inputs[f], batch.begin + f, field));
-      });
-      const Placement& placement = fields_[field].placement;
-      std::vector<std::vector<Slab>> boxes(comm_.size());
-      for (int rank = 0; rank < comm_.size(); ++rank)
-        boxes[rank] = placement.boxes(share_of_columns(comm_, placement, rank));
-      for_each_block(
-          placement.whole, block_shape(*fields_[field].variable, placement, block_bytes),
-          [&](const Slab& block) { gather(block, boxes, sources, output, clamped_[field]); });
-      comm_.agree([&] {
-        for (const Encoder& source : sources) source.variable().file->release(source.variable());
-        if (output) output->release(counterpart(*output, *fields_[field].variable));
-      });
-    }
-    comm_.agree([&] {
-      if (output) output->close();
-    });
-  }
-
-  void gather(const Slab& block, const std::vector<std::vector<Slab>>& boxes,
-              const std::vector<Encoder>& sources, std::optional<ModelFile>& output,
-              Index& clamped) const {
-    std::vector<std::vector<char>> outgoing(sources.size());
-    comm_.agree([&] {
-      std::vector<char> buffer;
-      for (std::size_t writer = 0; writer < sources.size(); ++writer) {
-        for (const Slab& part : parts_in(block, boxes[comm_.rank()])) {
-          const char* stored = sources[writer].encode(part, buffer, clamped);
-          outgoing[writer].insert(outgoing[writer].end(), stored,
-                                  stored + part.size() * sources[writer].bytes());
-        }
-      }
-    });
-
-    const Index bytes = output ? sources[comm_.rank()].bytes() : 0;
-    std::vector<char> arrived(block.size() * bytes);
-    std::vector<Slab> parts;
-    Transfers transfers(comm_);
-    Index place = 0;
-    for (int rank = 0; output && rank < comm_.size(); ++rank) {
-      const Index first = place;
-      for (const Slab& part : parts_in(block, boxes[rank])) {
-        parts.push_back(part);
-        place += part.size() * bytes;
-      }
-      transfers.receive(rank, arrived.data() + first, place - first);
-    }
-    for (int writer = 0; writer < std::ssize(outgoing); ++writer)
-      transfers.send(writer, outgoing[writer].data(), std::ssize(outgoing[writer]));
-    transfers.wait();
-
-    comm_.agree([&] {
-      if (!output) return;
-      std::vector<char> whole(arrived.size());
-      const char* next = arrived.data();
-      for (const Slab& part : parts) {
-        insert(part, next, block, whole.data(), bytes);
-        next += part.size() * bytes;
-      }
-      output->write(counterpart(*output, sources[comm_.rank()].variable()), block, whole.data());
-    });
-  }
-
-  const MemberFiles& inputs_;
-  const std::vector<std::filesystem::path>& outputs_;
-  const std::vector<StoredField>& fields_;
-  const Ensemble& ensemble_;
-  Communicator comm_;
-  std::vector<Index> clamped_;
-};
-
-std::vector<double> with_gaps(std::vector<double> values, const std::vector<std::uint8_t>& gaps) {
-  for (std::size_t i = 0; i < values.size(); ++i) {
-    if (gaps[i] != 0) values[i] = absent;
-  }
-  return values;
-}
-
-}  // namespace
 
 Range share_of_columns(const Communicator& comm, const Placement& placement, int rank) {
   return share_of(placement.columns(), comm.size(), rank);
@@ -288,12 +89,6 @@ const Variable& counterpart(const ModelFile& file, const Variable& first) {
            first.file->path().string(), file.path().string());
   }
   return *variable;
-}
-
-std::vector<Index> rewrite(const Communicator& sharers, const MemberFiles& inputs,
-                           const std::vector<std::filesystem::path>& outputs,
-                           const std::vector<StoredField>& fields, const Ensemble& ensemble) {
-  return Rewriter(sharers, inputs, outputs, fields, ensemble).write();
 }
 
 }  // namespace kalmia::model_files

@@ -1,5 +1,5 @@
 #pragma once
-// Moves values between the variables of model files and the ranks' shares of their columns.
+// Cuts the ranks' shares of the columns of model files into requests, and reads them.
 
 #include <filesystem>
 #include <string>
@@ -9,6 +9,17 @@
 #include "parallel/ensemble.hpp"
 
 namespace kalmia::model_files {
+
+/// Small enough that a block is still in the cache when it is swapped, converted and checked.
+inline constexpr Index block_bytes = 1 << 19;
+
+std::vector<Index> block_shape(const Variable& variable, const Placement& placement,
+                               Index request_bytes);
+/// What a block has in common with each box, where that is something.
+std::vector<Slab> parts_in(const Slab& block, const std::vector<Slab>& boxes);
+/// Visits the slabs that make up a range of columns, block by block.
+void for_each_part(const Variable& variable, const FieldOrder& order, Index request_bytes,
+                   const std::function<void(const Slab&)>& visit);
 
 /// The columns that one rank reads and writes.
 Range share_of_columns(const Communicator& comm, const Placement& placement, int rank);
@@ -31,12 +42,5 @@ struct StoredField {
   const Variable* variable;  ///< in the first file
   Placement placement;
 };
-
-/// Writes each input again as the partial file of its output, with the ensemble's values for
-/// `fields`, which are those of its layout. Returns, by field, how many of this rank's values were
-/// clamped to fit their type. Collective over the ranks that share the files.
-std::vector<Index> rewrite(const Communicator& sharers, const MemberFiles& inputs,
-                           const std::vector<std::filesystem::path>& outputs,
-                           const std::vector<StoredField>& fields, const Ensemble& ensemble);
 
 }  // namespace kalmia::model_files

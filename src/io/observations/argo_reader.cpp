@@ -62,7 +62,7 @@ FilePart read_argo(const ModelFile& file, const ReadRequest& request) {
   for_each_block(request, frame, std::ssize(part.types), [&](const Block& block) {
     const std::vector<double> x = block.numbers(file.find("LONGITUDE"));
     const std::vector<double> y = block.numbers(file.find("LATITUDE"));
-    const std::vector<double> times = block.times(file.find("JULD"));
+    const std::vector<double> times = block.times(file.find("JULD"), request.missing);
     const std::vector<double> place_flags = block.numbers(optional_variable(file, "POSITION_QC"));
     const std::vector<double> time_flags = block.numbers(optional_variable(file, "JULD_QC"));
     const Measured pressure = read_parameter(file, block, "PRES");

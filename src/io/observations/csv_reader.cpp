@@ -1,4 +1,5 @@
 #include <cmath>
+#include <utility>
 
 #include "core/text.hpp"
 #include "io/observations/csv_table.hpp"
@@ -150,6 +151,7 @@ class CsvReader {
 
   /// The first date of the file that can be read only one way shows the order of all.
   void find_date_order() {
+    if (order_ != DateOrder::unknown || std::exchange(has_sought_order_, true)) return;
     look_ahead(most_observations, [&](const CsvTable& row) {
       const bool fits_day = parse_date(date_text(row), DateOrder::day_first).has_value();
       const bool fits_month = parse_date(date_text(row), DateOrder::month_first).has_value();
@@ -160,12 +162,14 @@ class CsvReader {
 
   double time() {
     if (!has_date_texts_) {
-      const double count = number(Quantity::time);
+      const double count = request_.missing(number(Quantity::time));
       return time_units_ ? time_units_->origin + time_units_->seconds * count : count;
     }
+    // Points put the day first only if no date of the file, on any rank, shows otherwise.
+    if (const auto text = date_text(table_); text.find('.') < text.find(':')) find_date_order();
     if (const auto date = parse_date(date_text(table_), order_)) return *date;
     if (means_missing(date_text(table_))) return absent;
-    if (order_ == DateOrder::unknown) find_date_order();
+    find_date_order();
     const std::string_view text = date_text(table_);
     if (const auto date = parse_date(text, order_)) return *date;
     if (order_ == DateOrder::unknown && parse_date(text, DateOrder::day_first)) {
@@ -214,7 +218,8 @@ class CsvReader {
       record.type = types_.empty() ? type() : types_[i];
       record.value = number(column.values);
       record.error_sd = number(column.errors);
-      if (column.has_variances) record.error_sd = sd_from_variance(record.error_sd);
+      if (column.has_variances)
+        record.error_sd = sd_from_variance(request_.missing(record.error_sd));
       if (flags_ && flags_->is_on()) record.status = flags_->status_of(number(column.flags));
       part_.records.push_back(record);
     }
@@ -233,6 +238,7 @@ class CsvReader {
   bool has_date_texts_ = false;
   std::optional<TimeUnits> time_units_;
   DateOrder order_ = DateOrder::unknown;
+  bool has_sought_order_ = false;
   Index date_column_ = -1;
   std::string joined_date_;
 };

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "io/observations/column_names.hpp"
 #include "io/observations/line_reader.hpp"
 
 namespace kalmia::obs_io {

@@ -165,6 +165,16 @@ std::optional<double> parse_date(std::string_view text, DateOrder order) {
   return *day + *clock - *zone;
 }
 
+double from_mixed_calendar(double seconds) {
+  namespace time = std::chrono;
+  const time::year_month_day date{
+      time::sys_days(time::days(int(std::floor(seconds / seconds_per_day))))};
+  if (date.year() < time::year(1) || date >= time::year(1582) / time::October / 15) return seconds;
+  const int year = int(date.year()) - (date.month() < time::March ? 1 : 0);
+  const int extra_leap_days = year / 100 - year / 400 - 2;
+  return seconds + seconds_per_day * extra_leap_days;
+}
+
 std::string format_date(double seconds) {
   namespace time = std::chrono;
   if (!(std::abs(seconds) < 1e11)) return fmt::format("{}", seconds);

@@ -15,6 +15,10 @@ enum class DateOrder { unknown, day_first, month_first };
 /// the text is no date, or if it could be two and the order is unknown.
 std::optional<double> parse_date(std::string_view text, DateOrder order = DateOrder::unknown);
 
+/// Corrects what parse_date made of a date in CF's standard calendar, which is Julian from year 1
+/// until October 1582.
+double from_mixed_calendar(double seconds);
+
 /// As 2024-02-01T12:00:00Z.
 std::string format_date(double seconds);
 

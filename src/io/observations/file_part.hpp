@@ -21,19 +21,6 @@ inline constexpr Index most_text_bytes = 4096;  ///< of a row of characters in N
 /// In NCEP's scheme, which DART and IODA follow.
 inline constexpr double worst_usual_flag = 3;
 
-/// What a column of a table, or a variable of a NetCDF file, can hold.
-enum class Quantity { variable, x, y, z, time, value, error_sd, error_variance, flag };
-inline constexpr std::array quantity_names{
-    "variable", "x", "y", "z", "time", "value", "error_sd", "error_variance", "flag"};
-
-template <class Item>
-struct ByQuantity : std::array<Item, quantity_names.size()> {
-  Item& operator()(Quantity quantity) { return (*this)[static_cast<std::size_t>(quantity)]; }
-  const Item& operator()(Quantity quantity) const {
-    return (*this)[static_cast<std::size_t>(quantity)];
-  }
-};
-
 /// Gives the value of a key of the file's [[observations]] entry. A reader asks only for those
 /// that matter to it, so that the others can be reported.
 class ReadOptions {
@@ -45,6 +32,14 @@ class ReadOptions {
   virtual bool flag(const std::string& /*key*/) const { return false; }
 };
 
+/// The numbers that the user says stand for a missing one.
+struct MissingCodes {
+  std::vector<double> codes;
+
+  /// NaN for a code, and else the number itself.
+  double operator()(double number) const;
+};
+
 struct ReadRequest {
   std::filesystem::path path;
   const ReadOptions& options;
@@ -53,6 +48,8 @@ struct ReadRequest {
   Index parts = 1;
   /// For text: go through the file from its start, not just through this part's bytes.
   bool is_sequential = true;
+  /// A reader applies them to the numbers that it converts; the others are left to its caller.
+  MissingCodes missing = {};
 
   Range share(Index count) const { return share_of(count, parts, part); }
 };
@@ -102,29 +99,6 @@ class FlagTest {
 
 /// A negative variance gives a negative error, which is later rejected as such.
 double sd_from_variance(double variance);
-
-/// "Latitude (degrees_north)" becomes "Latitude".
-std::string_view without_units(std::string_view name);
-
-/// Which of `names` holds each quantity, or -1: the one configured, else one with the grid's name
-/// for that axis, else one with a usual name.
-ByQuantity<Index> find_columns(const std::vector<std::string>& names, const ReadRequest& request);
-/// Rejects a configured column that is not there, and two columns that claim one quantity alike.
-void check_columns(const std::vector<std::string>& names, const ByQuantity<Index>& columns,
-                   const ReadRequest& request, const std::string& place);
-
-/// A column of observed values, with those of its errors and flags, or -1.
-struct ValueColumn {
-  Index values;
-  Index errors;
-  bool has_variances;
-  Index flags;
-};
-/// Gives each candidate the table's errors and flags, or else its own, such as sst_error and sst_qc
-/// for sst. Those are then no values themselves.
-std::vector<ValueColumn> with_companions(const std::vector<Index>& candidates,
-                                         const std::vector<std::string>& names,
-                                         const ByQuantity<Index>& columns);
 
 FilePart read_csv(const ReadRequest& request);
 FilePart read_obs_seq(const ReadRequest& request);

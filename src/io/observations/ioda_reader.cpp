@@ -157,7 +157,7 @@ class IodaReader {
         all.back().members.push_back(wide.numbers(member));
     }
     const std::array place{block.numbers(x_), block.numbers(y_), block.numbers(z_),
-                           block.times(time_)};
+                           block.times(time_, request_.missing)};
     std::vector<double> predictions;
     for (Index i = 0; i < block.size(); ++i) {
       for (std::size_t v = 0; v < all.size(); ++v) {

@@ -114,9 +114,11 @@ std::vector<Index> instances(const Variable& link, const Dimension& instance, co
 
 std::optional<TimeUnits> date_units(const Variable& time) {
   const std::string calendar = lower_case(time.text("calendar"));
-  const bool is_real =
-      calendar.empty() || calendar == "standard" || calendar.ends_with("gregorian");
-  return is_real ? parse_time_units(time.text("units")) : std::nullopt;
+  const bool is_mixed = calendar.empty() || calendar == "standard" || calendar == "gregorian";
+  if (!is_mixed && !calendar.ends_with("gregorian")) return {};
+  std::optional<TimeUnits> units = parse_time_units(time.text("units"));
+  if (units && is_mixed) units->origin = from_mixed_calendar(units->origin);
+  return units;
 }
 
 /// A compressed file can declare far more than it stores.
@@ -205,13 +207,13 @@ std::vector<double> Block::numbers(const Variable* variable) const {
   return digits;
 }
 
-std::vector<double> Block::times(const Variable* variable) const {
+std::vector<double> Block::times(const Variable* variable, const MissingCodes& missing) const {
   if (variable == nullptr) return numbers(variable);
   std::vector<double> times;
   if (!holds_texts(*variable)) {
     times = numbers(variable);
     if (const auto units = date_units(*variable)) {
-      for (double& time : times) time = units->origin + units->seconds * time;
+      for (double& time : times) time = units->origin + units->seconds * missing(time);
     }
     return times;
   }

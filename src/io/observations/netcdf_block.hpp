@@ -2,7 +2,7 @@
 // What the readers of plain NetCDF, IODA and Argo files share.
 
 #include "io/model_files/model_file.hpp"
-#include "io/observations/file_part.hpp"
+#include "io/observations/column_names.hpp"
 
 namespace kalmia::obs_io {
 
@@ -13,7 +13,7 @@ using model_files::Variable;
 /// The dimensions along which a file's observations lie.
 using Frame = std::vector<Dimension>;
 
-/// The frame's own dimensions of a variable that holds texts, without that of their characters.
+/// A variable's dimensions, without that of the characters of its texts.
 Frame text_dimensions(const Variable& variable);
 bool holds_texts(const Variable& variable);
 
@@ -33,8 +33,8 @@ class Block {
 
   /// Unpacked, and NaN where missing. A character counts as the digit that it shows.
   std::vector<double> numbers(const Variable* variable) const;
-  /// In seconds since 1970 if `holds_dates`.
-  std::vector<double> times(const Variable* variable) const;
+  /// In seconds since 1970 if they are dates.
+  std::vector<double> times(const Variable* variable, const MissingCodes& missing) const;
   std::vector<char> characters(const Variable* variable) const;
   /// Of strings, rows of characters, or numbers, which `flag_meanings` may name.
   std::vector<std::string> texts(const Variable& variable) const;

@@ -14,9 +14,6 @@ inline constexpr double dart_missing = -888888;
 inline constexpr double dart_days_to_1970 = 134774;  ///< from 1601-01-01
 inline constexpr double degrees_per_radian = 180 / std::numbers::pi;
 
-/// The type of a record that observes one element of the state; its z counts them from 0.
-inline constexpr const char* identity_type = "identity";
-
 /// DART's codes for the meaning of z.
 inline constexpr std::int8_t no_vertical = -2;
 inline constexpr std::int8_t at_surface = -1;

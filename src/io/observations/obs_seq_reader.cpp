@@ -288,7 +288,8 @@ class ObsSeqReader {
     const auto variance = parse_number(take_word(rest));
     if (!variance || !take_word(rest).empty()) return false;
     record.time = *time[0] + seconds_per_day * *time[1];
-    record.error_sd = *variance == dart_missing ? absent : sd_from_variance(*variance);
+    record.error_sd =
+        *variance == dart_missing ? absent : sd_from_variance(request_.missing(*variance));
     return true;
   }
 

@@ -131,9 +131,10 @@ class PlainReader {
   }
 
   void read_block(const Block& block) {
-    const std::array place{
-        block.numbers(columns_(Quantity::x)), block.numbers(columns_(Quantity::y)),
-        block.numbers(columns_(Quantity::z)), block.times(columns_(Quantity::time))};
+    const std::array place{block.numbers(columns_(Quantity::x)),
+                           block.numbers(columns_(Quantity::y)),
+                           block.numbers(columns_(Quantity::z)),
+                           block.times(columns_(Quantity::time), request_.missing)};
     std::vector<std::string> names;
     if (columns_(Quantity::variable) != nullptr) names = block.texts(*columns_(Quantity::variable));
     std::vector<double> predictions;
@@ -153,15 +154,15 @@ class PlainReader {
         const auto& [values, errors, flags] = all[v];
         // Gaps in an array of several dimensions are land, cloud or padding, not observations.
         if (frame_.size() > 1 && std::isnan(values[i])) continue;
-        Record record{
-            .x = place[0][i],
-            .y = place[1][i],
-            .z = place[2][i],
-            .time = place[3][i],
-            .value = values[i],
-            .error_sd = observed_[v].has_variances ? sd_from_variance(errors[i]) : errors[i],
-            .type = names.empty() ? v : part_.type_number(names[i], request_.path),
-            .status = flags_ ? flags_->status_of(flags[i]) : Status::used};
+        const double error = request_.missing(errors[i]);
+        Record record{.x = place[0][i],
+                      .y = place[1][i],
+                      .z = place[2][i],
+                      .time = place[3][i],
+                      .value = values[i],
+                      .error_sd = observed_[v].has_variances ? sd_from_variance(error) : error,
+                      .type = names.empty() ? v : part_.type_number(names[i], request_.path),
+                      .status = flags_ ? flags_->status_of(flags[i]) : Status::used};
         part_.add_predictions(record, std::span(predictions).subspan(i * members, members));
         part_.records.push_back(record);
       }

@@ -1,14 +1,16 @@
-// Chooses each file's reader, applies its entry's settings, and joins the ranks' and files' parts.
+// Chooses each file's reader, and joins the ranks' and files' parts.
 
 #include <cmath>
 
 #include "core/files.hpp"
 #include "core/text.hpp"
 #include "io/observation_files.hpp"
+#include "io/observations/entry_settings.hpp"
 #include "io/observations/line_reader.hpp"
 #include "io/observations/linked_order.hpp"
 #include "io/observations/obs_seq.hpp"
 #include "io/observations/text_values.hpp"
+#include "io/run_outputs.hpp"
 
 namespace kalmia {
 namespace {
@@ -60,6 +62,7 @@ FilePart read_part(const Communicator& comm, const Settings& entry, const AxisNa
   const EntryOptions options(entry);
   ReadRequest request{entry.path("file"), options,     axis_names,
                       comm.rank(),        comm.size(), comm.size() == 1};
+  request.missing = {entry.numbers("missing")};
   Reader reader = nullptr;
   comm.agree([&] { reader = reader_for(request); });
   FilePart part;
@@ -77,16 +80,6 @@ FilePart read_part(const Communicator& comm, const Settings& entry, const AxisNa
            rows < part.declared_rows ? "truncated" : "damaged", part.declared_rows, rows);
   }
   return part;
-}
-
-/// The names given for "table.*" may differ from the file's in letter case.
-std::string key_for(const Settings& entry, const std::string& table, const std::string& type) {
-  std::string exact = table + "." + type;
-  if (entry.has(exact)) return exact;
-  for (const std::string& name : entry.names(table)) {
-    if (lower_case(name) == lower_case(type)) return fmt::format("{}.{}", table, name);
-  }
-  return exact;
 }
 
 /// Numbers the types alike on all ranks, in order of first appearance, and gives each its field.
@@ -111,43 +104,8 @@ std::vector<ObservationType> unite_types(const Communicator& comm, const Setting
 
   std::vector<ObservationType> types;
   types.reserve(united.types.size());
-  for (const std::string& name : united.types) {
-    const std::string key = key_for(entry, "fields", name);
-    types.push_back({name, entry.has(key) ? entry.text(key) : entry.text_or("field", name)});
-  }
+  for (const std::string& name : united.types) types.push_back({name, field_of(entry, name)});
   return types;
-}
-
-/// Applies missing-value codes and the vertical scale, and fills in what the file lacks.
-void complete_records(const Settings& entry, ObservationSet& set) {
-  const std::vector<double> codes = entry.numbers("missing");
-  const auto is_code = [&](double number) {  // as a float too, which is how files often store it
-    return std::ranges::any_of(
-        codes, [&](double code) { return number == code || number == double(float(code)); });
-  };
-  std::vector<double> errors;
-  errors.reserve(set.types.size());
-  for (const ObservationType& type : set.types) {
-    const std::string key = key_for(entry, "type_error_sd", type.name);
-    errors.push_back(entry.has(key) ? entry.number(key) : entry.number_or("error_sd", absent));
-  }
-  const std::array place{entry.number_or("x", absent), entry.number_or("y", absent),
-                         entry.number_or("z", absent)};
-  const double z_scale = entry.number("z_scale");
-  const double floor = entry.number_or("error_floor", 0);
-  const auto fill = [](double& part, double given) { part = std::isnan(part) ? given : part; };
-  for (Record& record : set.records) {
-    for (double* part :
-         {&record.x, &record.y, &record.z, &record.time, &record.value, &record.error_sd}) {
-      if (is_code(*part)) *part = absent;
-    }
-    if (z_scale != 1 && set.types[record.type].name != identity_type) record.z *= z_scale;
-    fill(record.x, place[0]);
-    fill(record.y, place[1]);
-    fill(record.z, place[2]);
-    fill(record.error_sd, errors[record.type]);
-    if (record.error_sd > 0) record.error_sd = std::max(record.error_sd, floor);
-  }
 }
 
 Matrix given_predictions(const Communicator& comm, const Settings& entry, const FilePart& part) {
@@ -222,67 +180,6 @@ ObservationSet assemble(const Communicator& comm, const Settings& entry, FilePar
   return set;
 }
 
-bool lacks_errors(const Settings& entry, const FilePart& part) {
-  return !part.has_errors && !entry.has("error_sd") && entry.names("type_error_sd").empty();
-}
-
-void require_essentials(const Settings& settings, const Settings& entry, const FilePart& part,
-                        const ObservationSet& set) {
-  const std::string name = entry.path("file").string();
-  if (!part.has_values && !settings.flag("twin.enabled")) {
-    reject("'{}' has no column `value`. Add one, or name it with columns.value.", name);
-  }
-  if (lacks_errors(entry, part)) {
-    reject(
-        "'{}' gives no errors. Add a column `error_sd` or `error_variance`, or set error_sd in "
-        "its [[observations]] entry.",
-        name);
-  }
-  if (entry.flag("use_predictions") && set.predicted.rows() == 0 && !set.types.empty()) {
-    reject("{}, but '{}' holds no predicted values for the members",
-           entry.describe("use_predictions"), name);
-  }
-}
-
-double date_setting(const Settings& settings, const std::string& key, const std::string& text) {
-  const auto date = parse_date(text);
-  if (!date)
-    reject("{}: '{}' is not a date such as 2024-02-01T12:00:00Z", settings.describe(key), text);
-  return *date;
-}
-
-void apply_window(const Settings& settings, const std::string& key, const std::vector<double>& ends,
-                  ObservationSet& set) {
-  if (!settings.has(key)) return;
-  if (ends.size() != 2 || ends[0] > ends[1])
-    reject("{} must be [first, last], in that order", settings.describe(key));
-  for (Record& record : set.records) {
-    if (record.is_active() && (record.time < ends[0] || record.time > ends[1])) {
-      record.status = Status::outside_window;
-    }
-  }
-}
-
-/// Turns dates into model time, and applies the windows.
-void settle_times(const Settings& settings, const Settings& entry, const FilePart& part,
-                  ObservationSet& set) {
-  double origin = 0;
-  if (part.has_dates) {
-    const std::string key = "quality.window_dates";
-    std::vector<double> ends;
-    for (const std::string& text : settings.texts(key))
-      ends.push_back(date_setting(settings, key, text));
-    apply_window(settings, key, ends, set);
-    if (entry.has("time_origin"))
-      origin = date_setting(entry, "time_origin", entry.text("time_origin"));
-  }
-  if (part.has_seconds) {
-    const double unit = seconds_in(entry.text("time_unit")).value_or(1);
-    for (Record& record : set.records) record.time = (record.time - origin) / unit;
-  }
-  apply_window(settings, "quality.window", settings.numbers("quality.window"), set);
-}
-
 /// Types of the same name and field become one.
 void append(ObservationSet& all, ObservationSet more, Index first_number, const Settings& entry) {
   std::vector<std::int32_t> numbers;
@@ -311,17 +208,26 @@ void append(ObservationSet& all, ObservationSet more, Index first_number, const 
   all.records.insert(all.records.end(), more.records.begin(), more.records.end());
 }
 
-/// A misspelt name would have a type assimilated that was meant to be left out.
+/// A misspelt name would have a type assimilated that was meant to be left out, or with a radius
+/// that was not meant for it.
 void check_type_lists(const Settings& settings, const ObservationSet& all, Log& log) {
-  std::vector<std::string> known;
-  known.reserve(all.types.size());
-  for (const ObservationType& type : all.types) known.push_back(lower_case(type.name));
+  if (all.types.empty()) return;
+  std::vector<std::string> known(all.types.size());
+  std::ranges::transform(all.types, known.begin(), &ObservationType::name);
+  const auto warn = [&](const char* key, const std::string& name) {
+    log.warn(
+        fmt::format("{} names '{}', but no observation file has that type. The nearest is '{}'.",
+                    key, name, nearest_word(name, known)));
+  };
   for (const char* key : {"quality.evaluate_only", "quality.thin_types", "quality.superob_types"}) {
     for (const std::string& name : settings.texts(key)) {
-      if (known.empty() || std::ranges::count(known, lower_case(name)) > 0) continue;
-      log.warn(
-          fmt::format("{} names '{}', but no observation file has that type. The nearest is '{}'.",
-                      key, name, nearest_word(lower_case(name), known)));
+      if (std::ranges::count(known, lower_case(name), lower_case) == 0) warn(key, name);
+    }
+  }
+  for (const char* table :
+       {"localization.type_radius", "localization.type_vertical_radius", "localization.changes"}) {
+    for (const std::string& name : settings.names(table)) {
+      if (all.find_type(name) < 0) warn(table, name);
     }
   }
 }
@@ -339,6 +245,8 @@ FileContents inspect_observations(const Communicator& comm, const Settings& entr
 
 ObservationSet read_observations(const Communicator& comm, const Settings& settings,
                                  const AxisNames& axis_names, Log& log) {
+  if (settings.has("output.directory"))
+    comm.on_root([&] { require_inputs_safe(settings, settings.path("output.directory")); });
   ObservationSet all;
   Index count = 0;
   for (const Settings& entry : settings.entries("observations")) {

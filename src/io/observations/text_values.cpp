@@ -11,13 +11,6 @@ namespace {
 
 using namespace std::string_view_literals;
 
-/// No-break, narrow, thin, ideographic and zero-width spaces, and the byte-order mark.
-constexpr std::array wide_spaces{"\xC2\xA0"sv,     "\xE2\x80\xAF"sv, "\xE2\x80\x89"sv,
-                                 "\xE3\x80\x80"sv, "\xE2\x80\x8B"sv, "\xEF\xBB\xBF"sv};
-
-bool is_blank(char c) { return c == ' ' || c == '\t' || c == '\r' || c == '\n' || c == '\x1A'; }
-bool is_ascii(char c) { return static_cast<unsigned char>(c) < 0x80; }
-
 std::optional<double> parse_plain(std::string_view text) {
   double value = 0;
   const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
@@ -74,26 +67,6 @@ std::optional<double> parse_respelled(std::string_view original, char mark, bool
 }
 
 }  // namespace
-
-void replace_all(std::string& text, std::string_view from, std::string_view to) {
-  for (auto at = text.find(from); at != std::string::npos; at = text.find(from, at + to.size())) {
-    text.replace(at, from.size(), to);
-  }
-}
-
-std::string_view trimmed(std::string_view text) {
-  for (std::size_t before = 0; before != text.size();) {
-    while (!text.empty() && is_blank(text.front())) text.remove_prefix(1);
-    while (!text.empty() && is_blank(text.back())) text.remove_suffix(1);
-    if (text.empty() || (is_ascii(text.front()) && is_ascii(text.back()))) break;
-    before = text.size();
-    for (const std::string_view space : wide_spaces) {
-      if (text.starts_with(space)) text.remove_prefix(space.size());
-      if (text.ends_with(space)) text.remove_suffix(space.size());
-    }
-  }
-  return text;
-}
 
 std::string shown(std::string_view text, std::size_t most) {
   std::string clean(text.substr(0, most));

@@ -5,14 +5,11 @@
 #include <string>
 #include <string_view>
 
+#include "core/text.hpp"
+
 namespace kalmia::obs_io {
 
 constexpr bool is_digit(char c) { return c >= '0' && c <= '9'; }
-
-void replace_all(std::string& text, std::string_view from, std::string_view to);
-
-/// Without white space at the ends, no-break spaces and byte-order marks included.
-std::string_view trimmed(std::string_view text);
 
 /// A piece of a file that is short and clean enough for a message.
 std::string shown(std::string_view text, std::size_t most = 60);

@@ -5,6 +5,7 @@
 #include "io/observations/dates.hpp"
 #include "io/observations/obs_seq.hpp"
 #include "io/parallel_file.hpp"
+#include "io/run_outputs.hpp"
 
 namespace kalmia {
 namespace {
@@ -12,8 +13,6 @@ namespace {
 using namespace obs_io;
 
 using Type = ParallelFile::Type;
-
-constexpr double format_version = 1;
 
 struct Column {
   const char* name;
@@ -94,7 +93,8 @@ void write_netcdf(const Communicator& comm, const Settings& settings, const Obse
   file.set_attribute(ParallelFile::global, "featureType", "point");
   file.set_attribute(ParallelFile::global, "title",
                      "Observations and what the analysis made of them");
-  file.set_attribute(ParallelFile::global, "kalmia_format_version", Type::int32, {format_version});
+  file.set_attribute(ParallelFile::global, "kalmia_format_version", Type::int32,
+                     {double{observations_format_version}});
   const int dimension = file.add_dimension("observation", comm.sum(set.size()));
 
   std::vector<std::string> type_names(set.types.size());
@@ -138,9 +138,9 @@ void write_observations(const Communicator& comm, const Settings& settings,
   // The members' predictions are not written, so they need not travel.
   const ObservationSet ordered = in_input_order(
       comm, {observations.types, observations.records, Matrix(0, observations.size())});
-  write_netcdf(comm, settings, ordered, geometry, directory / "observations.nc");
+  write_netcdf(comm, settings, ordered, geometry, directory / observations_file_name);
   if (settings.flag("output.obs_seq"))
-    write_obs_seq(comm, ordered, obs_seq_style(settings, geometry), directory / "obs_seq.final");
+    write_obs_seq(comm, ordered, obs_seq_style(settings, geometry), directory / obs_seq_file_name);
 }
 
 }  // namespace kalmia

@@ -4,6 +4,7 @@
 #include "cycle/observer.hpp"
 #include "cycle/view_state.hpp"
 #include "filters/anomalies.hpp"
+#include "io/run_outputs.hpp"
 #include "io/state_file.hpp"
 
 namespace kalmia {
@@ -151,7 +152,7 @@ void CovarianceMethod::write_error(const Vector& variances, const Vector& reduct
     quantities.push_back({"sd", "standard deviation of the analysis error", &deviations});
   if (reduction.columns() > 0)
     quantities.push_back({"variance_reduction", "background less analysis variance", &reduction});
-  write_state_file(*run_.output / "analysis_error.nc", run_.layout(), quantities);
+  write_state_file(*run_.output / analysis_error_file_name, run_.layout(), quantities);
 }
 
 }  // namespace kalmia

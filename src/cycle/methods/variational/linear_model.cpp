@@ -2,6 +2,7 @@
 
 #include <cfloat>
 
+#include "core/array_parts.hpp"
 #include "core/text.hpp"
 #include "cycle/model/model.hpp"
 
@@ -21,8 +22,8 @@ LinearModel::LinearModel(Run& run) : run_(run), is_perturbed_(run.model->layout-
   const std::vector<RegisteredField>& fields = run.model->registry.fields;
   for (std::size_t f = 0; f < fields.size(); ++f) {
     is_perturbed_[f] = fields[f].perturbation.has_value() ? 1 : 0;
-    has_floats |=
-        fields[f].values.is_float() || fields[f].perturbation.value_or(fields[f].values).is_float();
+    has_floats |= ArrayParts(fields[f].values).is_float ||
+                  ArrayParts(fields[f].perturbation.value_or(fields[f].values)).is_float;
   }
   run.world.reduce(is_perturbed_, MPI_MIN);
   epsilon_ = run.world.any(has_floats) ? FLT_EPSILON : DBL_EPSILON;

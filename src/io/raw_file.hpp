@@ -7,7 +7,8 @@
 
 namespace kalmia {
 
-/// A file as the system sees it, for what makes it durable. Errors name the file and the cause.
+/// A file as the system sees it, for plain transfers and for what makes them durable. Errors name
+/// the file and the cause.
 class RawFile {
  public:
   enum class Mode {
@@ -19,6 +20,8 @@ class RawFile {
   RawFile(const RawFile&) = delete;
   RawFile& operator=(const RawFile&) = delete;
   ~RawFile();
+  /// Reports a write that fails only now, as over a network, which the destructor cannot.
+  void close();
 
   Index size() const;
   void read(Index offset, std::span<std::byte> bytes) const;

@@ -1,9 +1,10 @@
-#include "io/checkpoint/raw_file.hpp"
+#include "io/raw_file.hpp"
 
 #include <fcntl.h>
 #include <unistd.h>
 
 #include <cstring>
+#include <utility>
 
 #include "core/error.hpp"
 
@@ -17,7 +18,13 @@ RawFile::RawFile(std::filesystem::path path, Mode mode)
   if (descriptor_ < 0) give_up();
 }
 
-RawFile::~RawFile() { close(descriptor_); }
+RawFile::~RawFile() {
+  if (descriptor_ >= 0) ::close(descriptor_);
+}
+
+void RawFile::close() {
+  if (::close(std::exchange(descriptor_, -1)) != 0) give_up();
+}
 
 void RawFile::give_up() const {
   const int cause = errno;

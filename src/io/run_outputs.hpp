@@ -1,0 +1,23 @@
+#pragma once
+// The files that a run may write into its output directory, beside an analysed ensemble.
+
+#include <filesystem>
+#include <vector>
+
+#include "core/settings.hpp"
+
+namespace kalmia {
+
+inline constexpr const char* summary_file_name = "summary.json";
+inline constexpr const char* observations_file_name = "observations.nc";
+inline constexpr const char* obs_seq_file_name = "obs_seq.final";
+inline constexpr const char* diagnostics_file_name = "diagnostics.nc";
+inline constexpr const char* analysis_error_file_name = "analysis_error.nc";
+
+/// Rejects a run if one of those files in `directory`, or of the other `outputs`, is an observation
+/// file or one of the other `inputs`, under any name. Not collective.
+void require_inputs_safe(const Settings& settings, const std::filesystem::path& directory,
+                         std::vector<std::filesystem::path> inputs = {},
+                         std::vector<std::filesystem::path> outputs = {});
+
+}  // namespace kalmia
