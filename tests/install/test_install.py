@@ -106,7 +106,7 @@ class Installed(unittest.TestCase):
         declared = set(re.findall(r"KALMIA_API [^(]*?(kalmia_\w+)\(",
                                   (self.prefix / "include/kalmia/kalmia.h").read_text()))
         self.assertEqual({name for name in names if name.startswith("kalmia_")}, declared)
-        public = (r"(\w+ (name )?for )?kalmia::(Config|EnsembleView|Error|Session|version)\b(?!::State)"
+        public = (r"(\w+ (name )?for )?kalmia::(Config|EnsembleView|Error|Session|version)\b(?!::[A-Z]\w*::)"
                   r"|__kalmia_(?!internal)\w+_MOD_")
         self.assertEqual([name for name in names - declared if not re.match(public, name)], [])
 
