@@ -28,9 +28,31 @@ bool is_table(const std::string& name) {
                              [&](const Key& key) { return key.name.starts_with(prefix); });
 }
 
+/// What users of PDAF and DART type from habit.
+const std::map<std::string, std::string> keys_of_peers{
+    {"dim_ens", "ensemble.members"},
+    {"ens_size", "ensemble.members"},
+    {"filtertype", "filter.method"},
+    {"n_modeltasks", "parallel.tasks"},
+    {"delt_obs", "time.interval, in model time"},
+    {"locweight", "localization.taper"},
+    {"cradius", "localization.radius"},
+    {"cutoff", "localization.radius, which is twice the cutoff, and in km on the sphere"},
+    {"forget", "inflation.prior, which is 1/√forget"},
+    {"inf_initial", "inflation.prior, which is √inf_initial"},
+};
+
 [[noreturn]] void reject_unknown(const std::string& name, const std::string& origin) {
+  if (is_table(name)) {
+    reject("'{0}' is a table, and takes no value ({1}). `kalmia keys {0}` lists its keys.", name,
+           origin);
+  }
   // A right name in the wrong table is likelier than several slips of the finger.
   const std::string leaf = "." + name.substr(name.rfind('.') + 1);
+  if (const auto known = keys_of_peers.find(leaf.substr(1)); known != keys_of_peers.end()) {
+    reject("unknown key '{}' ({}). Kalmia has {}; migrating.md in the manual lists the others.",
+           name, origin, known->second);
+  }
   std::vector<std::string> all;
   std::vector<std::string> same_leaf;
   for (const Key& key : all_keys()) {
@@ -126,7 +148,7 @@ class Converter {
 };
 
 std::string origin_of(const ConfigSource& source, const toml::node& node) {
-  if (source.kind == ConfigSource::Kind::assignment) return "set by key";
+  if (source.kind == ConfigSource::Kind::assignment) return "given by --set or set()";
   if (source.kind == ConfigSource::Kind::preset) return source.name;
   return fmt::format("{}, line {}", source.name, node.source().begin.line);
 }
@@ -158,6 +180,15 @@ void add_node(const ConfigSource& source, const std::string& name, const toml::n
   }
 }
 
+/// The words of "[t, s]", which is what a shell leaves of ["t", "s"].
+toml::array unquoted_list(const std::string& text) {
+  toml::array words;
+  std::istringstream items(text.substr(1, text.size() - 2));
+  for (std::string word; std::getline(items >> std::ws, word, ',');)
+    words.push_back(word.substr(0, word.find_last_not_of(' ') + 1));
+  return words;
+}
+
 /// A TOML value, or else a string. Where text is expected, 2024 and true are text too.
 toml::table parse_value(const std::string& text, const Key* key) {
   const bool wants_text =
@@ -170,7 +201,8 @@ toml::table parse_value(const std::string& text, const Key* key) {
     if (parsed.size() == 1 && (!wants_text || parsed["value"].is_string() || is_list))
       return parsed;
   } catch (const toml::parse_error&) {
-    // Not TOML, so a string.
+    if (wants_text && key->type == KeyType::texts && text.starts_with('[') && text.ends_with(']'))
+      return toml::table{{"value", unquoted_list(text)}};
   }
   return toml::table{{"value", text}};
 }
