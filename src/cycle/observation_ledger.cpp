@@ -10,6 +10,28 @@ namespace {
 
 constexpr std::string_view counts_prefix = "statuses:";
 
+/// Names the remedy for the first type that is lost to each of the two commonest mistakes.
+void advise(Run& run, const std::map<std::string, std::vector<double>>& counts) {
+  const auto first_lost_to = [&](Status status) {
+    return std::ranges::find_if(counts, [&](const auto& type) {
+      const std::vector<double>& sums = type.second;
+      return 2 * sums[Index(status)] > std::accumulate(sums.begin(), sums.end(), 0.);
+    });
+  };
+  if (const auto lost = first_lost_to(Status::unknown_type); lost != counts.end()) {
+    run.log.note(fmt::format(
+        "no field is named '{0}'. To use these observations, set fields.{0} = \"FIELD\" under "
+        "[[observations]], {1}.",
+        lost->first, run.model ? "or call set_operator" : "or add it to ensemble.variables"));
+  }
+  if (const auto lost = first_lost_to(Status::outside_grid); lost != counts.end()) {
+    run.log.note(fmt::format(
+        "most observations of '{}' lie outside the grid. Check the order and units of x and y, and "
+        "the sign of z. Nothing is extrapolated: one at the surface needs the first level's z.",
+        lost->first));
+  }
+}
+
 }  // namespace
 
 void ObservationLedger::add(const ObservationSet& observations, Index file_records) {
@@ -83,6 +105,15 @@ void ObservationLedger::finish() {
         "The counts by type and reason say why.",
         count("rejected")));
   }
+  const bool needs_some = run_.window.cycle > 0 && !run_.callbacks.analysis &&
+                          run_.settings.text("filter.method") != "none";
+  if (needs_some && count("used") + count("evaluated") + count("rejected") == 0) {
+    run_.log.warn(fmt::format(
+        "NO OBSERVATION WAS USED: none was given, so nothing corrected the ensemble. Name a file "
+        "under [[observations]]{}.",
+        run_.model ? ", or call add_observations" : ""));
+  }
+  advise(run_, counts_by_type());
   if (!run_.output) return;
 
   const auto scope = run_.timers.measure(Phase::write);

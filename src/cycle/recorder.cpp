@@ -110,7 +110,13 @@ void Recorder::finish() {
   run_.summary[{"warnings"}] = run_.log.warnings();
   for (const auto& [key, value] : run_.settings.given())
     run_.summary[{"configuration", key}] = value;
-  if (run_.output) run_.world.on_root([&] { write_summary(run_.summary, *run_.output); });
+  if (!run_.output) return;
+  run_.world.on_root([&] {
+    write_summary(run_.summary, *run_.output);
+    // An earlier run's report would pass for this one's.
+    std::error_code ignored;
+    std::filesystem::remove(*run_.output / "report.html", ignored);
+  });
 }
 
 }  // namespace kalmia

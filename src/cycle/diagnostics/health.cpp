@@ -114,6 +114,14 @@ class Examination {
 
   void report_disagreement(const std::string& type, const InnovationStatistics& now,
                            bool is_too_large) {
+    if (is_too_large && std::abs(now.innovation_mean) > 0.95 * now.innovation_rms) {
+      ailments.push_back(fmt::format(
+          "the observations of '{}' are biased: {}they differ from the forecast by {:.3g} on "
+          "average, with errors given as {:.3g}. Check that they have the field's units and "
+          "reference level. Otherwise the forecast is biased. {}",
+          type, when_, now.innovation_mean, now.error_sd, remedy()));
+      return;
+    }
     const double estimate = now.error_sd * std::sqrt(std::max(consistency(now), 0.));
     ailments.push_back(fmt::format(
         "the observation errors of '{}' disagree with the innovations: {}they were given as "
