@@ -57,7 +57,7 @@ contains
     else if (status > kalmia_ok) then
       ! No Fortran I/O here: the call may be part of a print statement, whose unit is locked.
       call c_announce_stop()
-      stop status
+      stop status, quiet=.true.
     end if
   end subroutine
 
