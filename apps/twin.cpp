@@ -47,7 +47,9 @@ void report_errors(Session& session) {
   for (const auto& [label, name] : {std::pair{"forecast RMSE", "rmse.forecast"},
                                     {"analysis RMSE", "rmse.analysis"},
                                     {"analysis spread", "spread.analysis"}}) {
-    log.say(fmt::format("  {:<16}{:>10}", label, cell(session.statistic(name))));
+    const double value = session.statistic(name);
+    if (value == 0 && session.members() == 1) continue;  // a single state has no spread
+    log.say(fmt::format("  {:<16}{:>10}", label, cell(value)));
   }
   if (SessionAccess::summary(session).contains({"forcing", "mean"})) {
     log.say(fmt::format("  {:<16}{:>10} ± {}", "final forcing",
@@ -83,6 +85,8 @@ void twin_command(const Communicator& world, const TwinArguments& arguments) {
                   setup.settings.text("filter.method"), session.members(), session.tasks()));
   run_twin(session, setup);
   report_errors(session);
+  SessionAccess::log(session).say(
+      fmt::format("The results are in {}", setup.settings.path("output.directory").string()));
 }
 
 }  // namespace kalmia

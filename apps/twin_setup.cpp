@@ -111,6 +111,11 @@ TwinSetup set_up_twin(const Communicator& world, const TwinArguments& arguments)
     reject("a twin experiment needs its truth, but {}. Remove that key.",
            settings.describe("twin.enabled"));
   }
+  const std::string method = settings.text("filter.method");
+  if ((method == "kf" || method == "4dvar") && !setup.model->has_linear_model) {
+    reject("{} needs a linear model, and {} has none. Choose 3dvar, psas or an ensemble method.",
+           settings.describe("filter.method"), setup.model->name);
+  }
   if (settings.has("twin.observation_steps")) {
     layers.add_defaults("implied by twin.observation_steps", "time.observe = 'at-own-time'");
   }

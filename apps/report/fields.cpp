@@ -157,7 +157,10 @@ std::string place_axis(const Variable& coordinate, const char* name,
     }
     return range.most - range.least;
   };
-  const double west = width_from(-180) < width_from(0) - 30 ? -180 : 0;
+  // The data's own convention stays, unless it splits a region in two.
+  const bool has_negative = std::ranges::any_of(
+      values, [](const Numbers* longitudes) { return Interval().cover(*longitudes).least < 0; });
+  const double west = width_from(-180) < width_from(0) + (has_negative ? 30 : -30) ? -180 : 0;
   for (Numbers* longitudes : values) {
     for (double& longitude : *longitudes) longitude = turned(longitude, west);
   }

@@ -16,6 +16,10 @@ std::filesystem::path existing(const std::filesystem::path& directory, const cha
   if (!std::filesystem::is_directory(directory, error))
     reject("'{}' is not a directory. Name the output.directory of a run.", directory.string());
   if (!std::filesystem::exists(directory / name, error)) {
+    if (std::filesystem::exists(directory / "sweep.csv", error)) {
+      reject("'{}' holds a sweep. Open its sweep.svg, or name one of its runs, such as '{}'.",
+             directory.string(), (directory / "runs" / "0").string());
+    }
     reject("'{}' has no {}. A run writes it into its output.directory when it ends{}.",
            directory.string(), name, condition);
   }
