@@ -32,7 +32,8 @@ if(KALMIA_HAS_FORTRAN)
           FILES_MATCHING PATTERN "kalmia*.mod")
 endif()
 install(FILES LICENSE DESTINATION ${CMAKE_INSTALL_DOCDIR})
-install(DIRECTORY docs examples DESTINATION ${CMAKE_INSTALL_DOCDIR} PATTERN build EXCLUDE)
+install(DIRECTORY docs examples DESTINATION ${CMAKE_INSTALL_DOCDIR} USE_SOURCE_PERMISSIONS
+        PATTERN build EXCLUDE)
 
 install(EXPORT KalmiaTargets NAMESPACE Kalmia:: DESTINATION ${package_dir})
 configure_package_config_file(cmake/KalmiaConfig.cmake.in package/KalmiaConfig.cmake
