@@ -4,8 +4,10 @@
 #include <cstdio>
 
 #include "apps/commands.hpp"
+#include "apps/help.hpp"
 #include "apps/launch.hpp"
 #include "core/keys.hpp"
+#include "core/text.hpp"
 #include "cycle/file_analysis.hpp"
 #include "parallel/environment.hpp"
 
@@ -54,7 +56,7 @@ void add_set_option(CLI::App& command, Arguments& arguments) {
       .add_option_function<std::string>(
           "--set",
           [&](const std::string& assignment) { arguments.assignments.push_back(assignment); },
-          "Override a setting with a TOML value, or else a string; may be repeated")
+          "Override a key of `kalmia keys`; may be repeated")
       ->type_name("KEY=VALUE")
       ->trigger_on_parse();
 }
@@ -62,8 +64,8 @@ void add_set_option(CLI::App& command, Arguments& arguments) {
 void add_twin(CLI::App& app, Arguments& arguments) {
   CLI::App& command = *app.add_subcommand("twin", "Run a twin experiment with a bundled model");
   command
-      .add_option("experiment", arguments.target,
-                  "A preset (lorenz63, lorenz96, qg, qg-layered, transport) or a TOML file")
+      .add_option("experiment", arguments.target, "A preset, or a TOML file that sets model.name")
+      ->option_text("PRESET|FILE")
       ->required();
   add_set_option(command, arguments);
   command.add_flag("--resume", arguments.resume,
@@ -72,18 +74,14 @@ void add_twin(CLI::App& app, Arguments& arguments) {
       command
           .add_option_function<std::string>(
               "--sweep", [&](const std::string& axis) { arguments.sweep.axes.push_back(axis); },
-              "Run once for each value; repeat it for a grid of settings")
-          ->type_name("KEY=VALUE,VALUE,...")
+              "Run with each value; repeat it for a grid")
+          ->type_name("KEY=A,B,...")
           ->trigger_on_parse();
-  command.add_option("--seeds", arguments.sweep.seeds, "Runs of each cell of a sweep")
-      ->capture_default_str()
+  command.add_option("--seeds", arguments.sweep.seeds, "Runs of each cell of a sweep (default 3)")
+      ->option_text("N")
       ->check(CLI::Range(1, 10000))
       ->needs(sweep);
-  command.footer(
-      "Examples:\n  kalmia twin lorenz63\n"
-      "  mpiexec.mpich -n 2 kalmia twin lorenz96 --set filter.method=etkf\n"
-      "  kalmia twin lorenz96 --sweep inflation.posterior=1,1.04,1.1 "
-      "--sweep localization.radius=8,15,30");
+  command.footer(help::twin);
   command.callback([&] {
     TwinArguments twin{arguments.target, with_assignments({}, arguments.assignments)};
     if (arguments.resume) twin.overrides.set("checkpoint.resume", "true");
@@ -94,10 +92,11 @@ void add_twin(CLI::App& app, Arguments& arguments) {
 
 void add_analyze(CLI::App& app, Arguments& arguments) {
   CLI::App& command = *app.add_subcommand("analyze", "Analyse an ensemble held in NetCDF files");
-  command.add_option("configuration", arguments.target, "A TOML file")->required();
+  command.add_option("configuration", arguments.target, "A TOML file, as below")
+      ->option_text("FILE")
+      ->required();
   add_set_option(command, arguments);
-  command.footer(
-      "Example:\n  mpiexec.mpich -n 4 kalmia analyze analyze.toml --set localization.radius=500");
+  command.footer(help::analyze);
   command.callback([&] {
     analyze_files(start_mpi(), with_assignments(arguments.target, arguments.assignments));
   });
@@ -106,10 +105,11 @@ void add_analyze(CLI::App& app, Arguments& arguments) {
 void add_obs(CLI::App& app, Arguments& arguments) {
   CLI::App& command = *app.add_subcommand("obs", "Say what an observation file holds");
   command.add_option("file", arguments.target, "CSV, NetCDF, DART obs_seq, IODA or Argo")
+      ->option_text("FILE")
       ->required();
   command.add_flag("--json", arguments.json, "Print JSON");
   add_set_option(command, arguments);
-  command.footer("Example:\n  kalmia obs obs_seq.out --json");
+  command.footer(help::obs);
   command.callback([&] {
     obs_command(start_mpi(), arguments.target, with_assignments({}, arguments.assignments),
                 arguments.json);
@@ -119,48 +119,87 @@ void add_obs(CLI::App& app, Arguments& arguments) {
 void add_launch(CLI::App& app, LaunchArguments& arguments) {
   CLI::App& command = *app.add_subcommand(
       "launch", "Run a job, and resume it from its checkpoint if it dies or hangs");
-  command.add_option("--tries", arguments.tries, "Give up after this many")
-      ->capture_default_str()
+  command.add_option("--tries", arguments.tries, "Give up after this many (default 10)")
+      ->option_text("N")
       ->check(CLI::Range(1, 1000000));
   command
-      .add_option("--timeout", arguments.timeout,
-                  "Seconds without a finished cycle that make a hang; by default ten cycles, and "
-                  "at least 30")
+      .add_option("--timeout", arguments.timeout, "Call it a hang if no cycle ends for this long")
+      ->option_text("SECONDS")
       ->check(CLI::Range(0.5, 1e9));
-  command.footer(
-      "The job follows --. Example:\n  kalmia launch -- mpiexec.mpich -n 4 kalmia twin qg --set "
-      "checkpoint.every=10");
+  command.footer(help::launch);
   command.callback([&] { launch_command(arguments); });
 }
 
 void add_report(CLI::App& app, Arguments& arguments) {
   CLI::App& command =
       *app.add_subcommand("report", "Write report.html, with plots of a finished run");
-  command.add_option("directory", arguments.target, "The run's output.directory")->required();
-  command.footer("Example:\n  kalmia twin lorenz96 && kalmia report out");
+  command.add_option("directory", arguments.target, "The run's output.directory")
+      ->option_text("DIRECTORY")
+      ->required();
+  command.footer(help::report);
   command.callback([&] { start_mpi().on_root([&] { report_command(arguments.target); }); });
 }
 
-void add_keys(CLI::App& app) {
-  app.add_subcommand("keys", "List every configuration key")->callback([] {
-    if (is_speaker()) std::fputs(key_reference().c_str(), stdout);
+void add_keys(CLI::App& app, Arguments& arguments) {
+  CLI::App& command = *app.add_subcommand("keys", "List the configuration keys");
+  command.add_option("word", arguments.target, "Only the keys whose name or meaning holds this")
+      ->option_text("WORD");
+  command.footer(help::keys);
+  command.callback([&] {
+    const std::string text =
+        arguments.target.empty() ? key_reference() : keys_that_mention(arguments.target);
+    if (is_speaker()) std::fputs(text.c_str(), stdout);
   });
+}
+
+std::vector<std::string> subcommand_names(const CLI::App& app) {
+  std::vector<std::string> names;
+  for (const CLI::App* command : app.get_subcommands({})) names.push_back(command->get_name());
+  return names;
+}
+
+/// The parser would call a misspelt subcommand, and all that follows it, unexpected.
+void require_subcommand(const CLI::App& app, const std::string& word) {
+  const std::vector<std::string> names = subcommand_names(app);
+  if (word.starts_with('-') || std::ranges::count(names, word) > 0) return;
+  reject("'{}' is not a subcommand. Did you mean '{}'? They are {}.", word,
+         nearest_word(word, names), join(names));
+}
+
+[[noreturn]] void reject_usage(const CLI::App& app, const CLI::ParseError& error) {
+  if (app.get_subcommands().empty()) reject("{}. See kalmia --help.", error.what());
+  const CLI::App& command = *app.get_subcommands().front();
+  std::string problem = error.what();
+  if (dynamic_cast<const CLI::ExtrasError*>(&error) != nullptr) {
+    problem = "did not expect " + join(app.remaining(true), " ");
+    if (command.get_name() == "launch") problem += ". Put -- before the job";
+    if (command.get_option_no_throw("--set") != nullptr)
+      problem += ". Give each setting as --set KEY=VALUE";
+  }
+  reject("{}. See kalmia {} --help.", problem, command.get_name());
 }
 
 int run(int argc, char** argv) {
   CLI::App app("Kalmia: ensemble data assimilation.", "kalmia");
   app.set_version_flag("--version", version());
   app.require_subcommand(0, 1);
-  app.footer(
-      "Exit status: 0 on success, 2 for bad input, 1 for any other failure.\n"
-      "Start with: kalmia twin lorenz96");
+  app.footer(help::overview);
+  app.get_formatter()->column_width(27);
   Arguments arguments;
   add_twin(app, arguments);
   add_analyze(app, arguments);
   add_obs(app, arguments);
   add_launch(app, arguments.launch);
   add_report(app, arguments);
-  add_keys(app);
+  add_keys(app, arguments);
+  if (argc > 1 && argv[1] == std::string_view("help")) {
+    if (argc > 2) require_subcommand(app, argv[2]);
+    const bool names_one = argc > 2 && argv[2][0] != '-';
+    const std::string text = names_one ? app.get_subcommand(argv[2])->help("kalmia") : app.help();
+    if (is_speaker()) std::fputs(text.c_str(), stdout);
+    return 0;
+  }
+  if (argc > 1) require_subcommand(app, argv[1]);
   try {
     // A job's words bypass the parser, which would take "[a,b]" for a list.
     char** const end = argv + argc;
@@ -172,7 +211,7 @@ int run(int argc, char** argv) {
   } catch (const CLI::Success& request) {
     return is_speaker() ? app.exit(request) : 0;
   } catch (const CLI::ParseError& error) {
-    reject("{}. See kalmia --help.", error.what());
+    reject_usage(app, error);
   }
   if (app.get_subcommands().empty()) reject("a subcommand is needed.\n\n{}", app.help());
   return 0;

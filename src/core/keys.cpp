@@ -4,6 +4,7 @@
 
 #include <map>
 
+#include "core/error.hpp"
 #include "core/text.hpp"
 
 namespace kalmia {
@@ -60,6 +61,17 @@ std::string key_reference() {
                         heading, rows);
   }
   return page;
+}
+
+std::string keys_that_mention(const std::string& word) {
+  std::string text;
+  for (const Key& key : all_keys()) {
+    if (lower_case(key.name + " " + key.help).find(lower_case(word)) == std::string::npos) continue;
+    text += fmt::format("{}: {}{}\n    {}\n", key.name, accepted_values(key),
+                        key.fallback.empty() ? "" : "; by default " + key.fallback, key.help);
+  }
+  if (text.empty()) reject("no key mentions '{}'. `kalmia keys` lists them all.", word);
+  return text;
 }
 
 }  // namespace kalmia

@@ -44,5 +44,7 @@ const std::vector<Key>& all_keys();
 
 /// The reference page, in Markdown.
 std::string key_reference();
+/// The keys whose name or meaning holds a word, as plain text. Rejects a word that none holds.
+std::string keys_that_mention(const std::string& word);
 
 }  // namespace kalmia
