@@ -40,4 +40,5 @@ program check
   call kalmia_free(da)
   call MPI_Finalize()
   if (mistakes /= '') stop 1
+  deallocate (mistakes)
 end program check
