@@ -9,6 +9,7 @@
 #include <csignal>
 #include <cstring>
 
+#include "apps/exit_status.hpp"
 #include "apps/launch_job.hpp"
 #include "core/error.hpp"
 #include "core/log.hpp"
@@ -19,8 +20,6 @@ namespace kalmia {
 namespace {
 
 namespace fs = std::filesystem;
-
-constexpr int bad_input_status = 2;
 
 std::atomic<int> stop_signal = 0;
 std::atomic<std::uint32_t> signals_to_pass_on = 0;  // a bit for each
@@ -71,8 +70,8 @@ class Patience {
     constexpr double cycles = 10;
     constexpr double least_seconds = 30;
     constexpr double start_up_factor = 10;
-    if (beat && beat->has_ended)
-      return infinity;  // what the host does afterwards is its own affair
+    // What the host does after its run is its own affair.
+    if (beat && beat->has_ended) return infinity;
     if (timeout_) return *timeout_;
     if (beat) cycle_seconds_ = std::max(cycle_seconds_, beat->cycle_seconds);
     if (cycle_seconds_ == 0) return infinity;
@@ -93,10 +92,10 @@ class Patience {
 std::optional<Error> diagnose(int status, const fs::path& mailbox) {
   const std::optional<Beat> beat = read_beat(mailbox);
   const int code = WIFEXITED(status) ? WEXITSTATUS(status) : -1;
-  // Fortran's STOP and some launchers give status 0 whatever has happened.
   std::optional<Error> told = read_last_error(mailbox);
   // After passing on a signal, MPICH's launcher may exit with 0 whatever its ranks did.
   if (told && stop_signal != 0) return told;
+  // Fortran's STOP gives status 0 too, so a run that began must have said that it ended.
   if (code == 0 && (!beat || beat->has_ended)) return std::nullopt;
   if (told) return told;
   return Error(code == bad_input_status ? Error::Kind::bad_input : Error::Kind::failure,

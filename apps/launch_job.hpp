@@ -21,8 +21,8 @@ class LaunchedJob {
   void end_all();
 
  private:
-  std::vector<pid_t>
-      others_;  // children that a shell left to this process, which are not the job's
+  /// Children that a shell left to this process, which are not the job's.
+  std::vector<pid_t> others_;
   pid_t process_ = 0;
   std::optional<int> status_;
 };

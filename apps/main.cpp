@@ -4,6 +4,7 @@
 #include <cstdio>
 
 #include "apps/commands.hpp"
+#include "apps/exit_status.hpp"
 #include "apps/help.hpp"
 #include "apps/launch.hpp"
 #include "core/keys.hpp"
@@ -13,9 +14,6 @@
 
 namespace kalmia {
 namespace {
-
-constexpr int failure_status = 1;
-constexpr int bad_input_status = 2;
 
 struct Arguments {
   std::string target;

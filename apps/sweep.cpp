@@ -147,6 +147,16 @@ class SweepRunner {
     omp_set_num_threads(threads);
   }
 
+  /// In one directory, the runs would write over each other's checkpoints, and resume from them.
+  static void separate_checkpoints(const Communicator& team, Index number,
+                                   TwinArguments& arguments) {
+    const Settings settings = set_up_twin(team, arguments).settings;
+    for (const char* key : {"checkpoint.directory", "checkpoint.local_directory"}) {
+      if (settings.has(key))
+        arguments.overrides.set(key, (settings.path(key) / Sweep::directory_of(number)).string());
+    }
+  }
+
   SweepRun run_one(const Communicator& team, Index number) {
     const Index cell = number / sweep_.seeds;
     SweepRun run{.seed = first_seed_ + number % sweep_.seeds};
@@ -154,6 +164,7 @@ class SweepRunner {
     arguments.overrides.set("seed", std::to_string(run.seed));
     arguments.overrides.set("output.directory", (output / Sweep::directory_of(number)).string());
     try {
+      separate_checkpoints(team, number, arguments);
       const TwinSetup setup = set_up_twin(team, arguments);
       Session session(team.handle(), setup.config);
       SessionAccess::log(session) = Log();  // its warnings are in its summary

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "core/numbers.hpp"
+#include "cycle/model_time.hpp"
 #include "toy_models/lorenz_twins.hpp"
 #include "toy_models/qg_twin.hpp"
 #include "toy_models/transport_twin.hpp"
@@ -20,14 +21,6 @@ double steps_in(const Settings& settings, const std::string& duration) {
   return steps;
 }
 
-void require_whole_steps(const Settings& settings) {
-  const double steps = steps_in(settings, "time.interval");
-  if (steps < 0.5 || std::abs(steps - std::round(steps)) > 1e-9 * steps) {
-    reject("the interval must be a whole number of model steps, but {} and {}. Change either.",
-           settings.describe("time.interval"), settings.describe("time.step"));
-  }
-}
-
 /// All of the `points` that can be observed, unless the settings say how many.
 Index observation_count(const Settings& settings, Index points) {
   const std::string key = "twin.observation_count";
@@ -40,7 +33,9 @@ Index observation_count(const Settings& settings, Index points) {
 }
 
 toy::Experiment read_experiment(const Settings& settings, Index points) {
-  require_whole_steps(settings);
+  // Before the Session would, so that a sweep finds these mistakes before its first run.
+  steps_in(settings, "time.interval");
+  read_duration(settings, "time.interval");
   toy::Experiment experiment{.seed = settings.integer("seed"),
                              .step = settings.number("time.step"),
                              .observation_count = observation_count(settings, points),

@@ -38,9 +38,8 @@ void add_innovation_table(Page& page, const Results& results) {
   page.table(rows);
   page.paragraph(
       "Any burn-in is left out. O is the observation, F the forecast and A the analysis. In a "
-      "healthy "
-      "filter χ² is near 1, and the implied (Desroziers) error near the given one. The degrees of "
-      "freedom for signal (DFS) say how much each type told the analysis.");
+      "healthy filter χ² is near 1, and the implied (Desroziers) error near the given one. The "
+      "degrees of freedom for signal (DFS) say how much each type told the analysis.");
 }
 
 void add_type(Page& page, const Results& results, Index type, const std::string& name,

@@ -31,6 +31,7 @@ void add_overview(Page& page, const Results& results) {
       {"Analysis CRPS", {"crps", "analysis"}},
       {"Observations used", {"observations", "used"}},
       {"Rejected", {"observations", "rejected"}},
+      {"Failed forecasts", {"failures", "failed"}},
       {"Ranks", {"ranks"}},
       {"Analysis time (s)", {"seconds", "analysis"}},
   };

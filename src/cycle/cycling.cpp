@@ -5,11 +5,12 @@
 #include "cycle/checkpoint/checkpoints.hpp"
 #include "cycle/heartbeat.hpp"
 #include "cycle/initial_ensemble.hpp"
+#include "cycle/members.hpp"
 #include "cycle/model/losses.hpp"
 #include "cycle/model/scheduler.hpp"
+#include "cycle/model_time.hpp"
 #include "cycle/observation_ledger.hpp"
 #include "io/observation_files.hpp"
-#include "linalg/moments.hpp"
 #include "parallel/environment.hpp"
 
 namespace kalmia {
@@ -23,22 +24,14 @@ void allocate_ensemble(Run& run, Index members) {
   run.world.agree([&] { run.ensemble = Ensemble(run.model->layout, members, has_truth); });
 }
 
-void require_whole_steps(const Settings& settings) {
-  if (!settings.has("time.step")) return;
-  const double steps = settings.number("time.interval") / settings.number("time.step");
-  if (steps > 0.5 && std::abs(steps - std::round(steps)) < 1e-6 * steps) return;
-  reject("{} is not a multiple of {}", settings.describe("time.interval"),
-         settings.describe("time.step"));
-}
-
 ObservationSet arrivals(Run& run, Inbox& inbox) {
   const auto scope = run.timers.measure(Phase::observe);
   run.world.agree([&] {
     if (run.callbacks.window) run.callbacks.window(run.window);
     if (inbox.error) throw Error(*inbox.error);
   });
-  ObservationSet arrived = inbox.take_until(run.world, just_after(run.window.end, run));
-  const double opening = just_after(run.window.start, run);
+  ObservationSet arrived = inbox.take_until(run.world, just_after(run.window.end, run.settings));
+  const double opening = just_after(run.window.start, run.settings);
   for (Record& record : arrived.records) {
     if (record.is_active() && record.time <= opening) record.status = Status::outside_window;
   }
@@ -57,8 +50,7 @@ ObservationSet leftovers(Run& run, Inbox& inbox) {
 void hand_over_mean(Run& run) {
   const Ensemble& ensemble = run.ensemble;
   Matrix mean(ensemble.values.rows(), 1);
-  for (const Range rows : in_pieces({{0, mean.rows()}}, 512))
-    row_means(ensemble.values, rows, ensemble.members, &mean(rows.begin, 0));
+  std::ranges::copy(means_of(ensemble), mean.data());
   for (Index row = 0; row < mean.rows(); ++row) {
     if (run.layout().is_missing[row] != 0) mean(row, 0) = ensemble.values(row, 0);
   }
@@ -67,12 +59,8 @@ void hand_over_mean(Run& run) {
 
 }  // namespace
 
-double just_after(double time, const Run& run) {
-  return time + 1e-9 * run.settings.number("time.interval") + 4e-16 * std::abs(time);
-}
-
 Routine run_cycles(Run& run, Inbox& inbox, Index members) {
-  require_whole_steps(run.settings);
+  read_duration(run.settings, "time.interval");  // to check it
   allocate_ensemble(run, members);
   run.scheduler = make_scheduler(run);
   if (run.settings.has("output.directory")) run.output = run.settings.path("output.directory");
@@ -87,11 +75,11 @@ Routine run_cycles(Run& run, Inbox& inbox, Index members) {
   Heartbeat heartbeat(
       run.world.is_root(),
       double(sizeof(double)) * double(run.layout().global_size()) * double(members));
+  inbox.is_running = true;
   if (!checkpoints.resume()) {
     co_await make_initial_ensemble(run);
     checkpoints.start_afresh();
   }
-  inbox.is_running = true;
 
   while (run.window.cycle < run.cycles()) {
     checkpoints.before_cycle();

@@ -10,7 +10,4 @@ namespace kalmia {
 /// analysis' mean in every task's fields. `inbox` may hold observations already. Collective.
 Routine run_cycles(Run& run, Inbox& inbox, Index members);
 
-/// Times that differ from a window's ends by rounding alone count as on them.
-double just_after(double time, const Run& run);
-
 }  // namespace kalmia

@@ -37,27 +37,6 @@ void EnsembleView::State::write_back() {
   }
 }
 
-void require_finite(const Ensemble& ensemble, const std::string& culprit) {
-  const Layout& layout = *ensemble.layout;
-  layout.comm.agree([&] {
-    for (const Field& field : layout.fields) {
-      const Range rows = layout.rows_of(field);
-      for (Index member = 0; member < ensemble.members; ++member) {
-        for (Index row = rows.begin; row < rows.end; ++row) {
-          if (std::isfinite(ensemble.values(row, member)) || layout.is_missing[row] != 0) continue;
-          const GridShare& grid = layout.grid_of(field);
-          fail(
-              "{} left {} in field '{}' of member {}, at level {} of column {}. Mask the points "
-              "that hold no value.",
-              culprit, ensemble.values(row, member), field.name, member,
-              (row - rows.begin) / grid.columns(),
-              grid.numbers[(row - rows.begin) % grid.columns()]);
-        }
-      }
-    }
-  });
-}
-
 MPI_Comm EnsembleView::comm() const { return state_->run.user_world.handle(); }
 Index EnsembleView::members() const { return state_->ensemble.members; }
 Index EnsembleView::cycle() const { return state_->run.window.cycle; }

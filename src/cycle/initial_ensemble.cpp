@@ -1,8 +1,9 @@
 #include "cycle/initial_ensemble.hpp"
 
+#include "cycle/members.hpp"
 #include "cycle/methods/choices.hpp"
 #include "cycle/model/scheduler.hpp"
-#include "cycle/view_state.hpp"
+#include "cycle/model_time.hpp"
 #include "io/ensemble_files.hpp"
 
 namespace kalmia {
@@ -52,15 +53,6 @@ void read_from_files(Run& run, const std::string& key, bool gets_spread) {
       }
     }
   }
-}
-
-double read_duration(const Settings& settings, const std::string& key) {
-  const double duration = settings.number(key);
-  if (!settings.has("time.step")) return duration;
-  const double steps = duration / settings.number("time.step");
-  if (std::abs(steps - std::round(steps)) > 1e-6 * steps)
-    reject("{} is not a multiple of {}", settings.describe(key), settings.describe("time.step"));
-  return duration;
 }
 
 }  // namespace

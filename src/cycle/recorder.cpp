@@ -3,32 +3,11 @@
 #include <numeric>
 
 #include "core/text.hpp"
+#include "cycle/members.hpp"
 #include "io/summary_file.hpp"
-#include "linalg/moments.hpp"
 #include "parallel/environment.hpp"
 
 namespace kalmia {
-
-std::array<double, 2> error_and_spread(const Ensemble& ensemble, const Matrix& given_variances) {
-  constexpr Index piece_rows = 256;
-  const Layout& layout = *ensemble.layout;
-  std::array<ExactSum, 3> sums;
-  auto& [errors, variances, count] = sums;
-  std::array<double, piece_rows> means{};
-  std::array<double, piece_rows> row_variance{};
-  for (const Range rows : in_pieces(layout.analysed_rows(), piece_rows)) {
-    row_means(ensemble.values, rows, ensemble.members, means.data());
-    row_variances(ensemble.values, rows, ensemble.members, means.data(), row_variance.data());
-    for (Index i = 0; i < rows.size(); ++i) {
-      errors += square(means[i] - ensemble.values(rows.begin + i, ensemble.members));
-      variances +=
-          given_variances.size() > 0 ? given_variances(rows.begin + i, 0) : row_variance[i];
-    }
-    count += double(rows.size());
-  }
-  layout.comm.reduce(sums);
-  return {std::sqrt(errors.value() / count.value()), std::sqrt(variances.value() / count.value())};
-}
 
 Recorder::Recorder(Run& run)
     : run_(run), burn_in_(run.model ? run.settings.integer("twin.burn_in") : 0) {

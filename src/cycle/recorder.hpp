@@ -5,11 +5,6 @@
 
 namespace kalmia {
 
-/// The root mean squares of the mean's error and of the spread, over the analysed fields of an
-/// ensemble that has a truth. Given variances replace the members' own. Collective.
-std::array<double, 2> error_and_spread(const Ensemble& ensemble,
-                                       const Matrix& given_variances = {});
-
 /// Measures each cycle, shows progress, and writes the summary. All calls are collective.
 class Recorder {
  public:
@@ -20,8 +15,7 @@ class Recorder {
   void add_analysis_seconds(double seconds) { analysis_seconds_ += seconds; }
   /// Adds to a count in the summary.
   void count(const std::vector<std::string>& path, Index more);
-  /// Reports the settings that had no effect, and writes diagnostics.nc and summary.json: the run's
-  /// last act.
+  /// The run's last act: notes the unused settings, and writes diagnostics.nc and summary.json.
   void finish();
 
  private:

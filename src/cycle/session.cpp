@@ -51,10 +51,10 @@ bool Session::step(double& time) {
     if (!(length > 0) || beyond > tolerance) {
       state.run.model->failure.emplace(
           Error::Kind::bad_input,
-          fmt::format("the model's clock went from {:g} to {:g}, but must advance and land on "
-                      "{:g}. Call step once after each time "
-                      "step, and make time.interval a multiple of it.",
-                      time - length, time, state.forecast->end));
+          fmt::format(
+              "the model's clock went from {:g} to {:g}, but must advance and land on "
+              "{:g}. Call step once after each time step, and make time.interval a multiple of it.",
+              time - length, time, state.forecast->end));
     }
   } else if (state.forecast && time > state.last_step_time &&
              time < state.forecast->end - (time - state.last_step_time) / 100) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "cycle/members.hpp"
 #include "cycle/run.hpp"
 
 namespace kalmia {
@@ -27,9 +28,6 @@ struct ViewAccess {
   using State = EnsembleView::State;
   static EnsembleView view_of(State& state) { return EnsembleView(state); }
 };
-
-/// Fails on all ranks if a member has a value that is neither finite nor missing. Collective.
-void require_finite(const Ensemble& ensemble, const std::string& culprit);
 
 /// A record as the user sees it.
 inline Observation as_observation(const Record& record) {

@@ -83,8 +83,8 @@ void AnalysisGridFilter::add_back(const Matrix& increments, Matrix& values) cons
                                                      increments.columns(), layout_->is_missing);
     for (Index j = 0; j < field.columns(); ++j) {
       for (const Index point : link.reached) {
-        if (field(point, j) != 0)
-          values(link.original.first_row + point, j) += field(point, j);  // keeps a −0
+        if (field(point, j) == 0) continue;  // adding it would turn a −0 into 0
+        values(link.original.first_row + point, j) += field(point, j);
       }
     }
   }

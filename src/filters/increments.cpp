@@ -72,8 +72,8 @@ void rank_histogram_increments(const ScalarProblem& problem, std::span<double> i
   for (Index rank = 1; rank < n; ++rank)
     mass[rank] = (likelihood[rank - 1] + likelihood[rank]) / 2 / double(n + 1);
   const double total = std::accumulate(mass.begin(), mass.end(), 0.);
-  if (!(total > 1e-200))
-    return adjustment_increments(problem, increments);  // a sharp likelihood between two members
+  // A sharp likelihood between two members leaves no mass anywhere.
+  if (!(total > 1e-200)) return adjustment_increments(problem, increments);
 
   double passed = 0;
   for (Index rank = 0, region = 0; rank < n; ++rank) {

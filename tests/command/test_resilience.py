@@ -49,6 +49,13 @@ class Checkpoints(CommandTest):
               netCDF4.Dataset(self.folder / "whole/checkpoint-00000002.nc") as whole):
             np.testing.assert_array_equal(resumed["ensemble_0"][:], whole["ensemble_0"][:])
 
+    def test_a_shorter_lag_lets_the_older_ensembles_go(self):
+        self.twin(4, checkpoint__every=2, smoother__lag=4)
+        self.twin(6, "--resume", checkpoint__every=2, smoother__lag=2, checkpoint__may_differ="smoother.lag")
+        with netCDF4.Dataset(self.folder / "out/checkpoint-00000006.nc") as file:
+            self.assertEqual([name for name in file.variables if name.startswith("ensemble")],
+                             ["ensemble_0", "ensemble_1"])
+
     def test_a_damaged_journal_costs_only_old_observations(self):
         self.twin(4, checkpoint__every=2)
         with open(self.folder / "out/checkpoint-observations.journal", "r+b") as journal:

@@ -108,7 +108,7 @@ class Settings(TwinTest):
             (["absent.toml"], "absent.toml"),
             (["qg", "--set", "model.name=lorenz63"], "contradicts"),
             (["qg", "--set", "model.size=1000000"], "GB"),
-            (["lorenz96", "--set", "time.interval=0.07"], "whole number of model steps"),
+            (["lorenz96", "--set", "time.interval=0.07"], "not a multiple of time.step"),
             (["lorenz96", "--set", "time.interval=1e300"], "more than 1e9 steps"),
             (["lorenz96", "--set", "twin.observation_count=41"], "exceeds the 40 points"),
             (["lorenz96", "--set", "ensemble.members=1"], "at least 2 members"),
@@ -153,6 +153,14 @@ class Sweep(TwinTest):
         self.assertEqual([row["status"] for row in rows], ["ok", "diverged", "failed"])
         self.assertIn("failed (1 lost)", labels)
         self.assertIn("with model.member_forcing=8\n", table)
+
+    def test_each_run_has_checkpoints_of_its_own(self):
+        grid = ["--set", "checkpoint.directory=kept", "--set", "checkpoint.every=4", "--set", "twin.burn_in=0",
+                "--seeds", 2, "--sweep", "inflation.posterior=1.02,1.1"]
+        whole = self.sweep(*grid, "--set", "twin.cycles=8")[1]
+        self.sweep(*grid, "--set", "twin.cycles=4", ranks=2)
+        self.assertEqual(self.sweep(*grid, "--set", "twin.cycles=8", "--resume")[1], whole)
+        self.assertEqual(self.summary("out/runs/3")["cycles_run"], 4)
 
     def test_values_stay_text(self):
         value = '"letkf" # <b> & </b>'

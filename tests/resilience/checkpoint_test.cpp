@@ -54,6 +54,25 @@ TEST_CASE("a run resumes on another layout as if it had never stopped", "[mpi]")
   CHECK(idle.count({"observations", "rejected"}) == expected.count({"observations", "rejected"}));
 }
 
+TEST_CASE("observations given during a forecast outlast a restart", "[mpi]") {
+  if (world().size() > 3) return;
+  const ScratchFolder folder;
+  Trial trial = writing_to(folder.path()).with("time.cycles", "2");
+  // Neither has a time, and no window has seen the second one's type.
+  trial.meddle = [](Session& session, const Forecast& f, auto&) {
+    if (f.cycle != 1 || f.member != 1) return;
+    const std::array observation{Observation{.number = 999, .x = 7, .value = 3, .error_sd = 0.1}};
+    session.add_observations("x", observation);
+    session.add_observations("previous", observation);
+  };
+  const Outcome expected = trial.run();
+  CHECK(expected.posterior != alone(Trial{}.with("time.cycles", "2")).posterior);
+  trial.with("time.cycles", "1").run();
+  const Outcome outcome = resuming(trial).run();
+  CHECK(outcome.count({"observations", "used"}) == expected.count({"observations", "used"}));
+  CHECK(outcome.posterior == expected.posterior);
+}
+
 TEST_CASE("damage anywhere in the newest checkpoint never reaches the results", "[mpi]") {
   if (world().size() > 3) return;
   const ScratchFolder folder;

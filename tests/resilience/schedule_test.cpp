@@ -258,8 +258,8 @@ TEST_CASE("parked tasks take no members", "[mpi]") {
   trial.on_window = [&](Session& session, const Window& window) {
     task = session.task();
     if (window.cycle != 3 || world().rank() != world().size() - 1) return;
-    for (Index other = session.tasks() - 1; other >= 0; --other)
-      session.park(other);  // the last stays
+    // The last to be asked stays at work.
+    for (Index other = session.tasks() - 1; other >= 0; --other) session.park(other);
   };
   for (const Trial& layout : layouts(trial)) {
     const Outcome outcome = layout.run();

@@ -1,6 +1,5 @@
 #pragma once
-// A small linked model with a carried field, a parameter and a mask, whose forecasts a test can
-// spoil.
+// A small linked model with a carried field, a parameter and a mask. A test may spoil a forecast.
 
 #include <cmath>
 #include <map>
@@ -16,8 +15,7 @@ inline constexpr Index land = 4;
 
 struct Outcome {
   std::string error = "no error";
-  /// [point + points × member] of the analysed field in the last cycle, and the carried one after
-  /// it.
+  /// In the last cycle: [point + points × member] of the analysed field, then of the carried one.
   std::vector<double> prior, posterior;
   std::vector<Forecast> forecasts;  ///< that this rank made
   Summary summary;

@@ -217,8 +217,8 @@ TEST_CASE("global filters agree across layouts to rounding", "[mpi]") {
   const std::vector<double> expected = run_lake(self(), "filter.method = 'enkf'");
   const std::vector<double> found =
       run_lake(world(), "filter.method = 'enkf'\nparallel.distribute_above = 0");
-  for (std::size_t i = 0; i < expected.size(); ++i)
-    CHECK(std::abs(found[i] - expected[i]) < 1e-6);  // ice is a float
+  // Ice is a float.
+  for (std::size_t i = 0; i < expected.size(); ++i) CHECK(std::abs(found[i] - expected[i]) < 1e-6);
 }
 
 TEST_CASE("a mistake on one rank is the same error on all", "[mpi]") {
@@ -273,7 +273,21 @@ TEST_CASE("a mistake on one rank is the same error on all", "[mpi]") {
                         for (double time = 0; session.step(time);) time += 0.75;
                       }),
              Contains("multiple"));
+  for (const Index first : {Index{1} << 40, std::numeric_limits<Index>::max()}) {
+    const auto unset_origin = [&](Session& session, Values& values) {
+      const Values places = axis({0, 3});
+      session.add_field("v", session.add_curvilinear_grid(3, places, places, {}, {first, first}),
+                        values);
+    };
+    CHECK_THAT(error_in("", unset_origin), Contains("2^62") && Contains("global index"));
+  }
   if (world().size() == 1) return;
+  const auto other_levels = [&](Session& session, Values& values) {
+    const Index rank = world().rank();
+    const Values levels{0, 1, is_last ? 3. : 2.};
+    session.add_field("v", session.add_grid(axis({rank, rank + 1}), {}, levels, {rank, 0}), values);
+  };
+  CHECK_THAT(error_in("", other_levels), Contains("disagree on z: level 2 is at 3"));
   CHECK_THAT(
       error_in("", [&](Session& session,
                        Values& values) { session.add_field("v", add_line(session, 0), values); }),

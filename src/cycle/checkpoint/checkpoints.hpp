@@ -13,8 +13,7 @@ class Checkpoints {
   /// Once the Run has its ensemble's layout and its output directory.
   Checkpoints(Run& run, Inbox& inbox, ObservationLedger& ledger);
 
-  /// Replaces the run's progress by the newest sound checkpoint, if it is asked to and there is
-  /// one.
+  /// Replaces the run's progress by the newest sound checkpoint, if asked to and there is one.
   bool resume();
   /// In place of that, once the initial ensemble is made.
   void start_afresh();

@@ -1,12 +1,15 @@
 #include "cycle/checkpoint/observation_trail.hpp"
 
-#include "cycle/cycling.hpp"
+#include <set>
+
+#include "cycle/model_time.hpp"
 
 namespace kalmia {
 namespace {
 
 constexpr std::array reals{&Observation::x,    &Observation::y,     &Observation::z,
                            &Observation::time, &Observation::value, &Observation::error_sd};
+constexpr std::string_view early_prefix = "early/";
 constexpr std::size_t numbers_each = 2 + reals.size();
 constexpr Index half = Index{1} << 32;  // a double cannot hold all of an observation's number
 
@@ -49,26 +52,42 @@ void ObservationTrail::save(Index cycle, const Inbox::ByType& supplied, Catalogu
   catalogue.numbers["journal/ledger"] = {double(first_cycle), double(ledger_.numbered())};
 
   std::vector<std::string>& names = catalogue.texts["observation_types"];
-  for (const ObservationType& type : run_.observations.types) {
-    names.push_back(type.name);
-    const std::vector<double> early = run_.world.gather(
-        supplied.contains(type.name) ? as_numbers(supplied.at(type.name)) : std::vector<double>());
-    if (!early.empty()) catalogue.numbers["early/" + type.name] = early;
+  for (const ObservationType& type : run_.observations.types) names.push_back(type.name);
+  save_waiting(supplied, catalogue);
+}
+
+/// Their types may be ones that no window has seen yet.
+void ObservationTrail::save_waiting(const Inbox::ByType& supplied, Catalogue& catalogue) const {
+  std::vector<std::string> types;
+  for (const auto& [type, observations] : supplied) {
+    if (!observations.empty()) types.push_back(type);
+  }
+  types = run_.world.gather_texts(types);
+  for (const std::string& type : std::set(types.begin(), types.end())) {
+    catalogue.numbers[std::string(early_prefix) + type] = run_.world.gather(
+        supplied.contains(type) ? as_numbers(supplied.at(type)) : std::vector<double>());
   }
 }
 
 void ObservationTrail::restore(const Catalogue& catalogue) {
   saved_cycle_ = run_.window.cycle;
-  if (saved_cycle_ == 0) return;
-  inbox_.is_running = true;
-  for (const std::string& type : catalogue.texts.at("observation_types")) {
-    const auto early = catalogue.numbers.find("early/" + type);
-    const bool adds = run_.world.is_root() && early != catalogue.numbers.end();
-    inbox_.add(type, adds ? as_observations(early->second) : std::vector<Observation>());
-    // One type at a time, so that each gets the number that it had.
-    run_.observations = {inbox_.take_until(run_.world, just_after(run_.window.end, run_)).types};
+  if (saved_cycle_ > 0) {
+    discard_past(catalogue);
+    if (run_.output) restore_ledger(catalogue);
   }
-  if (run_.output) restore_ledger(catalogue);
+  for (const auto& [name, numbers] : catalogue.numbers) {
+    if (name.starts_with(early_prefix) && run_.world.is_root())
+      inbox_.add(name.substr(early_prefix.size()), as_observations(numbers));
+  }
+}
+
+/// Meets the types one at a time, so that each gets the number that it had.
+void ObservationTrail::discard_past(const Catalogue& catalogue) {
+  const double now = just_after(run_.window.end, run_.settings);
+  for (const std::string& type : catalogue.texts.at("observation_types")) {
+    inbox_.add(type, {});
+    run_.observations = {inbox_.take_until(run_.world, now).types};
+  }
 }
 
 void ObservationTrail::restore_ledger(const Catalogue& catalogue) {

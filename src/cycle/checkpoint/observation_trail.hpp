@@ -20,6 +20,8 @@ class ObservationTrail {
   void restore(const Catalogue& catalogue);
 
  private:
+  void save_waiting(const Inbox::ByType& supplied, Catalogue& catalogue) const;
+  void discard_past(const Catalogue& catalogue);
   void restore_ledger(const Catalogue& catalogue);
 
   Run& run_;

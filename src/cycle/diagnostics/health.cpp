@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "cycle/diagnostics/innovations.hpp"
+#include "cycle/method_names.hpp"
 
 namespace kalmia {
 namespace {
@@ -93,7 +94,7 @@ class Examination {
     if (run_.ensemble.members == 1 || method.ends_with("var") || method == "psas")
       return "Raise background.scale.";
     if (!run_.model) return "Raise inflation.prior, or give members that differ more.";
-    return method.starts_with('l') || method == "eakf"
+    return can_localize(method)
                ? "Raise inflation.posterior or ensemble.members, or lower localization.radius."
                : "Raise inflation.posterior or ensemble.members, or choose a local filter.method.";
   }

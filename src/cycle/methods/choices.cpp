@@ -1,6 +1,7 @@
 #include "cycle/methods/choices.hpp"
 
 #include "core/text.hpp"
+#include "cycle/method_names.hpp"
 
 namespace kalmia {
 namespace {
@@ -21,6 +22,10 @@ Index analysed_field(const Run& run, const std::string& name, const std::string&
   if (run.layout().fields[field].role != Role::analysed)
     reject("{} names a field that is only carried, not analysed", run.settings.describe(key));
   return field;
+}
+
+bool has_radius(const Settings& settings) {
+  return settings.has("localization.radius") || settings.has("localization.scale");
 }
 
 std::vector<Bounds> read_bounds(const Run& run) {
@@ -70,8 +75,7 @@ void require_model(const Run& run, const std::string& key, const char* reason) {
 void require_ensemble_for_settings(const Run& run) {
   const Settings& settings = run.settings;
   const std::string method = settings.text("filter.method");
-  if (method == "none" || method.ends_with("enkf") || method.ends_with("tkf") || method == "eakf")
-    return;
+  if (method == "none" || is_ensemble_filter(method)) return;
   const auto refuse = [&](const std::string& what) {
     reject("{} acts on the members of an ensemble filter, but {} advances a single state", what,
            settings.describe("filter.method"));

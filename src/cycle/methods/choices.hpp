@@ -11,10 +11,13 @@ namespace kalmia {
 /// The index of a field that `key` names, which must be one that the filter changes.
 Index analysed_field(const Run& run, const std::string& name, const std::string& key);
 
+/// Whether a horizontal radius is set, in either of the two ways.
+bool has_radius(const Settings& settings);
+
 std::vector<Bounds> read_bounds(const Run& run);
 
-/// The keys spread, field_spread.*, length and vertical_length of `table`; nothing if every spread
-/// is zero.
+/// From the keys spread, field_spread.*, length and vertical_length of `table`.
+/// Nothing if every spread is zero.
 std::optional<RandomFields> read_random_fields(const Run& run, const std::string& table);
 
 /// What a filter needs in this cycle. Each further use of the observations draws other noise.

@@ -1,7 +1,7 @@
-// The static anomalies are laid around the background and filtered; the state takes the change of
-// their mean.
+// Filters the static anomalies around the background, and gives the state their mean's change.
 
 #include "cycle/initial_ensemble.hpp"
+#include "cycle/members.hpp"
 #include "cycle/methods/choices.hpp"
 #include "cycle/methods/ensemble_method.hpp"
 #include "cycle/observer.hpp"
@@ -13,20 +13,12 @@ namespace {
 
 constexpr const char* samples_name = "enoi:samples";
 
-std::vector<double> means_of(const Ensemble& ensemble) {
-  std::vector<double> means(ensemble.values.rows());
-  for (const Range rows : in_pieces({{0, ensemble.values.rows()}}, 512))
-    row_means(ensemble.values, rows, ensemble.members, &means[rows.begin]);
-  return means;
-}
-
 class Enoi final : public Method {
  public:
   explicit Enoi(Run& run) : Method(run), scale_(run.settings.number("enoi.scale")) {
     const Settings& settings = run.settings;
     // The DEnKF moves the mean as every scheme does, and needs no square root.
-    const bool is_local = settings.has("localization.radius") || settings.has("localization.scale");
-    filter_ = make_filter(run, is_local ? "ldenkf" : "denkf");
+    filter_ = make_filter(run, has_radius(settings) ? "ldenkf" : "denkf");
     if (settings.has("enoi.file")) {
       const auto scope = run.timers.measure(Phase::read);
       from_file_ = read_members(run.ensemble.layout, settings, settings.path("enoi.file"));
@@ -75,9 +67,7 @@ class Enoi final : public Method {
 
  private:
   Ensemble around_background() const {
-    Ensemble members;
-    run_.world.agree(
-        [&] { members = from_file_ ? *from_file_ : run_.store.ensembles.at(samples_name); });
+    Ensemble members = copy_of(from_file_ ? *from_file_ : run_.store.ensembles.at(samples_name));
     const std::vector<double> means = means_of(members);
     const std::vector<double> background = means_of(run_.ensemble);
     for (Index m = 0; m < members.members; ++m) {

@@ -1,10 +1,10 @@
 #include "cycle/methods/ensemble_method.hpp"
 
+#include "cycle/members.hpp"
 #include "cycle/methods/inflation.hpp"
 #include "cycle/methods/outer_loop.hpp"
 #include "cycle/methods/smoother.hpp"
 #include "cycle/observer.hpp"
-#include "cycle/view_state.hpp"
 #include "filters/anomalies.hpp"
 
 namespace kalmia {

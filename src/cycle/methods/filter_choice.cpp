@@ -1,6 +1,7 @@
 // From a method's name and the settings to its Filter.
 
 #include "core/text.hpp"
+#include "cycle/method_names.hpp"
 #include "cycle/methods/analysis_grid_choice.hpp"
 #include "cycle/methods/method.hpp"
 #include "filters/global_filter.hpp"
@@ -51,7 +52,7 @@ std::unique_ptr<Filter> filter_named(Run& run, const std::string& method, double
   if (run.callbacks.increment)
     reject("set_increment is for the serial filter, eakf, but {}",
            settings.describe("filter.method"));
-  if (method.starts_with('l')) {
+  if (can_localize(method)) {
     const LocalOptions options{
         .scheme = scheme_of(method),
         .is_plain = settings.text("filter.kernel") == "plain",
@@ -60,7 +61,7 @@ std::unique_ptr<Filter> filter_named(Run& run, const std::string& method, double
         .may_lend = settings.flag("parallel.balance")};
     return std::make_unique<LocalFilter>(localization_of(run, radius_factor), options);
   }
-  if (!method.ends_with("tkf") && !method.ends_with("enkf"))
+  if (!is_ensemble_filter(method))
     reject("{} is not an ensemble filter", settings.describe("filter.method"));
   if (settings.is_from_preset("localization.radius"))
     run.log.note(

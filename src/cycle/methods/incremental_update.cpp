@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "cycle/members.hpp"
+
 namespace kalmia {
 namespace {
 
@@ -27,7 +29,7 @@ bool is_incremental(const Run& run) {
 void keep_background(Run& run) {
   if (run.store.ensembles.contains(background_name))
     fail("internal error: the forecast did not take the last analysis's increments");
-  run.world.agree([&] { run.store.ensembles[background_name] = run.ensemble; });
+  run.store.ensembles[background_name] = copy_of(run.ensemble);
 }
 
 void spread_increments(Run& run, Leg& leg, Matrix& increments) {

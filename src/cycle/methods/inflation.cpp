@@ -1,5 +1,6 @@
 #include "cycle/methods/inflation.hpp"
 
+#include "cycle/members.hpp"
 #include "filters/anomalies.hpp"
 #include "filters/inflation/adaptive.hpp"
 #include "filters/inflation/relaxation.hpp"
@@ -29,7 +30,7 @@ Inflation::Inflation(Run& run)
     run.log.note("adaptive inflation replaces the preset's inflation.posterior");
   }
   if (adaptive == "uniform") return;
-  if (!settings.has("localization.radius") && !settings.has("localization.scale")) {
+  if (!has_radius(settings)) {
     reject("{} weighs the observations near each point, so localization.radius must be set",
            settings.describe("inflation.adaptive"));
   }
@@ -83,7 +84,7 @@ void Inflation::inflate_prior(std::span<Ensemble* const> ensembles) {
 
 void Inflation::remember_prior(std::span<Ensemble* const> ensembles) {
   for (const Ensemble* ensemble : ensembles) {
-    if (rtpp_ > 0) run_.world.agree([&] { priors_.push_back(*ensemble); });
+    if (rtpp_ > 0) priors_.push_back(copy_of(*ensemble));
     if (rtps_ > 0) prior_spreads_.push_back(row_spreads(*ensemble, run_.threads));
   }
 }

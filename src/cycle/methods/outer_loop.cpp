@@ -1,17 +1,13 @@
 #include "cycle/methods/outer_loop.hpp"
 
+#include "cycle/members.hpp"
+#include "cycle/method_names.hpp"
 #include "cycle/methods/method.hpp"
 #include "cycle/observer.hpp"
 #include "cycle/view_state.hpp"
 
 namespace kalmia {
 namespace {
-
-Ensemble copy_of(const Ensemble& ensemble) {
-  Ensemble copy;
-  ensemble.layout->comm.agree([&] { copy = ensemble; });
-  return copy;
-}
 
 /// Calls change(row, member) for every value that a filter may change.
 template <class Change>
@@ -55,7 +51,7 @@ void OuterLoop::read_scales() {
   }
   if (std::ranges::adjacent_find(lengths_, std::less_equal()) != lengths_.end())
     reject("{} must descend", settings.describe("multiscale.lengths"));
-  const bool is_global = !method.starts_with('l') && method != "eakf" && !run_.callbacks.analysis;
+  const bool is_global = !can_localize(method) && !run_.callbacks.analysis;
   if (!lengths_.empty() && is_global && !settings.has("alignment.field")) {
     reject("{} gives each scale its own radius, but {} is global. Choose a local method.",
            settings.describe("multiscale.lengths"), settings.describe("filter.method"));

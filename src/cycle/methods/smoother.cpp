@@ -1,6 +1,6 @@
 #include "cycle/methods/smoother.hpp"
 
-#include "cycle/recorder.hpp"
+#include "cycle/members.hpp"
 
 namespace kalmia {
 namespace {
@@ -33,8 +33,7 @@ Smoother::Smoother(Run& run)
 
 void Smoother::keep_start() {
   if (lag_ == 0 && !is_one_step_ahead_) return;
-  run_.world.agree(
-      [&] { run_.store.ensembles[name_of_past(run_.window.cycle - 1)] = run_.ensemble; });
+  run_.store.ensembles[name_of_past(run_.window.cycle - 1)] = copy_of(run_.ensemble);
 }
 
 std::vector<Ensemble*> Smoother::past() {
@@ -67,17 +66,21 @@ void Smoother::report(Index cycle, Ensemble& smoothed, std::vector<double>& sums
 void Smoother::release() {
   const Index now = run_.window.cycle;
   auto& kept = run_.store.ensembles;
-  if (lag_ == 0) return void(kept.erase(name_of_past(now - 1)));
+  // More than one is over if the run has resumed with a shorter lag.
+  const Index oldest = now - std::ssize(past());
+  if (lag_ == 0) {
+    for (Index cycle = oldest; cycle < now; ++cycle) kept.erase(name_of_past(cycle));
+    return;
+  }
   std::vector<double>& sums = run_.store.numbers["time_sums:smoothed"];
   sums.resize(3);
-  if (auto oldest = kept.extract(name_of_past(now - lag_)); !oldest.empty())
-    report(now - lag_, oldest.mapped(), sums);
+  for (Index cycle = oldest; cycle <= now - lag_; ++cycle)
+    report(cycle, kept.extract(name_of_past(cycle)).mapped(), sums);
   if (now < run_.cycles()) return;
   // On copies, since a longer run may resume from here and go on smoothing them.
   std::vector<double> final_sums = sums;
-  for (Index cycle = std::max<Index>(0, now - lag_ + 1); cycle < now; ++cycle) {
-    if (!kept.contains(name_of_past(cycle))) continue;
-    Ensemble unfinished = kept.at(name_of_past(cycle));
+  for (Index cycle = std::max(oldest, now - lag_ + 1); cycle < now; ++cycle) {
+    Ensemble unfinished = copy_of(kept.at(name_of_past(cycle)));
     report(cycle, unfinished, final_sums);
   }
 }

@@ -18,7 +18,7 @@ std::vector<ParkingWish> take_wishes(Run& run) {
 class DynamicSchedule::Service {
  public:
   Service(DynamicSchedule& schedule, const Leg& leg)
-      : comm_(Communicator::view(schedule.comm_.handle())),  // with a count of traffic of its own
+      : comm_(Communicator::view(schedule.comm_.handle())),
         server_(comm_, *schedule.run_.model, leg),
         round_seconds_(schedule.round_seconds_) {
     const TaskSplit& split = schedule.run_.model->split;
@@ -65,7 +65,7 @@ class DynamicSchedule::Service {
                      : std::clamp(forecast / 1000, 5e-5, 2e-3);
   }
 
-  Communicator comm_;
+  Communicator comm_;  // with a count of traffic of its own
   MemberServer server_;
   std::optional<Dispatcher> dispatcher_;
   std::optional<DispatchDesk> desk_;

@@ -27,8 +27,7 @@ class Losses {
   /// Records the mishaps of a leg, which are alike on all ranks. Then throws, or fills the column
   /// of each lost member from the others, so that the method never sees a gap.
   void settle(const Leg& leg, const std::vector<Mishap>& mishaps);
-  /// Under the policy `drop`, takes those columns out of the ensemble, and of all that goes with
-  /// it.
+  /// Under the policy `drop`, takes those columns out of the ensemble and all that goes with it.
   void drop_lost();
 
  private:

@@ -7,8 +7,7 @@
 
 namespace kalmia {
 
-/// Predicts a forecast's wall time as its member's cost times its task's slowness, from earlier
-/// ones.
+/// Learns to predict a forecast's wall time, as its member's cost times its task's slowness.
 class Pace {
  public:
   explicit Pace(Index tasks) : records_(tasks) {}

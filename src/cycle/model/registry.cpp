@@ -38,8 +38,7 @@ void require_fit(const std::string& name, const Array& array, const TileShape& s
   if (!values.is_strided() && values.size != shape.points()) {
     reject(
         "'{}' has {} values, but this rank's part of its grid has {} × {} × {} = {} points. Leave "
-        "out halos "
-        "by giving strides, and give a field with other levels a grid of its own.",
+        "out halos by giving strides, and give a field with other levels a grid of its own.",
         name, values.size, shape.nx, shape.ny, shape.levels, shape.points());
   }
   if (shape.points() == 0) return;
@@ -58,6 +57,10 @@ void Registry::add_grid(Tile tile, const std::array<Index, 3>& extents) {
     reject("a tile begins at global index ({}, {}), before the grid's first column", tile.first[0],
            tile.first[1]);
   }
+  const Index farthest = std::max(std::ranges::max(tile.first),
+                                  tile.numbers.empty() ? 0 : std::ranges::max(tile.numbers));
+  if (farthest >= column_limit)
+    reject("a tile has the global index {}, which is not below 2^62. Was it set?", farthest);
   const Index count = std::ssize(tile.x);
   if (tile.kind == Tile::Kind::rectilinear) {
     tile.shape = {extents[0] > 0 ? count : 1, extents[1] > 0 ? std::ssize(tile.y) : 1};

@@ -10,6 +10,9 @@
 
 namespace kalmia {
 
+/// No global index reaches this, so sums of two cannot overflow.
+inline constexpr Index column_limit = Index{1} << 62;
+
 struct Tile {
   enum class Kind { rectilinear, curvilinear, unstructured, parameters };
 

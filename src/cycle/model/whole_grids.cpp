@@ -45,8 +45,8 @@ void require_agreement(const TaskSplit& split, const Registry& registry) {
     if (hashes[rank] != hashes[split.task_comm.rank()]) {
       reject(
           "ranks disagree on the grids: rank {} and rank {} hold the same tile for different "
-          "tasks, but gave different "
-          "coordinates, indices or masks. Decompose the model on the Session's model communicator, "
+          "tasks, but gave different coordinates, indices or masks. Decompose the model on the "
+          "Session's model communicator, "
           "not on the world.",
           split.task_comm.rank(), rank);
     }
@@ -70,8 +70,7 @@ std::vector<double> join_axis(const Communicator& world, const std::vector<doubl
     if (index > std::ssize(axis)) {
       reject(
           "index {} along {} is owned by no rank. The ranks of a task must together cover the "
-          "grid; check the global "
-          "index of each tile's first column.",
+          "grid; check the global index of each tile's first column.",
           axis.size(), name);
     }
     if (index == std::ssize(axis)) axis.push_back(value);
@@ -129,7 +128,14 @@ Joined join_grid(const Communicator& world, Tile::Kind kind, const Tile& tile,
       joined.y = join_axis(world, is_empty ? std::vector<double>() : tile.y, tile.first[1], "y");
     }
     joined.nx = world.max(is_empty ? 0 : tile.first[0] + tile.shape.nx);
-    columns = joined.nx * world.max(is_empty ? 0 : tile.first[1] + tile.shape.ny);
+    const Index ny = world.max(is_empty ? 0 : tile.first[1] + tile.shape.ny);
+    if (double(joined.nx) * double(ny) > double(column_limit)) {
+      reject(
+          "the tiles of a grid reach to {} × {} columns, more than 2^62. Check the global index of "
+          "each tile's first column.",
+          joined.nx, ny);
+    }
+    columns = joined.nx * ny;
     for (Index c = 0; c < tile.shape.columns(); ++c) {
       numbers.push_back(tile.first[0] + c % tile.shape.nx +
                         joined.nx * (tile.first[1] + c / tile.shape.nx));
@@ -147,6 +153,19 @@ Joined join_grid(const Communicator& world, Tile::Kind kind, const Tile& tile,
   for (const Index number : world.gather(numbers)) joined.positions[number] = *next++;
   joined.triangles = join_triangles(world, tile, columns);
   return joined;
+}
+
+/// Otherwise one tile's levels would stand for all, and the result depend on the decomposition.
+void require_same_levels(const Communicator& world, const std::vector<double>& mine,
+                         const std::vector<double>& first) {
+  world.agree([&] {
+    const auto [own, other] = std::ranges::mismatch(mine, first);
+    if (own == mine.end()) return;
+    reject(
+        "ranks disagree on z: level {} is at {} on rank {}, but at {} on the first with columns. "
+        "Give every tile the same z, or call set_heights if they vary by column.",
+        own - mine.begin(), *own, world.rank(), *other);
+  });
 }
 
 Geometry geometry_of(const Settings& settings, const std::vector<Joined>& grids) {
@@ -213,7 +232,10 @@ WholeGrids join_tiles(const TaskSplit& split, const Registry& registry, const Se
     world.broadcast(share.heights,
                     int(world.min(Index{numbers.empty() ? world.size() : world.rank()})));
     share.has_heights = share.heights_vary || !share.heights.empty();
-    if (!share.heights_vary) require_monotonic(share.heights, "z");
+    if (!share.heights_vary) {
+      require_same_levels(world, numbers.empty() ? share.heights : tile.z, share.heights);
+      require_monotonic(share.heights, "z");
+    }
     whole.layout.grids.push_back(std::move(share));
   }
 

@@ -15,7 +15,7 @@ struct Neighbour {
   double weight;
 };
 
-std::vector<Box> boxes_around(const Layout& layout) {
+std::vector<Box> cover_columns(const Layout& layout) {
   std::vector<Embedded> points;
   for (const GridShare& grid : layout.grids) {
     for (Index column = 0; grid.mesh && column < grid.columns(); ++column) {
@@ -76,7 +76,7 @@ std::vector<Evidence> local_evidence(const Ensemble& ensemble, const Observation
   const Layout& layout = *ensemble.layout;
   localization.time_radius = infinity;
   const Pool pool(layout, observations, ensemble.members, localization, LocalOptions{}, step,
-                  boxes_around(layout));
+                  cover_columns(layout));
   std::vector<Evidence> evidence(layout.rows(), global_evidence(layout.comm, observations));
   for (const Field& field : layout.fields) {
     const GridShare& grid = layout.grid_of(field);

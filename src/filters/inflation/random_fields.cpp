@@ -1,5 +1,4 @@
-// White noise on the nodes of a lattice, carried to the grid by splines and scaled to unit
-// variance.
+// White noise on a lattice's nodes, carried to the grid by splines and scaled to unit variance.
 
 #include "filters/inflation/random_fields.hpp"
 
