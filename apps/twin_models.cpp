@@ -83,6 +83,12 @@ ConfiguredModel configure_qg(const Settings& settings) {
 
 ConfiguredModel configure_layered_qg(const Settings& settings) {
   const Index side = settings.integer("model.size");
+  if (side >= 16 && side < 32) {
+    reject(
+        "{} leaves room for an unstable wave, but not for the eddies that would break it, so the "
+        "flow would grow without bound. Choose 32 or more; or 15 or less, where it is calm.",
+        settings.describe("model.size"));
+  }
   const Index layers = settings.integer("model.layers");
   toy::Experiment experiment = read_experiment(settings, side * side);
   if (!settings.has("twin.observation_count")) experiment.observation_count /= 16;

@@ -51,7 +51,7 @@ class QgTwin final : public ToyModel {
               sum_over(model_.slab().comm(), std::accumulate(psi.begin(), psi.end(), 0.)))) {
         throw Error(Error::Kind::failure,
                     "the QG model blew up during its spin-up. Shorten time.step, as a finer grid "
-                    "or a different friction may need.");
+                    "or a different friction may need. Many layers need a larger model.size.");
       }
     }
   }

@@ -51,8 +51,8 @@ class Accuracy(TwinTest):
     def test_the_filter_beats_a_free_run_of_the_gridded_models(self):
         for preset, settings in {
             "transport": {"model.size": 24, "twin.cycles": 40},
-            "qg-layered": {"model.size": 16, "twin.cycles": 30, "model.spin_up": 100,
-                           "model.sample_interval": 5, "twin.observation_count": 60},
+            "qg-layered": {"model.size": 32, "twin.cycles": 10, "model.spin_up": 60, "ensemble.members": 10,
+                           "model.sample_interval": 5, "twin.observation_count": 240, "localization.radius": 8},
         }.items():
             with self.subTest(preset):
                 free = self.errors(preset, settings | {"filter.method": "none"})[0]
@@ -108,6 +108,7 @@ class Settings(TwinTest):
             (["absent.toml"], "absent.toml"),
             (["qg", "--set", "model.name=lorenz63"], "contradicts"),
             (["qg", "--set", "model.size=1000000"], "GB"),
+            (["qg-layered", "--set", "model.size=24"], "32 or more"),
             (["lorenz96", "--set", "time.interval=0.07"], "not a multiple of time.step"),
             (["lorenz96", "--set", "time.interval=1e300"], "more than 1e9 steps"),
             (["lorenz96", "--set", "twin.observation_count=41"], "exceeds the 40 points"),
