@@ -58,15 +58,28 @@ PoleSum quadrature(Wide upper) {
   return sum;
 }
 
-}  // namespace
+PoleSum quotient_quadrature(Wide upper) {
+  PoleSum sum = quadrature(upper);
+  for (std::size_t j = 0; j < sum.shifts.size(); ++j) sum.weights[j] /= -(1 + sum.shifts[j]);
+  return sum;
+}
 
-const PoleSum& inverse_root_poles(double upper) {
+template <PoleSum (*Make)(Wide)>
+const PoleSum& tabulated(double upper) {
   static const auto by_octave = [] {
     std::array<PoleSum, 40> table;
-    for (int octave = 0; octave < 40; ++octave) table[octave] = quadrature(std::ldexp(2.L, octave));
+    for (int octave = 0; octave < 40; ++octave) table[octave] = Make(std::ldexp(2.L, octave));
     return table;
   }();
   return by_octave.at(std::max(0, std::ilogb(upper)));
+}
+
+}  // namespace
+
+const PoleSum& inverse_root_poles(double upper) { return tabulated<quadrature>(upper); }
+
+const PoleSum& inverse_root_quotient_poles(double upper) {
+  return tabulated<quotient_quadrature>(upper);
 }
 
 }  // namespace kalmia

@@ -30,11 +30,20 @@
 #include "linalg/simd/shifted_solves-inl.hpp"
 #include "linalg/simd/regressions-inl.hpp"
 #include "linalg/simd/elementwise-inl.hpp"
+#include "linalg/simd/lane_householder-inl.hpp"
+#include "linalg/simd/lane_solves-inl.hpp"
+#include "linalg/simd/lane_elementwise-inl.hpp"
 // clang-format on
 
 namespace kalmia::HWY_NAMESPACE {
 
 const Kernels* kernel_table() {
+  constexpr LaneKernels lane_table{
+      by_lane::tridiagonalize, by_lane::reflect,    by_lane::reflect_both_sides,
+      by_lane::factor,         by_lane::solve,      by_lane::sum_inverses,
+      by_lane::multiply,       by_lane::interleave, by_lane::select,
+      by_lane::tally,          by_lane::weigh,      by_lane::centre,
+      by_lane::restore};
   static constexpr Kernels table{HWY_TARGET == HWY_AVX3   ? "avx512"
                                  : HWY_TARGET == HWY_AVX2 ? "avx2"
                                  : HWY_TARGET == HWY_SSE4 ? "sse4"
@@ -62,7 +71,8 @@ const Kernels* kernel_table() {
                                  distance_fractions,
                                  square_roots,
                                  gaspari_cohn,
-                                 peak_flops};
+                                 peak_flops,
+                                 lane_table};
   return &table;
 }
 

@@ -1,30 +1,13 @@
 #pragma once
-// The SIMD kernels of the local analysis. Arrays here are row-major, and vectors run along rows.
-// No result depends on an address or on a neighbouring lane, which keeps answers bit-identical on
-// any layout.
+// The SIMD kernels of the local analysis. No result depends on an address or on a neighbouring
+// lane, which keeps answers bit-identical on any layout.
 
 #include <string>
 #include <vector>
 
-#include "core/numbers.hpp"
+#include "linalg/lane_kernels.hpp"
 
 namespace kalmia {
-
-/// The most lanes of any target. Rows have room for their length rounded up to this.
-inline constexpr Index widest_vector = 8;
-
-/// A stride for rows of `length`: whole cache lines, and an odd number of them, so that a column
-/// spreads over all the cache's sets.
-constexpr Index padded(Index length) {
-  return (divide_up(length, widest_vector) | 1) * widest_vector;
-}
-
-struct Panel {
-  double* data;
-  Index stride;
-
-  double* operator[](Index row) const { return data + row * stride; }
-};
 
 /// A matrix that is read one value at a time, and so may have any strides.
 struct Factor {
@@ -144,6 +127,8 @@ struct Kernels {
   void (*gaspari_cohn)(double* distances, Index count);
   /// Runs `repeats` rounds of independent multiply-adds and returns their flops: the core's peak.
   double (*peak_flops)(Index repeats);
+
+  LaneKernels by_lane;
 };
 
 /// Every target that this processor can run, best first.

@@ -6,12 +6,6 @@
 
 namespace kalmia {
 
-/// Scratch space as row-major rows; its values are unspecified.
-inline Panel scratch_panel(Matrix& storage, Index rows, Index length) {
-  storage.reshape(padded(length), rows);
-  return {storage.data(), storage.rows()};
-}
-
 /// Applies rational functions of A = I + M, for a symmetric positive semi-definite M, without an
 /// eigendecomposition: M is reduced to tridiagonal form, where each pole costs one O(n) solve.
 class ShiftedSolver {

@@ -1,22 +1,92 @@
 #include "filters/local/block.hpp"
 
 namespace kalmia {
+namespace {
+
+/// From a sample of the whole mesh's bundles, so that the answer does not depend on the layout.
+bool numbers_follow_space(const Mesh& mesh, const Geometry& geometry, double radius) {
+  constexpr Index samples = 61;
+  const Index span = std::min(widest_vector, mesh.columns()) - 1;
+  Index compact = 0;
+  for (Index sample = 0; sample < samples; ++sample) {
+    const Index first = (mesh.columns() - span) * sample / samples;
+    double length = 0;
+    for (Index column = first; column < first + span; ++column)
+      length += geometry.distance(mesh.position(column), mesh.position(column + 1));
+    compact += length <= 2 * radius ? 1 : 0;
+  }
+  return 2 * compact > samples;
+}
+
+}  // namespace
 
 Block::Block(Ensemble& ensemble, std::vector<Field> fields, std::vector<std::uint8_t> allowed_types,
-             bool is_vertical, Matrix* local_counts)
+             bool is_vertical, double radius, Matrix* local_counts)
     : ensemble_(ensemble),
       fields_(std::move(fields)),
       allowed_types_(std::move(allowed_types)),
       is_by_level_(is_vertical && grid().has_heights),
+      is_coherent_(grid().mesh && numbers_follow_space(*grid().mesh, layout().geometry, radius)),
       local_counts_(local_counts) {
   for (Index level = 0; level < grid().levels; ++level) {
     for (const Field& field : fields_) first_rows_.push_back(layout().row(field, 0, level));
   }
+  for (Index row = 0; row < rows(); ++row) parcel_rows_.push_back(row);
 }
 
 bool Block::is_live(Index column) const {
   return std::ranges::any_of(first_rows_,
                              [&](Index first) { return layout().is_missing[first + column] == 0; });
+}
+
+void Block::shape_bundle(Index lanes, Bundle& bundle) const {
+  bundle.levels = levels();
+  bundle.positions.clear();
+  bundle.is_missing.reshape(lanes, rows());
+  bundle.heights.reshape(lanes, levels());
+  bundle.counts.reshape(lanes, levels());
+  std::ranges::fill(bundle.is_missing.values(), 1);
+  std::ranges::fill(bundle.heights.values(), absent);
+  std::ranges::fill(bundle.counts.values(), 0);
+}
+
+void Block::open_bundle(Range columns, Index lanes, Bundle& bundle) const {
+  shape_bundle(lanes, bundle);
+  bundle.values = {&ensemble_.values(columns.begin, 0),
+                   first_rows_.data(),
+                   members(),
+                   ensemble_.values.rows(),
+                   1,
+                   columns.size()};
+  for (Index row = 0; row < rows(); ++row)
+    std::copy_n(&layout().is_missing[first_rows_[row] + columns.begin], columns.size(),
+                &bundle.is_missing(0, row));
+  for (Index c = 0; c < columns.size(); ++c) {
+    bundle.positions.push_back(grid().position(columns.begin + c));
+    for (Index level = 0; level < levels(); ++level)
+      bundle.heights(c, level) = height(columns.begin + c, level);
+  }
+}
+
+void Block::open_bundle(double* parcel, Index columns, Index lanes, Bundle& bundle) const {
+  shape_bundle(lanes, bundle);
+  bundle.values = {parcel, parcel_rows_.data(), members(), stride(), column_size(), columns};
+  for (Index c = 0; c < columns; ++c) {
+    const Column packed = column(parcel, c);
+    bundle.positions.push_back(position(parcel, c));
+    for (Index row = 0; row < rows(); ++row)
+      bundle.is_missing(c, row) = packed.state.is_missing[row];
+    for (Index level = 0; level < levels(); ++level)
+      bundle.heights(c, level) = packed.heights[level];
+  }
+}
+
+void Block::record_counts(Range columns, const Bundle& bundle) const {
+  const Index per_level = rows() / levels();
+  for (Index row = 0; row < rows() && local_counts_ != nullptr; ++row) {
+    std::copy_n(bundle.counts.column(row / per_level).data(), columns.size(),
+                &(*local_counts_)(first_rows_[row] + columns.begin, 0));
+  }
 }
 
 Index Block::parcel_columns() const {
@@ -71,6 +141,9 @@ Position Block::position(const double* parcel, Index index) const {
 std::vector<Block> make_blocks(std::span<Ensemble* const> targets,
                                const std::vector<ObservationType>& types,
                                const Localization& localization, Matrix* local_counts) {
+  double radius = 0;
+  for (const ObservationType& type : types)
+    radius = std::max(radius, localization.reach_of(type.name).radius);
   std::vector<Block> blocks;
   for (Ensemble* target : targets) {
     std::map<std::pair<Index, std::vector<std::uint8_t>>, std::vector<Field>> groups;
@@ -83,7 +156,8 @@ std::vector<Block> make_blocks(std::span<Ensemble* const> targets,
       groups[{field.grid, allowed}].push_back(field);
     }
     for (const auto& [key, fields] : groups)
-      blocks.emplace_back(*target, fields, key.second, localization.is_vertical(), local_counts);
+      blocks.emplace_back(*target, fields, key.second, localization.is_vertical(), radius,
+                          local_counts);
     local_counts = nullptr;
   }
   return blocks;

@@ -12,7 +12,7 @@ namespace kalmia {
 class Block {
  public:
   Block(Ensemble& ensemble, std::vector<Field> fields, std::vector<std::uint8_t> allowed_types,
-        bool is_vertical, Matrix* local_counts);
+        bool is_vertical, double radius, Matrix* local_counts);
 
   const GridShare& grid() const { return layout().grid_of(fields_[0]); }
   const Layout& layout() const { return *ensemble_.layout; }
@@ -30,6 +30,13 @@ class Block {
   /// Whether a column has any value that may change.
   bool is_live(Index column) const;
 
+  /// Whether columns with neighbouring numbers share most observations. Alike on every rank.
+  bool is_coherent() const { return is_coherent_; }
+  /// Of at most `lanes` columns: this rank's own, or the first of a parcel.
+  void open_bundle(Range columns, Index lanes, Bundle& bundle) const;
+  void open_bundle(double* parcel, Index columns, Index lanes, Bundle& bundle) const;
+  void record_counts(Range columns, const Bundle& bundle) const;
+
   /// As many as keep a parcel in the second-level cache.
   Index parcel_columns() const;
   Index parcel_size(Index columns) const { return columns * column_size(); }
@@ -41,6 +48,7 @@ class Block {
  private:
   /// After the members come these rows.
   enum Extra : Index { missing_row, height_row, count_row, position_row, extra_rows };
+  void shape_bundle(Index lanes, Bundle& bundle) const;
   Index stride() const { return padded(rows()); }
   Index column_size() const { return ((members() + extra_rows) | 1) * stride(); }
   Index offset(Extra row) const { return (members() + row) * stride(); }
@@ -49,8 +57,10 @@ class Block {
   std::vector<Field> fields_;
   std::vector<std::uint8_t> allowed_types_;
   bool is_by_level_;
+  bool is_coherent_;
   Matrix* local_counts_;
-  std::vector<Index> first_rows_;  // in the ensemble, of each row of the first column
+  std::vector<Index> first_rows_;   // in the ensemble, of each row of the first column
+  std::vector<Index> parcel_rows_;  // the same in a parcel
 };
 
 /// The same on every rank, but for the columns.

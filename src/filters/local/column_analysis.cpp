@@ -21,9 +21,7 @@ void ColumnAnalysis::find_layers() {
   layers_.assign(1, {0, std::ssize(nearby_)});
   if (column_.levels == 1 && std::isnan(column_.heights[0])) return;
   for (Index i = 1; i < std::ssize(nearby_); ++i) {
-    const Pooled& a = *nearby_[i - 1].observation;
-    const Pooled& b = *nearby_[i].observation;
-    if (a.height == b.height && a.reach.vertical_radius == b.reach.vertical_radius) continue;
+    if (nearby_[i - 1].observation->shares_layer_with(*nearby_[i].observation)) continue;
     layers_.back().end = i;
     layers_.push_back({i, std::ssize(nearby_)});
   }
@@ -86,7 +84,7 @@ void ColumnAnalysis::add_domain(Index level) {
   const Index per_level = column_.state.rows / column_.levels;
   Range rows{level * per_level, (level + 1) * per_level};
   while (rows.size() > 0 && column_.state.is_missing[rows.end - 1] != 0) --rows.end;
-  if (rows.size() == 0) return;
+  if (rows.size() == 0 || column_.counts[level] > 0) return;
 
   weigh_layers(level);
   const Index first = taken_count_;
@@ -109,8 +107,8 @@ void ColumnAnalysis::add_domain(Index level) {
   const Index* const taken = taken_.data();
   const double* const factors = factors_.data();
   double trace = 0;
-  for (Index k = first, end = taken_count_; k < end;
-       ++k) {  // through locals, which a byte's store cannot change
+  // Through locals, which a byte's store cannot change.
+  for (Index k = first, end = taken_count_; k < end; ++k) {
     const auto [observation, root] = nearby[taken[k]];
     reached[observation - entries] = 1;
     trace += square(root * factors[k]) * observation->squared_norm;

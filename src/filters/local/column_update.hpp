@@ -10,7 +10,9 @@ struct Column {
   DomainState state;
   Index levels;
   const double* heights;  ///< NaN for a level that has none
-  double* counts;         ///< for each level, set to the number of observations, if it used any
+  /// For each level, set to the number of observations if it used any. One that has a count already
+  /// has been analysed in a bundle.
+  double* counts;
 };
 
 /// What a filter does to a column. Each thread has its own, whose results depend on the column

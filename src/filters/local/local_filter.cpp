@@ -72,12 +72,15 @@ void LocalFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& ob
   const Matrix swept = options_.serial ? sweep_observations(layout, pool, observations, members,
                                                             localization_, options_.serial, step)
                                        : Matrix();
+  const Kernels& kernels = options_.kernels != nullptr ? *options_.kernels : best_kernels();
   const auto make_update = [&]() -> std::unique_ptr<ColumnUpdate> {
     if (!options_.serial)
       return std::make_unique<ColumnAnalysis>(pool, localization_.vertical, options_, members);
-    return std::make_unique<SerialColumn>(
-        pool, swept, localization_.vertical,
-        options_.kernels != nullptr ? *options_.kernels : best_kernels());
+    return std::make_unique<SerialColumn>(pool, swept, localization_.vertical, kernels);
+  };
+  const auto make_bundles = [&]() -> std::unique_ptr<BundleAnalysis> {
+    if (!BundleAnalysis::suits(options_)) return nullptr;
+    return std::make_unique<BundleAnalysis>(pool, localization_.vertical, kernels, members);
   };
   const SerialBlas serial;
   const int threads = layout.rows() * members > 20000 ? step.threads : 1;
@@ -85,7 +88,7 @@ void LocalFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& ob
   workers.reserve(threads);
   for (int thread = 0; thread < threads; ++thread)
     workers.emplace_back(NeighbourSearch(pool, layout.geometry, localization_.horizontal),
-                         make_update());
+                         make_update(), make_bundles());
   std::exception_ptr thrown;  // the loans are settled even then: other ranks wait for them
   const auto attempt = [&](const std::function<void()>& work) {
     try {

@@ -1,7 +1,5 @@
 #include "filters/local/neighbours.hpp"
 
-#include "linalg/shifted_solver.hpp"
-
 namespace kalmia {
 
 void NeighbourSearch::move_anchor(std::span<const Position> positions,
@@ -14,6 +12,10 @@ void NeighbourSearch::move_anchor(std::span<const Position> positions,
   }
   anchored_types_ = &is_allowed;
   pool_.index().within(anchor_, pool_.widest_radius() + margin(), candidates_);
+  prepare_candidates(is_allowed);
+}
+
+void NeighbourSearch::prepare_candidates(const std::vector<std::uint8_t>& is_allowed) {
   for (const Index i : candidates_) __builtin_prefetch(&pool_.entries()[i].site);
   std::erase_if(candidates_, [&](Index i) { return is_allowed[pool_.entries()[i].type] == 0; });
   const Panel sites = scratch_panel(sites_, 4, std::ssize(candidates_));
@@ -24,28 +26,83 @@ void NeighbourSearch::move_anchor(std::span<const Position> positions,
   }
 }
 
+void NeighbourSearch::weigh_candidates(Position position, double* roots) {
+  static const Kernels& kernels = best_kernels();
+  const Index count = std::ssize(candidates_);
+  const Site site = geometry_.site(position);
+  const auto period = [](double given) { return given > 0 ? given : infinity; };
+  const Metric metric{geometry_.is_sphere ? earth_radius_km : 0, period(geometry_.period_x),
+                      period(geometry_.period_y)};
+  kernels.distance_fractions(metric, site.data(), {sites_.data(), sites_.rows()}, count, roots);
+  taper_.apply(roots, count);
+  kernels.square_roots(roots, count);
+}
+
+// One query serves each run of columns that lie close together: all, but at the end of a grid's
+// row.
+const LaneWeights& NeighbourSearch::around_all(const Bundle& bundle,
+                                               const std::vector<std::uint8_t>& is_allowed,
+                                               const Kernels& kernels) {
+  const Index columns = std::ssize(bundle.positions);
+  std::array<Embedded, widest_vector> points{};
+  std::ranges::transform(bundle.positions, points.begin(),
+                         [&](Position p) { return geometry_.embed(p); });
+  anchored_types_ = nullptr;
+  candidates_.clear();
+  for (Range run{0, 0}; run.end < columns; run.begin = run.end) {
+    while (run.end < columns &&
+           embedded_distance(points[run.begin], points[run.end]) <= 2 * pool_.widest_radius())
+      ++run.end;
+    Embedded middle{};
+    for (int axis = 0; axis < 4; ++axis)
+      middle[axis] = (points[run.begin][axis] + points[run.end - 1][axis]) / 2;
+    double extent = 0;
+    for (Index c = run.begin; c < run.end; ++c)
+      extent = std::max(extent, embedded_distance(middle, points[c]));
+    pool_.index().within(middle, pool_.widest_radius() + extent, more_);
+    merged_.clear();
+    std::ranges::set_union(candidates_, more_, std::back_inserter(merged_));
+    std::swap(candidates_, merged_);
+  }
+  prepare_candidates(is_allowed);
+
+  const Index count = std::ssize(candidates_);
+  if (!shared_) shared_.emplace(kernels);
+  shared_->clear(count);
+  if (count == 0) return *shared_;
+  const Panel roots = scratch_panel(weights_, columns, count);
+  for (Index c = 0; c < columns; ++c) weigh_candidates(bundle.positions[c], roots[c]);
+  by_candidate_.reshape(kernels.lanes, round_up(count, widest_vector));
+  kernels.by_lane.interleave(roots, columns, count, by_candidate_.data());
+  std::array<double, widest_vector> ones{};
+  ones.fill(1);
+  shared_->add(candidates_, by_candidate_.data(), ones.data());
+  return *shared_;
+}
+
+std::span<const Weighted> NeighbourSearch::around_lane(Index lane) {
+  return with_weight(&weights_(0, lane));
+}
+
 std::span<const Weighted> NeighbourSearch::around(std::span<const Position> positions,
                                                   const std::vector<std::uint8_t>& is_allowed) {
-  static const Kernels& kernels = best_kernels();
   if (anchored_types_ != &is_allowed ||
       embedded_distance(anchor_, geometry_.embed(positions[0])) > margin())
     move_anchor(positions, is_allowed);
   const Index count = std::ssize(candidates_);
   if (count == 0) return {};
   double* const weights = scratch_panel(weights_, 1, count).data;
-  const Site site = geometry_.site(positions[0]);
-  const auto period = [](double given) { return given > 0 ? given : infinity; };
-  const Metric metric{geometry_.is_sphere ? earth_radius_km : 0, period(geometry_.period_x),
-                      period(geometry_.period_y)};
-  kernels.distance_fractions(metric, site.data(), {sites_.data(), sites_.rows()}, count, weights);
-  taper_.apply(weights, count);
-  kernels.square_roots(weights, count);
+  weigh_candidates(positions[0], weights);
+  return with_weight(weights);
+}
 
+std::span<const Weighted> NeighbourSearch::with_weight(const double* roots) {
+  const Index count = std::ssize(candidates_);
   found_.resize(std::max(found_.size(), candidates_.size()));
   std::size_t kept = 0;
   for (Index c = 0; c < count; ++c) {  // without a branch, which would be mispredicted
-    found_[kept] = {&pool_.entries()[candidates_[c]], weights[c]};
-    kept += weights[c] > 0 ? 1 : 0;
+    found_[kept] = {&pool_.entries()[candidates_[c]], roots[c]};
+    kept += roots[c] > 0 ? 1 : 0;
   }
   return {found_.data(), kept};
 }

@@ -38,16 +38,11 @@ void ObservationSpace::open(std::span<const Weighted> observations, DomainState 
 }
 
 /// g(λ) = (f(1 + λ) − 1) / λ has the poles of f.
-const PoleSum& ObservationSpace::poles(double bound) {
+const PoleSum& ObservationSpace::poles(double bound) const {
   static const PoleSum half_gain{{0}, {-0.5}};
   static const PoleSum full_gain{{0}, {-1}};
   if (scheme_ != Scheme::square_root) return scheme_ == Scheme::half_gain ? half_gain : full_gain;
-  const PoleSum& f = inverse_root_poles(bound);
-  if (std::exchange(poles_source_, &f) != &f) {
-    poles_ = f;
-    for (std::size_t j = 0; j < f.shifts.size(); ++j) poles_.weights[j] /= -(1 + f.shifts[j]);
-  }
-  return poles_;
+  return inverse_root_quotient_poles(bound);
 }
 
 void ObservationSpace::taper_gram(std::span<const Index> taken, const double* factors,

@@ -22,7 +22,7 @@ class ObservationSpace {
   void close();
 
  private:
-  const PoleSum& poles(double bound);
+  const PoleSum& poles(double bound) const;
   void taper_gram(std::span<const Index> taken, const double* factors, Panel tapered) const;
 
   const Kernels& kernels_;
@@ -35,8 +35,7 @@ class ObservationSpace {
   double* means_ = nullptr;
   double* new_means_ = nullptr;
   std::vector<ScaledRow> scaled_;
-  PoleSum poles_;
-  const PoleSum* poles_source_ = nullptr;
+
   Matrix s_storage_, transposed_storage_, gram_storage_, state_storage_, system_storage_,
       block_storage_;
 };

@@ -22,6 +22,11 @@ struct Pooled {
   Site site;
   Index type;
   Index origin;  ///< its record on this rank, or past those, its place in the halo
+
+  /// Whether their vertical weights are the same everywhere.
+  bool shares_layer_with(const Pooled& other) const {
+    return height == other.height && reach.vertical_radius == other.reach.vertical_radius;
+  }
 };
 
 /// The used observations within reach of some boxes: this rank's own and its halo. They are ordered

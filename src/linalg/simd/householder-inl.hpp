@@ -4,6 +4,9 @@
 HWY_BEFORE_NAMESPACE();
 namespace kalmia::HWY_NAMESPACE {
 
+/// A squared norm that does not matter beside the identity that A is added to.
+inline constexpr double negligible = 1e-200;
+
 /// One sweep over the matrix does both halves of a step: it applies the previous reflector,
 /// A −= v wᵀ + w vᵀ, and multiplies by the next, product = A u.
 struct Sweep {
@@ -68,7 +71,6 @@ struct SweepBlockRow {
 /// Works from the last row up, so that the part still to be reduced stays aligned at the origin.
 /// Reflector m is I − tau[m] u uᵀ, with u in the first m values of row m and a zero after them.
 inline void tridiagonalize(Panel a, Index n, Tridiagonal t, Panel scratch) {
-  constexpr double negligible = 1e-200;  // beside the identity that A is added to
   double* const w = scratch[0];
   std::fill_n(w, round_up(n, lanes), 0.);
   const double* v = w;

@@ -16,6 +16,10 @@ HWY_INLINE Vector load(const double* from) { return hn::LoadU(Tag(), from); }
 HWY_INLINE void store(Vector value, double* to) { hn::StoreU(value, Tag(), to); }
 HWY_INLINE double total(Vector value) { return hn::GetLane(hn::SumOfLanes(Tag(), value)); }
 
+/// For arrays whose entries are whole vectors.
+HWY_INLINE Vector at(const double* entries, Index i) { return load(entries + i * lanes); }
+HWY_INLINE void put(Vector value, double* entries, Index i) { store(value, entries + i * lanes); }
+
 HWY_INLINE auto first_lanes(Index count) {
   return hn::Lt(hn::Iota(Tag(), 0), splat(static_cast<double>(count)));
 }

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <array>
+
+#include "filters/local/lane_spaces.hpp"
+#include "filters/local/options.hpp"
+
+namespace kalmia {
+
+/// Analyses those domains of a bundle whose matrices are small, one to a lane. Which they are, and
+/// each one's result, depend on that domain alone.
+class BundleAnalysis {
+ public:
+  BundleAnalysis(const Pool& pool, const Taper& vertical, const Kernels& kernels, Index members);
+
+  /// Whether the options ask for the analysis that this class makes.
+  static bool suits(const LocalOptions& options);
+  const Kernels& kernels() const { return kernels_; }
+
+  /// Sets the counts of the domains that it analyses, and flags the observations that they use.
+  /// Returns whether it has left any to a ColumnAnalysis.
+  bool analyse(Bundle& bundle, const LaneWeights& nearby, std::span<std::uint8_t> is_reached);
+
+ private:
+  using Lanes = std::array<double, widest_vector>;
+
+  void find_layers(const LaneWeights& nearby);
+  void weigh_level(const LaneWeights& nearby, const double* heights, const Lanes& is_live);
+  /// Null for a domain that is too large, or too ill-conditioned.
+  LaneSpace* choose_space(double observations, double trace, Index rows);
+  void update_rows(LaneSpace& space, const Bundle& bundle, Range rows, const Lanes& is_chosen);
+
+  const Pool& pool_;
+  const Taper& vertical_;
+  const Kernels& kernels_;
+  Index members_;
+  LaneEnsembleSpace ensemble_space_;
+  LaneObservationSpace observation_space_;
+
+  std::vector<Range>
+      layers_;  // runs of the nearby observations with one height and vertical radius
+
+  LaneWeights of_level_, chosen_;
+  std::vector<double> norms_;
+  Matrix layer_roots_, anomalies_;
+};
+
+}  // namespace kalmia

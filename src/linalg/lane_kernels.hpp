@@ -1,0 +1,74 @@
+#pragma once
+// Kernels that solve one small problem in each SIMD lane, so that nothing waits on a horizontal sum
+// or a square root. Each entry of an array here is a whole vector, and lengths count entries.
+// A problem that is padded with zeros to the order of its neighbours keeps every bit of its result.
+
+#include "linalg/panel.hpp"
+
+namespace kalmia {
+
+/// A = Q T Qᵀ. Reflector m is I − tau[m] u uᵀ, with u in the first m entries of row m, then a zero.
+struct LaneReduction {
+  Panel reflectors;
+  Index order;
+  double* diagonal;
+  double* off_diagonal;
+  double* tau;
+};
+
+/// T + shift = L D Lᵀ, with a column for each pole: −L below its diagonal, and weight / D.
+struct LaneFactors {
+  Panel multipliers;
+  Panel gains;
+  Index order;
+  Index poles;
+};
+
+/// Members in the ensemble's own memory: first[rows[row] + member × member_stride + lane ×
+/// lane_stride], for the lanes that are present.
+struct LaneMembers {
+  double* first;
+  const Index* rows;
+  Index members;
+  Index member_stride;
+  Index lane_stride;
+  Index present;
+};
+
+struct LaneKernels {
+  /// Reduces the lower triangle in `reflectors`, and bounds T's eigenvalues. `scratch` has two
+  /// rows.
+  void (*tridiagonalize)(LaneReduction a, Panel scratch, double* bound);
+  /// B = QᵀB, or B = QB.
+  void (*reflect)(LaneReduction a, Panel b, Index width, bool transposed);
+  /// F = Q F Qᵀ, from its lower triangle to the whole. `scratch` has two rows.
+  void (*reflect_both_sides)(LaneReduction a, Panel f, Panel scratch);
+
+  void (*factor)(LaneReduction a, const double* shifts, const double* weights, LaneFactors factors);
+  /// X = Σ weight (T + shift)⁻¹ B. `scratch` has a row of poles for each row of T.
+  void (*solve)(LaneFactors factors, Panel b, Index width, Panel x, Panel scratch);
+  /// The lower triangle of F = Σ weight (T + shift)⁻¹. It overwrites the gains.
+  void (*sum_inverses)(LaneFactors factors, Panel f);
+  /// C = AB, for A of rows × inner and B of inner × width.
+  void (*multiply)(Panel a, Index rows, Index inner, Panel b, Index width, Panel c);
+
+  /// Puts plain rows into the first lanes, and zeros into the others. `to` has room for `length`
+  /// rounded up to vectors.
+  void (*interleave)(Panel from, Index rows, Index length, double* to);
+  /// Copies the roots times `factors`, and their names, where some lane is not zero. Returns how
+  /// many those are.
+  Index (*select)(const double* roots, const Index* names, Index count, const double* factors,
+                  double* kept_roots, Index* kept_names);
+  /// Counts the roots that are not zero, and sums root² × norm, with one plain norm for each.
+  void (*tally)(const double* roots, const double* norms, Index count, double* counts,
+                double* traces);
+  /// weighted[i][j] = roots[i]² × y[i][j], for plain values y, and a width of at most 3.
+  void (*weigh)(const double* roots, Panel y, Index count, Index width, Panel weighted);
+
+  /// The means of some rows, and anomalies[member][row].
+  void (*centre)(LaneMembers from, Index rows, double* means, Panel anomalies);
+  /// Writes anomalies + means, where the mean is not NaN.
+  void (*restore)(Panel anomalies, const double* means, Index rows, LaneMembers to);
+};
+
+}  // namespace kalmia

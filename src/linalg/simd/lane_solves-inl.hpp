@@ -1,0 +1,137 @@
+// Sums of shifted tridiagonal solves, and products, with one matrix in each lane.
+// Part of kernels.cpp, which includes it once for each target.
+
+HWY_BEFORE_NAMESPACE();
+namespace kalmia::HWY_NAMESPACE::by_lane {
+
+/// This many recurrences side by side hide each other's latency.
+inline constexpr int poles_at_once = 8;
+
+inline void factor(LaneReduction a, const double* shifts, const double* weights,
+                   LaneFactors factors) {
+  for (Index i = 0; i < a.order; ++i) {
+    for (Index s = 0; s < factors.poles; ++s) {
+      Vector pivot = at(a.diagonal, i) + at(shifts, s);
+      if (i > 0)
+        pivot = hn::MulAdd(at(factors.multipliers[i - 1], s), at(a.off_diagonal, i - 1), pivot);
+      const Vector reciprocal = splat(1) / pivot;
+      put(hn::Neg(at(a.off_diagonal, i) * reciprocal), factors.multipliers[i], s);
+      put(at(weights, s) * reciprocal, factors.gains[i], s);
+    }
+  }
+}
+
+struct SolvePoles {
+  template <int Poles>
+  static HWY_NOINLINE void run(LaneFactors factors, Index first, Panel b, Panel x, Panel halfway) {
+    Vector carried[Poles];
+    for (int s = 0; s < Poles; ++s) carried[s] = zero();
+    for (Index i = 0; i < factors.order; ++i) {
+      const double* const multipliers = factors.multipliers[std::max<Index>(i - 1, 0)];
+      const Vector right = load(b[i]);
+      for (int s = 0; s < Poles; ++s) {
+        carried[s] = hn::MulAdd(at(multipliers, first + s), carried[s], right);
+        put(carried[s] * at(factors.gains[i], first + s), halfway[i], s);
+      }
+    }
+    for (int s = 0; s < Poles; ++s) carried[s] = zero();
+    for (Index i = factors.order - 1; i >= 0; --i) {
+      Vector sum = first == 0 ? zero() : load(x[i]);
+      for (int s = 0; s < Poles; ++s) {
+        carried[s] =
+            hn::MulAdd(at(factors.multipliers[i], first + s), carried[s], at(halfway[i], s));
+        sum = sum + carried[s];
+      }
+      store(sum, x[i]);
+    }
+  }
+};
+
+inline void solve(LaneFactors factors, Panel b, Index width, Panel x, Panel scratch) {
+  for (Index s = 0; s < factors.poles; s += poles_at_once) {
+    for (Index c = 0; c < width; ++c) {
+      run_with<SolvePoles, poles_at_once>(factors.poles - s, factors, s,
+                                          Panel{b.data + c * lanes, b.stride},
+                                          Panel{x.data + c * lanes, x.stride}, scratch);
+    }
+  }
+}
+
+/// Each entry of a tridiagonal matrix's inverse is a multiplier times the entry to its right.
+/// Far from the diagonal they would decay into denormal numbers, which are slow. So they are kept
+/// above a floor, and what is near that is then dropped, as a pole of no weight must leave no
+/// trace.
+struct SumInverses {
+  template <int Poles>
+  static HWY_NOINLINE void run(LaneFactors factors, Index first, Panel f) {
+    const Vector floor = splat(1e-150);
+    const Vector least = splat(1e-120);
+    for (Index i = 0; i < factors.order; ++i) {
+      Vector entries[Poles];
+      for (int s = 0; s < Poles; ++s) entries[s] = at(factors.gains[i], first + s);
+      for (Index j = i; j >= 0; --j) {
+        const double* const multipliers = factors.multipliers[std::max<Index>(j - 1, 0)];
+        Vector sum = first == 0 ? zero() : at(f[i], j);
+        for (int s = 0; s < Poles; ++s) {
+          sum = sum + entries[s];
+          entries[s] = hn::MulAdd(entries[s], at(multipliers, first + s), floor);
+        }
+        put(hn::IfThenElseZero(hn::Gt(hn::Abs(sum), least), sum), f[i], j);
+      }
+    }
+  }
+};
+
+inline void sum_inverses(LaneFactors factors, Panel f) {
+  for (Index i = factors.order - 2; i >= 0; --i) {  // the gains become the inverses' diagonals
+    for (Index s = 0; s < factors.poles; ++s) {
+      const Vector multiplier = at(factors.multipliers[i], s);
+      put(hn::MulAdd(multiplier * multiplier, at(factors.gains[i + 1], s), at(factors.gains[i], s)),
+          factors.gains[i], s);
+    }
+  }
+  for (Index s = 0; s < factors.poles; s += poles_at_once)
+    run_with<SumInverses, poles_at_once>(factors.poles - s, factors, s, f);
+}
+
+template <int Rows>
+struct MultiplyBlock {
+  template <int Columns>
+  static HWY_INLINE void run(Panel a, Index inner, Panel b, Panel c) {
+    Vector sums[Rows][Columns];
+    for (int r = 0; r < Rows; ++r) {
+      for (int j = 0; j < Columns; ++j) sums[r][j] = zero();
+    }
+    for (Index k = 0; k < inner; ++k) {
+      Vector right[Columns];
+      for (int j = 0; j < Columns; ++j) right[j] = at(b[k], j);
+      for (int r = 0; r < Rows; ++r) {
+        const Vector left = at(a[r], k);
+        for (int j = 0; j < Columns; ++j) sums[r][j] = hn::MulAdd(left, right[j], sums[r][j]);
+      }
+    }
+    for (int r = 0; r < Rows; ++r) {
+      for (int j = 0; j < Columns; ++j) put(sums[r][j], c[r], j);
+    }
+  }
+};
+
+template <int Rows>
+HWY_NOINLINE void multiply_rows(Panel a, Range rows, Index inner, Panel b, Index width, Panel c) {
+  constexpr int most = lanes == 8 || Rows == 1 ? 6 : 3;
+  for (Index i = rows.begin; i < rows.end; i += Rows) {
+    for (Index j = 0; j < width; j += most) {
+      run_with<MultiplyBlock<Rows>, most>(width - j, Panel{a[i], a.stride}, inner,
+                                          Panel{b.data + j * lanes, b.stride},
+                                          Panel{c[i] + j * lanes, c.stride});
+    }
+  }
+}
+
+inline void multiply(Panel a, Index rows, Index inner, Panel b, Index width, Panel c) {
+  multiply_rows<4>(a, {0, rows / 4 * 4}, inner, b, width, c);
+  multiply_rows<1>(a, {rows / 4 * 4, rows}, inner, b, width, c);
+}
+
+}  // namespace kalmia::HWY_NAMESPACE::by_lane
+HWY_AFTER_NAMESPACE();
