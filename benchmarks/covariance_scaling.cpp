@@ -1,9 +1,10 @@
-// The Kalman filter or 4D-Var on the transport model, on 1, 2, 4, ... of the ranks. For 4D-Var it
-// counts what the ranks send, beside the surface-to-volume model of the tiles.
-// Usage: mpiexec -n W benchmark_covariance_scaling kf|4dvar [LONGITUDES [CYCLES]]
+// The Kalman filter or 4D-Var on the transport model, on some of the ranks: by default 1, 2, 4, ...
+// For 4D-Var it counts what the ranks send, beside the surface-to-volume model of the tiles.
+// Usage: mpiexec -n W benchmark_covariance_scaling kf|4dvar [LONGITUDES [CYCLES [RANKS...]]]
 
 #include <fmt/core.h>
 
+#include <cmath>
 #include <cstdio>
 
 #include "core/timers.hpp"
@@ -47,7 +48,8 @@ double halo_values(const Communicator& comm, Index columns, Index rows) {
 }
 
 /// Prints one row, and returns its seconds.
-double run(const Communicator& comm, bool is_kf, Index columns, Index cycles, double one_rank) {
+double run(const Communicator& comm, bool is_kf, Index columns, Index cycles,
+           double first_seconds) {
   const Index rows = 1 + columns * 5 / 8;
   Config config;
   config.parse("grid.geometry = 'sphere'\ntwin.enabled = true\noutput.quiet = true")
@@ -73,9 +75,9 @@ double run(const Communicator& comm, bool is_kf, Index columns, Index cycles, do
   const double seconds = comm.max(start == 0 ? 0 : wall_seconds() - start) / double(cycles);
   std::array bytes = meter.bytes;
   comm.reduce(bytes, MPI_SUM);
-  std::string row =
-      fmt::format("| {} | {:.3f} | {:.2f} | {:.6f} |", comm.size(), seconds,
-                  comm.size() == 1 ? 1 : one_rank / seconds, da.statistic("rmse.analysis"));
+  std::string row = fmt::format("| {} | {:.3f} | {:.2f} | {:.6f} |", comm.size(), seconds,
+                                std::isnan(first_seconds) ? 1 : first_seconds / seconds,
+                                da.statistic("rmse.analysis"));
   if (!is_kf) {
     // Each iteration runs the tangent and the adjoint. Each nonlinear run of an analysis has one
     // adjoint run, and the first analysis tests both. The forecasts are of the state and the truth.
@@ -110,12 +112,16 @@ int main(int argc, char** argv) try {
                    : " Iterations | Surface / volume | Model: states sent a step | "
                      "Library: states sent an iteration |\n|---|---|---|---|---|---|---|---|");
   }
-  double one_rank = 0;
-  for (int ranks = 1; ranks < 2 * world.size(); ranks *= 2) {
+  std::vector<int> rank_counts;
+  for (int i = 4; i < argc; ++i) rank_counts.push_back(std::atoi(argv[i]));
+  for (int ranks = 1; argc <= 4 && ranks < 2 * world.size(); ranks *= 2)
+    rank_counts.push_back(ranks);
+  double first_seconds = absent;
+  for (const int ranks : rank_counts) {
     const Communicator part = world.split(world.rank() < ranks ? 0 : 1);
     if (world.rank() < ranks) {
-      const double seconds = run(part, method == "kf", columns, cycles, one_rank);
-      if (ranks == 1) one_rank = seconds;
+      const double seconds = run(part, method == "kf", columns, cycles, first_seconds);
+      if (std::isnan(first_seconds)) first_seconds = seconds;
     }
     world.barrier();
   }

@@ -1,113 +1,17 @@
 // The tuned local analysis against its plain twin, an SVD and closed forms, on every SIMD target.
 
 #include <catch2/catch.hpp>
-#include <numeric>
 
 #include "filters/global_filter.hpp"
-#include "filters/local/local_filter.hpp"
+#include "filters/problem.hpp"
 #include "linalg/inverse_root.hpp"
-#include "linalg/kernels.hpp"
 #include "linalg/moments.hpp"
 #include "linalg/normal.hpp"
-#include "support/testing.hpp"
 
 using namespace kalmia;
 using namespace kalmia::testing;
 
 namespace {
-
-struct Problem {
-  Index members = 12;
-  Index nx = 9;
-  Index ny = 3;
-  Index levels = 4;
-  Index fields = 2;
-  Index observations = 60;
-  double radius = 4;
-  double vertical_radius = 2.5;
-  double error_sd = 0.5;
-  double scale = 1;     // of all values and errors
-  double spread = 1;    // of the members, in units of `scale`
-  double crowding = 1;  // the power of a uniform number that gives an observation's y
-  bool is_on_levels = true;
-  bool has_land = false;
-  Index copies = 1;  // of each observation
-  Index seed = 1;
-
-  double member_value(Index member, Index row) const {
-    return scale * (3 + spread * RandomStream(seed, 0, "state").normal(member, row));
-  }
-
-  /// Unevenly shared, with nothing on the second of three or more ranks.
-  Ensemble ensemble(const Communicator& comm) const {
-    const auto axis = [](Index size) {
-      std::vector<double> values(size);
-      std::iota(values.begin(), values.end(), 0.);
-      return values;
-    };
-    GridShare grid{
-        make_rectilinear_mesh({}, axis(nx), axis(ny)), {}, levels, axis(levels), false, true};
-    for (Index column = 0; column < nx * ny; ++column) {
-      const Index owner = owner_of(nx * ny, comm.size(), column);
-      if ((owner == 1 && comm.size() > 2 ? 0 : owner) == comm.rank())
-        grid.numbers.push_back(column);
-    }
-    const auto layout = std::make_shared<Layout>(Layout{comm, {}, {grid}});
-    for (Index field = 0; field < fields; ++field) layout->add_field({std::to_string(field)});
-    Ensemble state(layout, members);
-    Index row = 0;
-    for (const Index number : layout->global_rows()) {
-      layout->is_missing[row] = has_land && number % 7 < 2 ? 1 : 0;
-      for (Index m = 0; m < members; ++m)
-        state.values(row, m) =
-            layout->is_missing[row] != 0 ? -1e30 * double(m) : member_value(m, number);
-      ++row;
-    }
-    return state;
-  }
-
-  ObservationSet observe(const Communicator& comm) const {
-    const RandomStream random(seed, 0, "observations");
-    const Range mine = share_of(observations * copies, comm.size(), comm.rank());
-    ObservationSet set{{{"a", "0"}, {"b", "0"}}, {}, Matrix(members, mine.size())};
-    for (Index number = mine.begin; number < mine.end; ++number) {
-      const Index i = number / copies;
-      const double x = random.uniform(0, i) * double(nx);
-      const double y = std::pow(random.uniform(1, i), crowding) * double(ny);
-      const double z = random.uniform(2, i) * double(levels);
-      const Index row = Index(x) + nx * (Index(y) + ny * Index(z));
-      for (Index m = 0; m < members; ++m)
-        set.predicted(m, set.size()) =
-            member_value(m, row) + 0.3 * (member_value(m, -1 - i) - 3 * scale);
-      set.records.push_back({.number = number,
-                             .x = x,
-                             .y = y,
-                             .z = i % 11 == 10   ? absent
-                                  : is_on_levels ? std::floor(z)
-                                                 : z,
-                             .value = scale * (3 + random.normal(3, i)),
-                             .error_sd = scale * error_sd,
-                             .type = std::int32_t(i % 2)});
-    }
-    return set;
-  }
-
-  Ensemble analysed_by(Filter& filter, const Communicator& comm, int threads = 1) const {
-    Ensemble state = ensemble(comm);
-    ObservationSet set = observe(comm);
-    const std::array targets{&state};
-    filter.analyse(targets, set, {RandomStream(seed, 1, "noise"), 0, threads});
-    return state;
-  }
-
-  Ensemble analysed(const LocalOptions& options, const Communicator& comm = self(),
-                    int threads = 1) const {
-    Localization localization;
-    localization.reach = {radius, vertical_radius};
-    LocalFilter filter(localization, options);
-    return analysed_by(filter, comm, threads);
-  }
-};
 
 constexpr std::array schemes{Scheme::square_root, Scheme::half_gain, Scheme::perturbed};
 
@@ -119,19 +23,11 @@ void check_against_twin(const Problem& problem, double tolerance = 1e-11) {
               problem.seed);
       CHECK(largest_difference(problem.analysed({.scheme = scheme, .kernels = kernels}).values,
                                expected) <= tolerance * problem.scale);
+      if (scheme != Scheme::square_root) continue;
+      CHECK(largest_difference(problem.analysed({.may_bundle = false, .kernels = kernels}).values,
+                               expected) <= tolerance * problem.scale);
     }
   }
-}
-
-/// The rows of a whole ensemble that this rank's share has.
-Matrix rows_like(const Ensemble& share, const Ensemble& whole) {
-  Matrix rows(share.values.rows(), share.members);
-  Index row = 0;
-  for (const Index number : share.layout->global_rows()) {
-    for (Index m = 0; m < share.members; ++m) rows(row, m) = whole.values(number, m);
-    ++row;
-  }
-  return rows;
 }
 
 }  // namespace
@@ -165,7 +61,8 @@ TEST_CASE("the tuned analysis matches its twin on random shapes") {
                         .vertical_radius = seed % 3 == 0 ? infinity : 0.5 + double(pick(3)),
                         .is_on_levels = seed % 5 < 3,
                         .has_land = seed % 4 == 0,
-                        .seed = seed});
+                        .seed = seed,
+                        .heights_vary = seed % 7 < 2});
   }
 }
 
@@ -276,6 +173,35 @@ TEST_CASE("local results are the same on any ranks and threads, with lent column
     return comm.sum(comm.traffic().bytes);
   };
   if (world().size() > 1) CHECK(bytes_sent(true) > bytes_sent(false) + 100000);
+}
+
+TEST_CASE("a domain's result does not depend on which others share its bundle") {
+  // Crowding mixes the spaces and orders within bundles, and leaves some domains to the other path.
+  for (Problem problem :
+       {Problem{.members = 40, .levels = 13, .vertical_radius = infinity},
+        Problem{.members = 23, .has_land = true, .heights_vary = true},
+        Problem{.members = 75, .levels = 2, .fields = 1},
+        Problem{.members = 75, .levels = 9, .fields = 3, .vertical_radius = infinity},
+        Problem{.members = 9, .error_sd = 4e-3}}) {
+    problem.nx = 10;
+    problem.ny = 12;
+    problem.observations = 250;
+    problem.crowding = 3;
+    const Ensemble plain = problem.analysed({.is_plain = true});
+    for (const Kernels* kernels : supported_kernels()) {
+      CAPTURE(kernels->name, problem.members, problem.levels);
+      problem.shuffle = 1;
+      const Ensemble in_order = problem.analysed({.kernels = kernels});
+      CHECK(largest_difference(in_order.values, plain.values) <
+            (problem.error_sd < 0.1 ? 1e-8 : 1e-11));
+      CHECK(largest_difference(in_order.values,
+                               problem.analysed({.may_bundle = false, .kernels = kernels}).values) >
+            0);
+      problem.shuffle = 49;
+      const Ensemble shuffled = problem.analysed({.kernels = kernels});
+      CHECK(largest_difference(shuffled.values, rows_like(shuffled, in_order)) == 0);
+    }
+  }
 }
 
 TEST_CASE("the approximations are exact in their limits") {

@@ -3,19 +3,18 @@
 namespace kalmia {
 namespace {
 
-/// From a sample of the whole mesh's bundles, so that the answer does not depend on the layout.
+/// Whether a bundle spans no more than a domain's width, but for a few jumps such as the ends of a
+/// grid's rows. From a sample of the whole mesh, so that the answer does not depend on the layout.
 bool numbers_follow_space(const Mesh& mesh, const Geometry& geometry, double radius) {
-  constexpr Index samples = 61;
-  const Index span = std::min(widest_vector, mesh.columns()) - 1;
-  Index compact = 0;
+  const Index samples = std::min<Index>(61, mesh.columns() - 1);
+  const RandomStream random(0, 0, "neighbouring columns");
+  Index short_steps = 0;
   for (Index sample = 0; sample < samples; ++sample) {
-    const Index first = (mesh.columns() - span) * sample / samples;
-    double length = 0;
-    for (Index column = first; column < first + span; ++column)
-      length += geometry.distance(mesh.position(column), mesh.position(column + 1));
-    compact += length <= 2 * radius ? 1 : 0;
+    const auto column = Index(random.uniform(0, sample) * double(mesh.columns() - 1));
+    const double step = geometry.distance(mesh.position(column), mesh.position(column + 1));
+    short_steps += step * (widest_vector - 1) <= 2 * radius ? 1 : 0;
   }
-  return 2 * compact > samples;
+  return 3 * short_steps > 2 * samples;
 }
 
 }  // namespace

@@ -21,8 +21,8 @@ BundleAnalysis::BundleAnalysis(const Pool& pool, const Taper& vertical, const Ke
       chosen_(kernels) {}
 
 bool BundleAnalysis::suits(const LocalOptions& options) {
-  return options.scheme == Scheme::square_root && !options.is_plain && !options.serial &&
-         options.max_observations == 0 && tune("K_ON", 1);
+  return options.may_bundle && options.scheme == Scheme::square_root && !options.is_plain &&
+         !options.serial && options.max_observations == 0 && tune("K_ON", 1);
 }
 
 void BundleAnalysis::find_layers(const LaneWeights& nearby) {
