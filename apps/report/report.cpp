@@ -18,7 +18,9 @@ std::string title_of(const Results& results) {
                      : results.diagnostics.has("time")  ? "linked model"
                      : results.diagnostics.has("cycle") ? "analysis of files"
                                                         : "run without cycles";
-  return fmt::format("Kalmia report: {}, {}", kind, results.text({"method"}));
+  const std::string model = results.text({"configuration", "model.name"});
+  return fmt::format("Kalmia report: {}{}, {}", kind, model.empty() ? "" : " with " + model,
+                     results.text({"method"}));
 }
 
 void add_overview(Page& page, const Results& results) {

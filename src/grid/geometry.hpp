@@ -5,6 +5,7 @@
 #include <numbers>
 
 #include "core/numbers.hpp"
+#include "linalg/metric.hpp"
 
 namespace kalmia {
 
@@ -38,6 +39,12 @@ struct Geometry {
   /// Along the great circle in km, or the shortest way round the periodic axes.
   double distance(const Site& a, const Site& b) const;
   double distance(Position a, Position b) const { return distance(site(a), site(b)); }
+
+  /// For the kernels that measure many distances at once.
+  Metric metric() const {
+    return {is_sphere ? earth_radius_km : 0, period_x > 0 ? period_x : infinity,
+            period_y > 0 ? period_y : infinity};
+  }
 
   /// The coordinate whose differences are vertical distances.
   double vertical(double z) const { return is_log_vertical ? std::log(z) : z; }

@@ -1,5 +1,6 @@
 #include "io/diagnostics_file.hpp"
 
+#include "io/observations/line_reader.hpp"
 #include "io/parallel_file.hpp"
 
 namespace kalmia {
@@ -11,7 +12,8 @@ std::vector<Diagnostic::Axis> axes_of(const Diagnostic& diagnostic) {
   std::vector<Diagnostic::Axis> axes = diagnostic.axes;
   if (diagnostic.texts.empty()) return axes;
   Index width = 1;
-  for (const std::string& text : diagnostic.texts) width = std::max(width, std::ssize(text));
+  for (const std::string& text : diagnostic.texts)
+    width = std::max(width, std::ssize(obs_io::as_utf8(text)));
   axes.push_back({diagnostic.name + "_length", width});
   return axes;
 }
@@ -29,6 +31,7 @@ int define(ParallelFile& file, const Diagnostic& diagnostic, std::map<std::strin
   for (const auto& [name, text] : diagnostic.attributes) {
     if (!text.empty()) file.set_attribute(variable, name, text);
   }
+  if (is_text) file.set_attribute(variable, "_Encoding", "utf-8");  // or xarray gives bytes
   if (!is_text && !known.contains(diagnostic.name))  // a coordinate variable may have no gaps
     file.set_attribute(variable, "_FillValue", Type::float64, {absent});
   return variable;
@@ -47,7 +50,8 @@ void put(ParallelFile& file, int variable, const Diagnostic& diagnostic, bool is
   if (diagnostic.texts.empty()) return file.put(variable, start, count, diagnostic.values.data());
   std::string characters;
   for (const std::string& text : diagnostic.texts)
-    characters.append(text).append(axes.back().length - text.size(), '\0');
+    characters.append(obs_io::as_utf8(text))
+        .append(axes.back().length - obs_io::as_utf8(text).size(), '\0');
   file.put(variable, start, count, characters.c_str());
 }
 

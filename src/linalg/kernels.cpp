@@ -67,6 +67,8 @@ const Kernels* kernel_table() {
                                  mirror,
                                  gather_columns,
                                  scatter_columns,
+                                 gather_bundles,
+                                 scatter_bundles,
                                  blend,
                                  distance_fractions,
                                  square_roots,

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "linalg/lane_kernels.hpp"
+#include "linalg/metric.hpp"
 
 namespace kalmia {
 
@@ -59,13 +60,6 @@ struct ParcelShape {
   Index columns;
 };
 
-/// How far apart two sites are: on a sphere if it has a radius, else on a plane whose axes wrap.
-struct Metric {
-  double sphere_radius;
-  double period_x;  ///< infinite for an axis that does not
-  double period_y;
-};
-
 /// A symmetric matrix is held as its lower triangle plus whole diagonal blocks of `lanes`, and is
 /// zero from n to the end of the last block.
 struct Kernels {
@@ -115,6 +109,10 @@ struct Kernels {
                          Index column_size);
   void (*scatter_columns)(Panel members, const Index* first_rows, ParcelShape shape, Panel parcel,
                           Index column_size);
+  /// Between members[m][first_rows[row] + c] and line row × members + m of bundles[c / 8], where a
+  /// line holds 8 columns.
+  void (*gather_bundles)(Panel members, const Index* first_rows, ParcelShape shape, Panel bundles);
+  void (*scatter_bundles)(Panel members, const Index* first_rows, ParcelShape shape, Panel bundles);
   /// The n × n matrix C = Σ weights[t] terms[t], whose terms have rows `stride` apart.
   void (*blend)(const double* const* terms, Index stride, const double* weights, Index count,
                 Index n, Panel c);

@@ -24,17 +24,6 @@ struct LaneFactors {
   Index poles;
 };
 
-/// Members in the ensemble's own memory: first[rows[row] + member × member_stride + lane ×
-/// lane_stride], for the lanes that are present.
-struct LaneMembers {
-  double* first;
-  const Index* rows;
-  Index members;
-  Index member_stride;
-  Index lane_stride;
-  Index present;
-};
-
 struct LaneKernels {
   /// Reduces the lower triangle in `reflectors`, and bounds T's eigenvalues. `scratch` has two
   /// rows.
@@ -65,10 +54,10 @@ struct LaneKernels {
   /// weighted[i][j] = roots[i]² × y[i][j], for plain values y, and a width of at most 3.
   void (*weigh)(const double* roots, Panel y, Index count, Index width, Panel weighted);
 
-  /// The means of some rows, and anomalies[member][row].
-  void (*centre)(LaneMembers from, Index rows, double* means, Panel anomalies);
-  /// Writes anomalies + means, where the mean is not NaN.
-  void (*restore)(Panel anomalies, const double* means, Index rows, LaneMembers to);
+  /// From values[row][member × widest_vector], the means and anomalies[member][row].
+  void (*centre)(Panel values, Index members, Index rows, double* means, Panel anomalies);
+  /// values = anomalies + means, where the mean is not NaN.
+  void (*restore)(Panel anomalies, const double* means, Index members, Index rows, Panel values);
 };
 
 }  // namespace kalmia

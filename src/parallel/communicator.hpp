@@ -124,11 +124,23 @@ class Communicator {
   int size_ = 1;
 };
 
+/// Keeps apart the kinds of message that can be in flight on one communicator.
+enum MessageTag : int {
+  plain_tag,
+  route_tag,
+  shuffle_tag,
+  sample_tag,
+  loan_tag,
+  mirror_tag,
+  parcel_tag,
+  file_order_tag
+};
+
 /// Point-to-point messages in flight, split where they exceed the communicator's limit. Empty ones
 /// are not sent. Buffers must stay as they are until wait() returns.
 class Transfers {
  public:
-  explicit Transfers(Communicator comm, int tag = 0) : comm_(std::move(comm)), tag_(tag) {}
+  explicit Transfers(Communicator comm, int tag = plain_tag) : comm_(std::move(comm)), tag_(tag) {}
 
   template <class Item>
   void send(int to, const Item* items, Index count) {

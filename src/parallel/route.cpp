@@ -5,8 +5,6 @@
 namespace kalmia {
 namespace {
 
-constexpr int route_tag = 1;
-
 std::vector<std::vector<Index>> by_rank(const std::vector<int>& destinations, int ranks) {
   std::vector<std::vector<Index>> items(ranks);
   for (Index i = 0; i < std::ssize(destinations); ++i) {

@@ -6,8 +6,6 @@
 namespace kalmia {
 namespace {
 
-constexpr int shuffle_tag = 2;
-
 /// Calls visit(field, piece, the piece's place in the message) for each field.
 template <class Visit>
 void for_each_piece(const Layout& layout, const Link& link, Visit visit) {

@@ -111,7 +111,7 @@ class ClosedForms(DiagnosticsTest):
         with xarray.open_dataset(self.folder / "out" / "diagnostics.nc") as file:
             self.assertEqual(set(file.a_spread.coords), {"a_level", "a_x", "a_y"})
             self.assertEqual(file.a_spread.units, "K")
-            self.assertEqual(list(file.chi_squared.type_name), [b"a"])
+            self.assertEqual(list(file.chi_squared.type_name), ["a"])
 
 
 class Cycling(DiagnosticsTest):

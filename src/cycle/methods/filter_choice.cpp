@@ -1,5 +1,7 @@
 // From a method's name and the settings to its Filter.
 
+#include <numbers>
+
 #include "core/text.hpp"
 #include "cycle/method_names.hpp"
 #include "cycle/methods/analysis_grid_choice.hpp"
@@ -15,8 +17,15 @@ Scheme scheme_of(const std::string& method) {
   return method.ends_with("enkf") ? Scheme::perturbed : Scheme::square_root;
 }
 
-Localization localization_of(const Run& run, double radius_factor) {
+Localization localization_of(Run& run, double radius_factor) {
   Localization localization(run.settings);
+  const double radius = localization.reach.radius;
+  if (run.layout().geometry.is_sphere && std::isfinite(radius) &&
+      radius > 2 * std::numbers::pi * earth_radius_km) {
+    run.log.note(fmt::format(
+        "the localization radius of {:g} km is longer than the equator. Was it given in metres?",
+        radius));
+  }
   localization.scale_radii(radius_factor);
   for (const auto& [type, fields] : localization.changes) {
     for (const std::string& field : fields) {

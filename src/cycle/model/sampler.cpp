@@ -5,8 +5,6 @@
 namespace kalmia {
 namespace {
 
-constexpr int sample_tag = 3;
-
 const Link& link_of(const std::vector<Link>& links, Index grid, Index column) {
   return *std::ranges::partition_point(links, [&](const Link& link) {
     return link.pieces[grid].first_in_share + link.pieces[grid].in_tile.size() <= column;

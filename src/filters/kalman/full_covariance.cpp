@@ -6,7 +6,6 @@ namespace kalmia {
 namespace {
 
 constexpr Index block = BlockMatrix::block;
-constexpr int mirror_tag = 9;
 
 std::vector<Index> places_of(const Layout& layout) {
   const std::vector<Index> numbers = layout.global_rows();

@@ -20,17 +20,17 @@ bool numbers_follow_space(const Mesh& mesh, const Geometry& geometry, double rad
 }  // namespace
 
 Block::Block(Ensemble& ensemble, std::vector<Field> fields, std::vector<std::uint8_t> allowed_types,
-             bool is_vertical, double radius, Matrix* local_counts)
+             bool is_vertical, bool is_bundled, Matrix* local_counts)
     : ensemble_(ensemble),
       fields_(std::move(fields)),
       allowed_types_(std::move(allowed_types)),
       is_by_level_(is_vertical && grid().has_heights),
-      is_coherent_(grid().mesh && numbers_follow_space(*grid().mesh, layout().geometry, radius)),
+      is_bundled_(is_bundled),
       local_counts_(local_counts) {
   for (Index level = 0; level < grid().levels; ++level) {
     for (const Field& field : fields_) first_rows_.push_back(layout().row(field, 0, level));
   }
-  for (Index row = 0; row < rows(); ++row) parcel_rows_.push_back(row);
+  for (Index row = 0; row < rows(); ++row) bundle_rows_.push_back(row * members() * widest_vector);
 }
 
 bool Block::is_live(Index column) const {
@@ -38,66 +38,25 @@ bool Block::is_live(Index column) const {
                              [&](Index first) { return layout().is_missing[first + column] == 0; });
 }
 
-void Block::shape_bundle(Index lanes, Bundle& bundle) const {
-  bundle.levels = levels();
-  bundle.positions.clear();
-  bundle.is_missing.reshape(lanes, rows());
-  bundle.heights.reshape(lanes, levels());
-  bundle.counts.reshape(lanes, levels());
-  std::ranges::fill(bundle.is_missing.values(), 1);
-  std::ranges::fill(bundle.heights.values(), absent);
-  std::ranges::fill(bundle.counts.values(), 0);
-}
-
-void Block::open_bundle(Range columns, Index lanes, Bundle& bundle) const {
-  shape_bundle(lanes, bundle);
-  bundle.values = {&ensemble_.values(columns.begin, 0),
-                   first_rows_.data(),
-                   members(),
-                   ensemble_.values.rows(),
-                   1,
-                   columns.size()};
-  for (Index row = 0; row < rows(); ++row)
-    std::copy_n(&layout().is_missing[first_rows_[row] + columns.begin], columns.size(),
-                &bundle.is_missing(0, row));
-  for (Index c = 0; c < columns.size(); ++c) {
-    bundle.positions.push_back(grid().position(columns.begin + c));
-    for (Index level = 0; level < levels(); ++level)
-      bundle.heights(c, level) = height(columns.begin + c, level);
-  }
-}
-
-void Block::open_bundle(double* parcel, Index columns, Index lanes, Bundle& bundle) const {
-  shape_bundle(lanes, bundle);
-  bundle.values = {parcel, parcel_rows_.data(), members(), stride(), column_size(), columns};
-  for (Index c = 0; c < columns; ++c) {
-    const Column packed = column(parcel, c);
-    bundle.positions.push_back(position(parcel, c));
-    for (Index row = 0; row < rows(); ++row)
-      bundle.is_missing(c, row) = packed.state.is_missing[row];
-    for (Index level = 0; level < levels(); ++level)
-      bundle.heights(c, level) = packed.heights[level];
-  }
-}
-
-void Block::record_counts(Range columns, const Bundle& bundle) const {
-  const Index per_level = rows() / levels();
-  for (Index row = 0; row < rows() && local_counts_ != nullptr; ++row) {
-    std::copy_n(bundle.counts.column(row / per_level).data(), columns.size(),
-                &(*local_counts_)(first_rows_[row] + columns.begin, 0));
-  }
-}
-
+// Each row of each member lies on another page, whose address is slow to look up, so parcels are
+// wide.
 Index Block::parcel_columns() const {
-  constexpr Index cached_values = 90000;
-  return std::clamp<Index>(cached_values / column_size() / widest_vector, 1, 8) * widest_vector;
+  static const Index cached_values = getenv("K_C") ? atoi(getenv("K_C")) : 150000;
+  return std::clamp<Index>(cached_values / parcel_size(widest_vector), 1, 32) * widest_vector;
+}
+
+Index Block::parcel_size(Index columns) const {
+  return is_bundled_ ? divide_up(columns, widest_vector) * bundle_size() : columns * column_size();
 }
 
 void Block::pack(Range columns, double* parcel) const {
-  static const Kernels& kernels = best_kernels();
-  kernels.gather_columns({&ensemble_.values(columns.begin, 0), ensemble_.values.rows()},
-                         first_rows_.data(), {members(), rows(), columns.size()},
-                         {parcel, stride()}, column_size());
+  is_bundled_ ? pack_bundles(columns, parcel) : pack_columns(columns, parcel);
+}
+
+void Block::pack_columns(Range columns, double* parcel) const {
+  best_kernels().gather_columns(values_from(columns.begin), first_rows_.data(),
+                                {members(), rows(), columns.size()}, {parcel, stride()},
+                                column_size());
   for (Index column = columns.begin; column < columns.end; ++column, parcel += column_size()) {
     for (Index row = 0; row < rows(); ++row)
       parcel[offset(missing_row) + row] = layout().is_missing[first_rows_[row] + column];
@@ -111,16 +70,72 @@ void Block::pack(Range columns, double* parcel) const {
   }
 }
 
+void Block::pack_bundles(Range columns, double* parcel) const {
+  best_kernels().gather_bundles(values_from(columns.begin), first_rows_.data(),
+                                {members(), rows(), columns.size()}, {parcel, bundle_size()});
+  for (Index c = 0; c < round_up(columns.size(), widest_vector); ++c) {
+    const Bundle lane = bundle(parcel, c);
+    const Index column = std::min(columns.begin + c, columns.end - 1);
+    for (Index row = 0; row < rows(); ++row)
+      *lane.is_missing(row) =
+          c < columns.size() ? layout().is_missing[first_rows_[row] + column] : 1;
+    for (Index level = 0; level < levels(); ++level) {
+      *lane.heights(level) = height(column, level);
+      *lane.counts(level) = 0;
+    }
+    const auto [x, y] = grid().position(column);
+    *lane.coordinates(0) = x;
+    *lane.coordinates(1) = y;
+  }
+}
+
 void Block::unpack(Range columns, double* parcel) const {
-  static const Kernels& kernels = best_kernels();
-  kernels.scatter_columns({&ensemble_.values(columns.begin, 0), ensemble_.values.rows()},
-                          first_rows_.data(), {members(), rows(), columns.size()},
-                          {parcel, stride()}, column_size());
+  const ParcelShape shape{members(), rows(), columns.size()};
+  if (is_bundled_) {
+    best_kernels().scatter_bundles(values_from(columns.begin), first_rows_.data(), shape,
+                                   {parcel, bundle_size()});
+  } else {
+    best_kernels().scatter_columns(values_from(columns.begin), first_rows_.data(), shape,
+                                   {parcel, stride()}, column_size());
+  }
+  if (local_counts_ == nullptr) return;
   const Index per_level = rows() / levels();
-  for (Index row = 0; row < rows() && local_counts_ != nullptr; ++row) {
-    const double* count = parcel + offset(count_row) + row / per_level;
+  for (Index level = 0; level < levels(); ++level) {
+    double* const counts = &(*local_counts_)(first_rows_[level * per_level] + columns.begin, 0);
     for (Index c = 0; c < columns.size(); ++c)
-      (*local_counts_)(first_rows_[row] + columns.begin + c, 0) = count[c * column_size()];
+      counts[c] = is_bundled_ ? *bundle(parcel, c).counts(level) : column(parcel, c).counts[level];
+    for (Index row = level * per_level + 1; row < (level + 1) * per_level; ++row)
+      std::copy_n(counts, columns.size(), &(*local_counts_)(first_rows_[row] + columns.begin, 0));
+  }
+}
+
+Bundle Block::bundle(double* parcel, Index index) const {
+  return {parcel + index / widest_vector * bundle_size() + index % widest_vector, members(), rows(),
+          levels()};
+}
+
+void Block::take_apart(const Bundle& bundle, Index columns, Matrix& parcel) const {
+  parcel.reshape(column_size(), columns);
+  best_kernels().gather_columns({bundle.data, widest_vector}, bundle_rows_.data(),
+                                {members(), rows(), columns}, {parcel.data(), stride()},
+                                column_size());
+  for (Index c = 0; c < columns; ++c) {
+    for (Index row = 0; row < rows(); ++row)
+      parcel(offset(missing_row) + row, c) = bundle.is_missing(row)[c];
+    for (Index level = 0; level < levels(); ++level) {
+      parcel(offset(height_row) + level, c) = bundle.heights(level)[c];
+      parcel(offset(count_row) + level, c) = bundle.counts(level)[c];
+    }
+  }
+}
+
+void Block::put_together(Matrix& parcel, Index columns, const Bundle& bundle) const {
+  best_kernels().scatter_columns({bundle.data, widest_vector}, bundle_rows_.data(),
+                                 {members(), rows(), columns}, {parcel.data(), stride()},
+                                 column_size());
+  for (Index c = 0; c < columns; ++c) {
+    for (Index level = 0; level < levels(); ++level)
+      bundle.counts(level)[c] = parcel(offset(count_row) + level, c);
   }
 }
 
@@ -132,14 +147,16 @@ Column Block::column(double* parcel, Index index) const {
           first + offset(count_row)};
 }
 
-Position Block::position(const double* parcel, Index index) const {
+Position Block::position(double* parcel, Index index) const {
+  if (is_bundled_) return bundle(parcel, index).position(0);
   const double* const position = parcel + index * column_size() + offset(position_row);
   return {position[0], position[1]};
 }
 
 std::vector<Block> make_blocks(std::span<Ensemble* const> targets,
                                const std::vector<ObservationType>& types,
-                               const Localization& localization, Matrix* local_counts) {
+                               const Localization& localization, bool may_bundle,
+                               Matrix* local_counts) {
   double radius = 0;
   for (const ObservationType& type : types)
     radius = std::max(radius, localization.reach_of(type.name).radius);
@@ -154,9 +171,13 @@ std::vector<Block> make_blocks(std::span<Ensemble* const> targets,
         allowed.push_back(localization.may_change(type.name, field.name) ? 1 : 0);
       groups[{field.grid, allowed}].push_back(field);
     }
-    for (const auto& [key, fields] : groups)
-      blocks.emplace_back(*target, fields, key.second, localization.is_vertical(), radius,
+    for (const auto& [key, fields] : groups) {
+      const auto& mesh = target->layout->grids[key.first].mesh;
+      const bool is_bundled =
+          may_bundle && mesh && numbers_follow_space(*mesh, target->layout->geometry, radius);
+      blocks.emplace_back(*target, fields, key.second, localization.is_vertical(), is_bundled,
                           local_counts);
+    }
     local_counts = nullptr;
   }
   return blocks;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "filters/local/bundle.hpp"
 #include "filters/local/column_update.hpp"
 
 namespace kalmia {
@@ -8,11 +9,11 @@ namespace kalmia {
 ///
 /// The ensemble keeps a member's values together, and the analysis wants a column's, so a few
 /// adjacent columns at a time are copied into a parcel. That holds all their analysis needs, and
-/// can be sent to another rank as it is.
+/// can be sent to another rank as it is. It is a row of Bundles, or else of Columns.
 class Block {
  public:
   Block(Ensemble& ensemble, std::vector<Field> fields, std::vector<std::uint8_t> allowed_types,
-        bool is_vertical, double radius, Matrix* local_counts);
+        bool is_vertical, bool is_bundled, Matrix* local_counts);
 
   const GridShare& grid() const { return layout().grid_of(fields_[0]); }
   const Layout& layout() const { return *ensemble_.layout; }
@@ -30,43 +31,48 @@ class Block {
   /// Whether a column has any value that may change.
   bool is_live(Index column) const;
 
-  /// Whether columns with neighbouring numbers share most observations. Alike on every rank.
-  bool is_coherent() const { return is_coherent_; }
-  /// Of at most `lanes` columns: this rank's own, or the first of a parcel.
-  void open_bundle(Range columns, Index lanes, Bundle& bundle) const;
-  void open_bundle(double* parcel, Index columns, Index lanes, Bundle& bundle) const;
-  void record_counts(Range columns, const Bundle& bundle) const;
-
-  /// As many as keep a parcel in the second-level cache.
+  bool is_bundled() const { return is_bundled_; }
   Index parcel_columns() const;
-  Index parcel_size(Index columns) const { return columns * column_size(); }
+  Index parcel_size(Index columns) const;
   void pack(Range columns, double* parcel) const;
   void unpack(Range columns, double* parcel) const;
+  Position position(double* parcel, Index index) const;
   Column column(double* parcel, Index index) const;
-  Position position(const double* parcel, Index index) const;
+  /// From a column on.
+  Bundle bundle(double* parcel, Index index) const;
+
+  /// Between the first columns of a bundle and a parcel of Columns.
+  void take_apart(const Bundle& bundle, Index columns, Matrix& parcel) const;
+  void put_together(Matrix& parcel, Index columns, const Bundle& bundle) const;
 
  private:
-  /// After the members come these rows.
+  /// In a Column, these rows follow the members.
   enum Extra : Index { missing_row, height_row, count_row, position_row, extra_rows };
-  void shape_bundle(Index lanes, Bundle& bundle) const;
   Index stride() const { return padded(rows()); }
   Index column_size() const { return ((members() + extra_rows) | 1) * stride(); }
   Index offset(Extra row) const { return (members() + row) * stride(); }
+  Index bundle_size() const { return Bundle{nullptr, members(), rows(), levels()}.size(); }
+  Panel values_from(Index column) const {
+    return {&ensemble_.values(column, 0), ensemble_.values.rows()};
+  }
+  void pack_columns(Range columns, double* parcel) const;
+  void pack_bundles(Range columns, double* parcel) const;
 
   Ensemble& ensemble_;
   std::vector<Field> fields_;
   std::vector<std::uint8_t> allowed_types_;
   bool is_by_level_;
-  bool is_coherent_;
+  bool is_bundled_;
   Matrix* local_counts_;
   std::vector<Index> first_rows_;   // in the ensemble, of each row of the first column
-  std::vector<Index> parcel_rows_;  // the same in a parcel
+  std::vector<Index> bundle_rows_;  // the same in a bundle
 };
 
 /// The same on every rank, but for the columns.
 std::vector<Block> make_blocks(std::span<Ensemble* const> targets,
                                const std::vector<ObservationType>& types,
-                               const Localization& localization, Matrix* local_counts);
+                               const Localization& localization, bool may_bundle,
+                               Matrix* local_counts);
 
 /// Some adjacent columns of a block.
 struct Job {

@@ -5,15 +5,31 @@
 
 namespace kalmia {
 
-/// A few adjacent columns, one for each SIMD lane, with rows ordered by level as in a Column. Their
-/// members stay where they are. Its matrices have a row for each lane.
+/// A few adjacent columns in a parcel, side by side, so that each SIMD lane takes one. Their rows
+/// are ordered by level, as in a Column. Each call gives a value for every lane.
 struct Bundle {
-  LaneMembers values{};
-  Index levels = 1;
-  std::vector<Position> positions;
-  Matrix is_missing;  ///< for each row, 0 or 1; a lane that is not present is all missing
-  Matrix heights;     ///< for each level, NaN if it has none
-  Matrix counts;      ///< for each level, the number of observations if it has been analysed
+  double* data;
+  Index members;
+  Index rows;
+  Index levels;
+
+  /// [row][member × widest_vector]
+  Panel values(Index first_row = 0) const {
+    return {line(first_row * members), members * widest_vector};
+  }
+  /// 0 or 1. A lane without a column is all missing.
+  double* is_missing(Index row) const { return line(rows * members + row); }
+  double* heights(Index level) const { return is_missing(rows + level); }
+  /// The number of observations, once a level has been analysed.
+  double* counts(Index level) const { return heights(levels + level); }
+  double* coordinates(Index axis) const { return counts(levels + axis); }
+  Position position(Index lane) const { return {coordinates(0)[lane], coordinates(1)[lane]}; }
+
+  /// Of `widest_vector` columns.
+  Index size() const { return padded(widest_vector * (rows * (members + 1) + 2 * levels + 2)); }
+
+ private:
+  double* line(Index number) const { return data + number * widest_vector; }
 };
 
 /// The observations that any of a bundle's domains takes, in the pool's order, and the root of each

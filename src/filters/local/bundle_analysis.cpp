@@ -22,7 +22,7 @@ BundleAnalysis::BundleAnalysis(const Pool& pool, const Taper& vertical, const Ke
 
 bool BundleAnalysis::suits(const LocalOptions& options) {
   return options.may_bundle && options.scheme == Scheme::square_root && !options.is_plain &&
-         !options.serial && options.max_observations == 0 && tune("K_ON", 1);
+         !options.serial && options.max_observations == 0 && options.stride == 1 && tune("K_ON", 1);
 }
 
 void BundleAnalysis::find_layers(const LaneWeights& nearby) {
@@ -84,7 +84,7 @@ void BundleAnalysis::update_rows(LaneSpace& space, const Bundle& bundle, Range r
   const Panel anomalies = scratch_panel(anomalies_, members_ + 2, rows_at_once * lanes);
   double* const means = anomalies[members_ + 1];
   const auto changes = [&](Index lane, Index row) {
-    return is_chosen[lane] != 0 && bundle.is_missing(lane, row) == 0;
+    return is_chosen[lane] != 0 && bundle.is_missing(row)[lane] == 0;
   };
   const auto is_unchanged = [&](Index row) {
     for (Index lane = 0; lane < lanes; ++lane) {
@@ -95,22 +95,20 @@ void BundleAnalysis::update_rows(LaneSpace& space, const Bundle& bundle, Range r
   while (is_unchanged(rows.end - 1)) --rows.end;
   for (Index first = rows.begin; first < rows.end; first += rows_at_once) {
     const Index count = std::min(rows_at_once, rows.end - first);
-    LaneMembers values = bundle.values;
-    values.rows += first;
-    kernels_.by_lane.centre(values, count, means, anomalies);
+    kernels_.by_lane.centre(bundle.values(first), members_, count, means, anomalies);
     const Panel result = space.update(anomalies, count);
     for (Index row = 0, j = 0; row < count; ++row) {
       for (Index lane = 0; lane < lanes; ++lane, ++j)
         means[j] = changes(lane, first + row) ? means[j] + result[members_][j] : absent;
     }
-    kernels_.by_lane.restore(result, means, count, values);
+    kernels_.by_lane.restore(result, means, members_, count, bundle.values(first));
   }
 }
 
-bool BundleAnalysis::analyse(Bundle& bundle, const LaneWeights& nearby,
+bool BundleAnalysis::analyse(const Bundle& bundle, const LaneWeights& nearby,
                              std::span<std::uint8_t> is_reached) {
   const Index lanes = kernels_.lanes;
-  const Index per_level = bundle.is_missing.columns() / bundle.levels;
+  const Index per_level = bundle.rows / bundle.levels;
   bool has_left_any = false;
   layers_.clear();
   for (Index level = 0; level < bundle.levels; ++level) {
@@ -118,9 +116,9 @@ bool BundleAnalysis::analyse(Bundle& bundle, const LaneWeights& nearby,
     Lanes is_live{};
     for (Index row = rows.begin; row < rows.end; ++row) {
       for (Index lane = 0; lane < lanes; ++lane)
-        is_live[lane] = std::max(is_live[lane], 1 - bundle.is_missing(lane, row));
+        is_live[lane] = std::max(is_live[lane], 1 - bundle.is_missing(row)[lane]);
     }
-    weigh_level(nearby, &bundle.heights(0, level), is_live);
+    weigh_level(nearby, bundle.heights(level), is_live);
     norms_.resize(of_level_.size());
     std::ranges::transform(of_level_.places(), norms_.begin(),
                            [&](Index place) { return pool_.entries()[place].squared_norm; });
@@ -137,7 +135,7 @@ bool BundleAnalysis::analyse(Bundle& bundle, const LaneWeights& nearby,
         has_left_any |= choice == nullptr;
         if (choice != space) continue;
         is_chosen[lane] = 1;
-        bundle.counts(lane, level) = counts[lane];
+        bundle.counts(level)[lane] = counts[lane];
       }
       if (is_chosen == Lanes{}) continue;
       chosen_.clear(of_level_.size());

@@ -19,7 +19,7 @@ class BundleAnalysis {
 
   /// Sets the counts of the domains that it analyses, and flags the observations that they use.
   /// Returns whether it has left any to a ColumnAnalysis.
-  bool analyse(Bundle& bundle, const LaneWeights& nearby, std::span<std::uint8_t> is_reached);
+  bool analyse(const Bundle& bundle, const LaneWeights& nearby, std::span<std::uint8_t> is_reached);
 
  private:
   using Lanes = std::array<double, widest_vector>;

@@ -5,8 +5,6 @@
 namespace kalmia {
 namespace {
 
-constexpr int loan_tag = 4;
-
 // Costs are in floating-point operations at the speed of the Gram product.
 constexpr double cost_of_copying = 100;  // a value, into a parcel and out of it
 constexpr double cost_of_sending = 120;  // a value, there and back, for each of the two ranks

@@ -39,8 +39,8 @@ void LocalFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& ob
   const Layout& layout = *targets[0]->layout;
   const Index members = targets[0]->members;
   if (step.local_counts != nullptr) std::ranges::fill(step.local_counts->values(), 0);
-  const std::vector<Block> blocks =
-      make_blocks(targets, observations.types, localization_, step.local_counts);
+  const std::vector<Block> blocks = make_blocks(targets, observations.types, localization_,
+                                                BundleAnalysis::suits(options_), step.local_counts);
   const Index state_blocks = std::ranges::count_if(
       blocks, [&](const Block& block) { return block.belongs_to(*targets[0]); });
   const auto is_strided = [&](const Block& block) {
@@ -78,17 +78,14 @@ void LocalFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& ob
       return std::make_unique<ColumnAnalysis>(pool, localization_.vertical, options_, members);
     return std::make_unique<SerialColumn>(pool, swept, localization_.vertical, kernels);
   };
-  const auto make_bundles = [&]() -> std::unique_ptr<BundleAnalysis> {
-    if (!BundleAnalysis::suits(options_)) return nullptr;
-    return std::make_unique<BundleAnalysis>(pool, localization_.vertical, kernels, members);
-  };
   const SerialBlas serial;
   const int threads = layout.rows() * members > 20000 ? step.threads : 1;
   std::vector<Worker> workers;
   workers.reserve(threads);
   for (int thread = 0; thread < threads; ++thread)
-    workers.emplace_back(NeighbourSearch(pool, layout.geometry, localization_.horizontal),
-                         make_update(), make_bundles());
+    workers.emplace_back(
+        NeighbourSearch(pool, layout.geometry, localization_.horizontal), make_update(),
+        std::make_unique<BundleAnalysis>(pool, localization_.vertical, kernels, members));
   std::exception_ptr thrown;  // the loans are settled even then: other ranks wait for them
   const auto attempt = [&](const std::function<void()>& work) {
     try {

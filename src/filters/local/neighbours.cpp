@@ -30,23 +30,20 @@ void NeighbourSearch::weigh_candidates(Position position, double* roots) {
   static const Kernels& kernels = best_kernels();
   const Index count = std::ssize(candidates_);
   const Site site = geometry_.site(position);
-  const auto period = [](double given) { return given > 0 ? given : infinity; };
-  const Metric metric{geometry_.is_sphere ? earth_radius_km : 0, period(geometry_.period_x),
-                      period(geometry_.period_y)};
-  kernels.distance_fractions(metric, site.data(), {sites_.data(), sites_.rows()}, count, roots);
+  kernels.distance_fractions(geometry_.metric(), site.data(), {sites_.data(), sites_.rows()}, count,
+                             roots);
   taper_.apply(roots, count);
   kernels.square_roots(roots, count);
 }
 
 // One query serves each run of columns that lie close together: all, but at the end of a grid's
 // row.
-const LaneWeights& NeighbourSearch::around_all(const Bundle& bundle,
+const LaneWeights& NeighbourSearch::around_all(std::span<const Position> positions,
                                                const std::vector<std::uint8_t>& is_allowed,
                                                const Kernels& kernels) {
-  const Index columns = std::ssize(bundle.positions);
+  const Index columns = std::ssize(positions);
   std::array<Embedded, widest_vector> points{};
-  std::ranges::transform(bundle.positions, points.begin(),
-                         [&](Position p) { return geometry_.embed(p); });
+  std::ranges::transform(positions, points.begin(), [&](Position p) { return geometry_.embed(p); });
   anchored_types_ = nullptr;
   candidates_.clear();
   for (Range run{0, 0}; run.end < columns; run.begin = run.end) {
@@ -71,7 +68,7 @@ const LaneWeights& NeighbourSearch::around_all(const Bundle& bundle,
   shared_->clear(count);
   if (count == 0) return *shared_;
   const Panel roots = scratch_panel(weights_, columns, count);
-  for (Index c = 0; c < columns; ++c) weigh_candidates(bundle.positions[c], roots[c]);
+  for (Index c = 0; c < columns; ++c) weigh_candidates(positions[c], roots[c]);
   by_candidate_.reshape(kernels.lanes, round_up(count, widest_vector));
   kernels.by_lane.interleave(roots, columns, count, by_candidate_.data());
   std::array<double, widest_vector> ones{};

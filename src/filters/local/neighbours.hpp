@@ -22,7 +22,8 @@ class NeighbourSearch {
   std::span<const Weighted> around(std::span<const Position> positions,
                                    const std::vector<std::uint8_t>& is_allowed);
   /// For a bundle, with the same weights; then, until the next search, for one of its columns.
-  const LaneWeights& around_all(const Bundle& bundle, const std::vector<std::uint8_t>& is_allowed,
+  const LaneWeights& around_all(std::span<const Position> positions,
+                                const std::vector<std::uint8_t>& is_allowed,
                                 const Kernels& kernels);
   std::span<const Weighted> around_lane(Index lane);
   /// For values without a position.

@@ -1,7 +1,5 @@
 #include "filters/local/serial_column.hpp"
 
-#include "linalg/shifted_solver.hpp"
-
 namespace kalmia {
 
 void SerialColumn::analyse(const Column& column, std::span<const Weighted> nearby) {

@@ -1,7 +1,6 @@
 #include "filters/local/strided.hpp"
 
 #include "core/threads.hpp"
-#include "linalg/shifted_solver.hpp"
 
 namespace kalmia {
 namespace {

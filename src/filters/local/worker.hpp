@@ -7,7 +7,6 @@ namespace kalmia {
 
 /// What one thread needs to analyse columns.
 struct Worker {
-  /// Without `in_lanes`, every column goes to `filter`.
   Worker(NeighbourSearch finder, std::unique_ptr<ColumnUpdate> filter,
          std::unique_ptr<BundleAnalysis> in_lanes)
       : search(std::move(finder)), update(std::move(filter)), bundles_(std::move(in_lanes)) {}
@@ -22,18 +21,16 @@ struct Worker {
   Matrix parcel;
 
  private:
-  std::span<const Weighted> nearby(const Block& block, Index index);
-  bool takes_bundles(const Block& block) const { return bundles_ && block.is_coherent(); }
-  void analyse_in_bundles(const Block& block, Range columns);
-  void analyse_singly(const Block& block, Range columns);
-  /// Returns whether it has left domains for finish_bundle().
-  bool analyse_bundle(const Block& block);
-  /// Gives the parcel of the bundle's columns their counts, and analyses what is left, if anything.
-  void finish_bundle(const Block& block, double* values, bool has_left_any);
+  using Opener = std::function<double*()>;
+
+  /// The columns at positions_. `open` gives their parcel, when one of them needs it.
+  void analyse_singly(const Block& block, const Opener& open);
+  void analyse_in_bundles(const Block& block, const Opener& open);
 
   std::unique_ptr<BundleAnalysis> bundles_;
-  Bundle bundle_;
   std::vector<Position> positions_;
+  std::vector<std::uint8_t> is_live_;
+  Matrix taken_apart_;
 };
 
 }  // namespace kalmia

@@ -16,11 +16,9 @@ using std::numbers::pi;
 constexpr Index tile_size = 32;
 constexpr Index sources_at_once = 512;  // so that a tile's correlations stay in the cache
 
-double period_or_infinity(double period) { return period > 0 ? period : infinity; }
-
 double shortest_way_round(const Geometry& geometry) {
   if (geometry.is_sphere) return 2 * pi * earth_radius_km;
-  return std::min(period_or_infinity(geometry.period_x), period_or_infinity(geometry.period_y));
+  return std::min(geometry.metric().period_x, geometry.metric().period_y);
 }
 
 double chord(double difference, double period) {
@@ -99,10 +97,8 @@ void Correlation::row(Position from, Matrix& sites, Index count, double* out) co
     }
     return;
   }
-  const Metric metric{geometry_.is_sphere ? earth_radius_km : 0,
-                      period_or_infinity(geometry_.period_x),
-                      period_or_infinity(geometry_.period_y)};
-  kernels.distance_fractions(metric, site.data(), {sites.data(), sites.rows()}, count, out);
+  kernels.distance_fractions(geometry_.metric(), site.data(), {sites.data(), sites.rows()}, count,
+                             out);
   kernels.gaspari_cohn(out, count);
 }
 

@@ -5,7 +5,6 @@
 namespace kalmia {
 namespace {
 
-constexpr int file_order_tag = 20;
 /// Values in a request that is large enough for a file system.
 constexpr Index long_run = Index{1} << 15;
 

@@ -1,4 +1,4 @@
-// Kernels that bring weights and members into lanes, and take members back.
+// Kernels that touch each entry once, with one problem in each lane.
 // Part of kernels.cpp, which includes it once for each target.
 
 HWY_BEFORE_NAMESPACE();
@@ -54,46 +54,27 @@ inline void weigh(const double* roots, Panel y, Index count, Index width, Panel 
   run_with<WeighColumns, 3>(width, roots, y, count, weighted);
 }
 
-inline void centre(LaneMembers from, Index rows, double* means, Panel anomalies) {
-  const bool is_dense = from.present == lanes && from.lane_stride == 1;
+inline void centre(Panel values, Index members, Index rows, double* means, Panel anomalies) {
   for (Index row = 0; row < rows; ++row) {
-    const double* values = from.first + from.rows[row];
-    for (Index m = 0; m < from.members; ++m, values += from.member_stride) {
-      put(is_dense ? load(values) : zero(), anomalies[m], row);
-      for (Index lane = 0; lane < from.present && !is_dense; ++lane)
-        anomalies[m][row * lanes + lane] = values[lane * from.lane_stride];
-    }
-  }
-  for (Index row = 0; row < rows; ++row) {
+    const Panel by_member{values[row], widest_vector};
     // Summing differences from the first member makes the mean of equal members exact.
-    const Vector origin = at(anomalies[0], row);
+    const Vector origin = load(by_member[0]);
     Vector sum = zero();
-    for (Index m = 1; m < from.members; ++m) sum = sum + (at(anomalies[m], row) - origin);
-    const Vector mean = origin + sum / splat(double(from.members));
+    for (Index m = 1; m < members; ++m) sum = sum + (load(by_member[m]) - origin);
+    const Vector mean = origin + sum / splat(double(members));
     put(mean, means, row);
-    for (Index m = 0; m < from.members; ++m) put(at(anomalies[m], row) - mean, anomalies[m], row);
+    for (Index m = 0; m < members; ++m) put(load(by_member[m]) - mean, anomalies[m], row);
   }
 }
 
-inline void restore(Panel anomalies, const double* means, Index rows, LaneMembers to) {
-  const bool is_dense = to.present == lanes && to.lane_stride == 1;
+inline void restore(Panel anomalies, const double* means, Index members, Index rows, Panel values) {
   for (Index row = 0; row < rows; ++row) {
+    const Panel by_member{values[row], widest_vector};
     const Vector mean = at(means, row);
     const auto changes = hn::Eq(mean, mean);
-    if (hn::AllFalse(Tag(), changes)) continue;
-    double* values = to.first + to.rows[row];
-    if (is_dense && hn::AllTrue(Tag(), changes)) {
-      for (Index m = 0; m < to.members; ++m, values += to.member_stride)
-        store(at(anomalies[m], row) + mean, values);
-    } else if (is_dense) {
-      for (Index m = 0; m < to.members; ++m, values += to.member_stride)
-        store(hn::IfThenElse(changes, at(anomalies[m], row) + mean, load(values)), values);
-    } else {
-      for (Index lane = 0, j = row * lanes; lane < to.present; ++lane, ++j) {
-        for (Index m = 0; m < to.members && !std::isnan(means[j]); ++m)
-          values[m * to.member_stride + lane * to.lane_stride] = anomalies[m][j] + means[j];
-      }
-    }
+    for (Index m = 0; m < members; ++m)
+      store(hn::IfThenElse(changes, at(anomalies[m], row) + mean, load(by_member[m])),
+            by_member[m]);
   }
 }
 

@@ -43,8 +43,12 @@ struct SweepRows {
       }
       if constexpr (!IsBelow) put(sum, sweep.product, j);
     }
-    for (int r = 0; r < Rows && !IsBelow; ++r) {
-      for (int c = 0; c <= r; ++c) {
+
+#pragma GCC unroll 4
+    for (int r = 0; r < (IsBelow ? 0 : Rows); ++r) {
+#pragma GCC unroll 4
+      for (int c = 0; c < Rows; ++c) {
+        if (c > r) break;
         const Vector updated = hn::NegMulAdd(
             v_row[r], w_row[c], hn::NegMulAdd(w_row[r], v_row[c], at(a[first + r], first + c)));
         put(updated, a[first + r], first + c);
@@ -59,7 +63,9 @@ struct SweepRows {
 /// Over the leading block of order m. Then sets w = τ A u − (τ²/2)(uᵀA u) u.
 HWY_NOINLINE void sweep_block(Panel a, Index m, Sweep sweep, const double* tau, double* w) {
   constexpr int most = lanes == 8 ? 4 : 2;
-  for (Index i = 0; i < m; i += most) run_with<SweepRows<false>, most>(m - i, a, i, i, sweep);
+  const Index odd = (m - 1) % most + 1;  // taken from the top, where rows are short
+  run_with<SweepRows<false>, most>(odd, a, Index{0}, Index{0}, sweep);
+  for (Index i = odd; i < m; i += most) SweepRows<false>::run<most>(a, i, i, sweep);
   const Vector along_u = load(tau) * splat(0.5) * (load(tau) * dot(sweep.product, sweep.u, m));
   for (Index j = 0; j < m; ++j)
     put(hn::NegMulAdd(along_u, at(sweep.u, j), load(tau) * at(sweep.product, j)), w, j);

@@ -107,14 +107,17 @@ inline void gather_columns(Panel members, const Index* first_rows, ParcelShape s
   }
 }
 
-inline void scatter_columns(Panel members, const Index* first_rows, ParcelShape shape, Panel parcel,
-                            Index column_size) {
-  // Whole lines of an ensemble that is far larger than the caches need not be read again.
+/// Whole lines of an ensemble that is far larger than the caches need not be read again.
+HWY_INLINE bool can_stream(Panel members, const Index* first_rows, ParcelShape shape) {
   Index misalignment =
       members.stride | shape.columns | Index(std::uintptr_t(members.data) / sizeof(double));
   for (Index row = 0; row < shape.rows; ++row) misalignment |= first_rows[row];
-  const bool streams =
-      misalignment % widest_vector == 0 && members.stride * shape.members > 1 << 22;
+  return misalignment % widest_vector == 0 && members.stride * shape.members > 1 << 22;
+}
+
+inline void scatter_columns(Panel members, const Index* first_rows, ParcelShape shape, Panel parcel,
+                            Index column_size) {
+  const bool streams = can_stream(members, first_rows, shape);
   const Index ahead = divide_up(512, shape.rows * shape.columns);
   for (Index m = 0; m < shape.members; ++m) {
     if (!streams && m + ahead < shape.members) prefetch_rows(members[m + ahead], first_rows, shape);
@@ -136,6 +139,49 @@ inline void scatter_columns(Panel members, const Index* first_rows, ParcelShape 
       }
     }
   }
+  if (streams) hwy::FlushStream();
+}
+
+/// Calls move(values, line, count) for up to a line of columns of each row and member.
+template <class Move>
+HWY_INLINE void for_each_line(Panel members, const Index* first_rows, ParcelShape shape,
+                              Panel bundles, bool prefetches, Move move) {
+  static const Index ahead = getenv("K_A") ? atoi(getenv("K_A")) : 4;
+  for (Index row = 0, line = 0; row < shape.rows; ++row) {
+    for (Index m = 0; m < shape.members; ++m, line += widest_vector) {
+      const bool wraps = m + ahead >= shape.members;
+      if (prefetches && ahead > 0 && shape.members > ahead && (!wraps || row + 1 < shape.rows)) {
+        prefetch_rows(members[m + ahead - (wraps ? shape.members : 0)],
+                      first_rows + row + (wraps ? 1 : 0), {1, 1, shape.columns});
+      }
+      double* const values = members[m] + first_rows[row];
+      for (Index c = 0; c < shape.columns; c += widest_vector)
+        move(values + c, bundles[c / widest_vector] + line, shape.columns - c);
+    }
+  }
+}
+
+inline void gather_bundles(Panel members, const Index* first_rows, ParcelShape shape,
+                           Panel bundles) {
+  for_each_line(members, first_rows, shape, bundles, true,
+                [](const double* values, double* line, Index count) HWY_ATTR {
+                  if (count < widest_vector)
+                    return std::fill(std::copy_n(values, count, line), line + widest_vector, 0.);
+                  for (Index j = 0; j < widest_vector; j += lanes)
+                    store(load(values + j), line + j);
+                });
+}
+
+inline void scatter_bundles(Panel members, const Index* first_rows, ParcelShape shape,
+                            Panel bundles) {
+  const bool streams = can_stream(members, first_rows, shape) && !getenv("K_S");
+  for_each_line(members, first_rows, shape, bundles, !streams,
+                [streams](double* values, const double* line, Index count) HWY_ATTR {
+                  if (count < widest_vector) return void(std::copy_n(line, count, values));
+                  for (Index j = 0; j < widest_vector; j += lanes)
+                    streams ? hn::Stream(load(line + j), Tag(), values + j)
+                            : store(load(line + j), values + j);
+                });
   if (streams) hwy::FlushStream();
 }
 

@@ -7,7 +7,6 @@ namespace kalmia {
 namespace {
 
 constexpr Index parcel_columns = 32;
-constexpr int parcel_tag = 10;
 
 /// Calls visit(field, columns, offset) for the fields laid end to end, and returns their size.
 template <class Visit>
