@@ -25,6 +25,7 @@
 #include <hwy/contrib/math/math-inl.h>
 #include "linalg/simd/vectors-inl.hpp"
 #include "linalg/simd/transposes-inl.hpp"
+#include "linalg/simd/parcels-inl.hpp"
 #include "linalg/simd/products-inl.hpp"
 #include "linalg/simd/householder-inl.hpp"
 #include "linalg/simd/shifted_solves-inl.hpp"
@@ -32,6 +33,7 @@
 #include "linalg/simd/elementwise-inl.hpp"
 #include "linalg/simd/lane_householder-inl.hpp"
 #include "linalg/simd/lane_solves-inl.hpp"
+#include "linalg/simd/lane_products-inl.hpp"
 #include "linalg/simd/lane_elementwise-inl.hpp"
 // clang-format on
 
@@ -41,9 +43,9 @@ const Kernels* kernel_table() {
   constexpr LaneKernels lane_table{
       by_lane::tridiagonalize, by_lane::reflect,    by_lane::reflect_both_sides,
       by_lane::factor,         by_lane::solve,      by_lane::sum_inverses,
-      by_lane::multiply,       by_lane::interleave, by_lane::select,
-      by_lane::tally,          by_lane::weigh,      by_lane::centre,
-      by_lane::restore};
+      by_lane::multiply,       by_lane::interleave, by_lane::pick,
+      by_lane::select,         by_lane::tally,      by_lane::weighted_products,
+      by_lane::centre,         by_lane::restore};
   static constexpr Kernels table{HWY_TARGET == HWY_AVX3   ? "avx512"
                                  : HWY_TARGET == HWY_AVX2 ? "avx2"
                                  : HWY_TARGET == HWY_SSE4 ? "sse4"
@@ -95,8 +97,10 @@ std::vector<const Kernels*> supported_kernels() {
   return tables;
 }
 
-const Kernels& best_kernels() {
-  static const std::vector<const Kernels*> tables = supported_kernels();
+namespace {
+
+const Kernels& choose_kernels() {
+  const std::vector<const Kernels*> tables = supported_kernels();
   const char* wanted = std::getenv("KALMIA_SIMD");
   if (wanted == nullptr || *wanted == '\0') return *tables.front();
   std::vector<std::string> names;
@@ -105,6 +109,13 @@ const Kernels& best_kernels() {
     names.emplace_back(table->name);
   }
   reject("KALMIA_SIMD is '{}', but this processor runs only {}", wanted, join(names));
+}
+
+}  // namespace
+
+const Kernels& best_kernels() {
+  static const Kernels& best = choose_kernels();
+  return best;
 }
 
 }  // namespace kalmia

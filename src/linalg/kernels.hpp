@@ -10,13 +10,6 @@
 
 namespace kalmia {
 
-/// A matrix that is read one value at a time, and so may have any strides.
-struct Factor {
-  const double* data;
-  Index row_stride;
-  Index column_stride;
-};
-
 /// One row of S: scale × (values − mean), and its entry of d.
 struct ScaledRow {
   const double* values;

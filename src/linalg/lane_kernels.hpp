@@ -38,12 +38,16 @@ struct LaneKernels {
   void (*solve)(LaneFactors factors, Panel b, Index width, Panel x, Panel scratch);
   /// The lower triangle of F = Σ weight (T + shift)⁻¹. It overwrites the gains.
   void (*sum_inverses)(LaneFactors factors, Panel f);
-  /// C = AB, for A of rows × inner and B of inner × width.
-  void (*multiply)(Panel a, Index rows, Index inner, Panel b, Index width, Panel c);
+  /// C = AB, or C += AB, for A of rows × inner and B of inner × width.
+  void (*multiply)(Factor a, Index rows, Index inner, Panel b, Index width, Panel c,
+                   bool accumulate);
 
-  /// Puts plain rows into the first lanes, and zeros into the others. `to` has room for `length`
-  /// rounded up to vectors.
-  void (*interleave)(Panel from, Index rows, Index length, double* to);
+  /// Puts a plain row into each lane, times that lane's factor. `to` has room for `length` rounded
+  /// up to vectors.
+  void (*interleave)(const double* const* rows, const double* factors, Index length, double* to);
+  /// to[j] = rows[lane][columns[j]] × roots[j] × roots[count − 1], from a plain row for each lane.
+  void (*pick)(const double* const* rows, const Index* columns, const double* roots, Index count,
+               double* to);
   /// Copies the roots times `factors`, and their names, where some lane is not zero. Returns how
   /// many those are.
   Index (*select)(const double* roots, const Index* names, Index count, const double* factors,
@@ -51,8 +55,10 @@ struct LaneKernels {
   /// Counts the roots that are not zero, and sums root² × norm, with one plain norm for each.
   void (*tally)(const double* roots, const double* norms, Index count, double* counts,
                 double* traces);
-  /// weighted[i][j] = roots[i]² × y[i][j], for plain values y, and a width of at most 3.
-  void (*weigh)(const double* roots, Panel y, Index count, Index width, Panel weighted);
+  /// C[i][j] = Σ roots² y[·][i] y[·][j], or C += that, for plain values y, up to three columns j,
+  /// and the `rows` from the first of those on. `scratch` has three entries for each root.
+  void (*weighted_products)(const double* roots, Panel y, Index count, Index rows, Index width,
+                            Panel c, bool accumulate, double* scratch);
 
   /// From values[row][member × widest_vector], the means and anomalies[member][row].
   void (*centre)(Panel values, Index members, Index rows, double* means, Panel anomalies);

@@ -64,9 +64,12 @@ void LaneSolver::reduce(bool forms_matrix) {
 void LaneSolver::apply(Panel x, Index width, Panel result) {
   const LaneKernels& kernels = kernels_.by_lane;
   const Index order = reduction_.order;
-  if (forms_matrix_) return kernels.multiply(formed_, order + 1, order, x, width, result);
+  if (forms_matrix_)
+    return kernels.multiply({formed_.data, formed_.stride, kernels_.lanes}, order + 1, order, x,
+                            width, result, false);
   kernels.reflect(reduction_, x, width, true);
-  kernels.multiply({formed_[order], 0}, 1, order, x, width, {result[order], 0});
+  kernels.multiply({formed_[order], 0, kernels_.lanes}, 1, order, x, width, {result[order], 0},
+                   false);
   kernels.solve(factors_, x, width, result, {factors_.gains[order], factors_.gains.stride});
   kernels.reflect(reduction_, result, width, false);
 }

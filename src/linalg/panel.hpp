@@ -21,6 +21,13 @@ struct Panel {
   double* operator[](Index row) const { return data + row * stride; }
 };
 
+/// A matrix that is read one entry at a time, and so may have any strides.
+struct Factor {
+  const double* data;
+  Index row_stride;
+  Index column_stride;
+};
+
 /// Scratch space; its values are unspecified.
 inline Panel scratch_panel(Matrix& storage, Index rows, Index length) {
   storage.reshape(padded(length), rows);

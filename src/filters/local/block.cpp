@@ -1,23 +1,8 @@
 #include "filters/local/block.hpp"
 
+#include "filters/local/bundling.hpp"
+
 namespace kalmia {
-namespace {
-
-/// Whether a bundle spans no more than a domain's width, but for a few jumps such as the ends of a
-/// grid's rows. From a sample of the whole mesh, so that the answer does not depend on the layout.
-bool numbers_follow_space(const Mesh& mesh, const Geometry& geometry, double radius) {
-  const Index samples = std::min<Index>(61, mesh.columns() - 1);
-  const RandomStream random(0, 0, "neighbouring columns");
-  Index short_steps = 0;
-  for (Index sample = 0; sample < samples; ++sample) {
-    const auto column = Index(random.uniform(0, sample) * double(mesh.columns() - 1));
-    const double step = geometry.distance(mesh.position(column), mesh.position(column + 1));
-    short_steps += step * (widest_vector - 1) <= 2 * radius ? 1 : 0;
-  }
-  return 3 * short_steps > 2 * samples;
-}
-
-}  // namespace
 
 Block::Block(Ensemble& ensemble, std::vector<Field> fields, std::vector<std::uint8_t> allowed_types,
              bool is_vertical, bool is_bundled, Matrix* local_counts)
@@ -41,7 +26,7 @@ bool Block::is_live(Index column) const {
 // Each row of each member lies on another page, whose address is slow to look up, so parcels are
 // wide.
 Index Block::parcel_columns() const {
-  static const Index cached_values = getenv("K_C") ? atoi(getenv("K_C")) : 150000;
+  constexpr Index cached_values = 140000;
   return std::clamp<Index>(cached_values / parcel_size(widest_vector), 1, 32) * widest_vector;
 }
 
@@ -154,12 +139,9 @@ Position Block::position(double* parcel, Index index) const {
 }
 
 std::vector<Block> make_blocks(std::span<Ensemble* const> targets,
-                               const std::vector<ObservationType>& types,
-                               const Localization& localization, bool may_bundle,
-                               Matrix* local_counts) {
-  double radius = 0;
-  for (const ObservationType& type : types)
-    radius = std::max(radius, localization.reach_of(type.name).radius);
+                               const ObservationSet& observations, const Localization& localization,
+                               bool may_bundle, Matrix* local_counts) {
+  const std::vector<ObservationType>& types = observations.types;
   std::vector<Block> blocks;
   for (Ensemble* target : targets) {
     std::map<std::pair<Index, std::vector<std::uint8_t>>, std::vector<Field>> groups;
@@ -172,9 +154,13 @@ std::vector<Block> make_blocks(std::span<Ensemble* const> targets,
       groups[{field.grid, allowed}].push_back(field);
     }
     for (const auto& [key, fields] : groups) {
-      const auto& mesh = target->layout->grids[key.first].mesh;
+      const GridShare& grid = target->layout->grids[key.first];
+      const Index levels = localization.is_vertical() && grid.has_heights ? grid.levels : 1;
+      const LaneLimits limits(target->members, grid.levels * std::ssize(fields) / levels);
+      // Predictions, which have no name, lie on a mesh of this rank's own.
       const bool is_bundled =
-          may_bundle && mesh && numbers_follow_space(*mesh, target->layout->geometry, radius);
+          may_bundle && !fields[0].name.empty() &&
+          bundling_pays(*target->layout, grid, levels, limits, observations, localization);
       blocks.emplace_back(*target, fields, key.second, localization.is_vertical(), is_bundled,
                           local_counts);
     }

@@ -68,11 +68,10 @@ class Block {
   std::vector<Index> bundle_rows_;  // the same in a bundle
 };
 
-/// The same on every rank, but for the columns.
+/// The same on every rank, but for the columns. Collective.
 std::vector<Block> make_blocks(std::span<Ensemble* const> targets,
-                               const std::vector<ObservationType>& types,
-                               const Localization& localization, bool may_bundle,
-                               Matrix* local_counts);
+                               const ObservationSet& observations, const Localization& localization,
+                               bool may_bundle, Matrix* local_counts);
 
 /// Some adjacent columns of a block.
 struct Job {

@@ -1,13 +1,9 @@
 #include "filters/local/bundle_analysis.hpp"
 
+#include "filters/local/bundling.hpp"
 #include "filters/local/column_update.hpp"
 
 namespace kalmia {
-
-static Index tune(const char* name, Index usual) {
-  const char* v = getenv(name);
-  return v ? atol(v) : usual;
-}
 
 BundleAnalysis::BundleAnalysis(const Pool& pool, const Taper& vertical, const Kernels& kernels,
                                Index members)
@@ -19,11 +15,6 @@ BundleAnalysis::BundleAnalysis(const Pool& pool, const Taper& vertical, const Ke
       observation_space_(kernels, pool, members),
       of_level_(kernels),
       chosen_(kernels) {}
-
-bool BundleAnalysis::suits(const LocalOptions& options) {
-  return options.may_bundle && options.scheme == Scheme::square_root && !options.is_plain &&
-         !options.serial && options.max_observations == 0 && options.stride == 1 && tune("K_ON", 1);
-}
 
 void BundleAnalysis::find_layers(const LaneWeights& nearby) {
   layers_.assign(1, {0, nearby.size()});
@@ -66,15 +57,10 @@ void BundleAnalysis::weigh_level(const LaneWeights& nearby, const double* height
 }
 
 LaneSpace* BundleAnalysis::choose_space(double observations, double trace, Index rows) {
-  // Beyond these, a vector of matrices is too far from fitting the first-level cache.
-  static const Index most_members = tune("K_N", 56);
-  static const double most_observations = tune("K_P", 64);
-  static const double ratio = tune("K_R", 70) / 100.;
-  (void)rows;
+  const LaneLimits limits(members_, rows);
   if (!(trace <= largest_safe_trace)) return nullptr;
-  if (observations <= std::min(most_observations, ratio * double(members_)))
-    return &observation_space_;
-  return members_ <= most_members ? &ensemble_space_ : nullptr;
+  if (observations <= limits.most_observations) return &observation_space_;
+  return limits.has_ensemble_space ? &ensemble_space_ : nullptr;
 }
 
 void BundleAnalysis::update_rows(LaneSpace& space, const Bundle& bundle, Range rows,

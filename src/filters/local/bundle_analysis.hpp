@@ -3,7 +3,6 @@
 #include <array>
 
 #include "filters/local/lane_spaces.hpp"
-#include "filters/local/options.hpp"
 
 namespace kalmia {
 
@@ -13,8 +12,6 @@ class BundleAnalysis {
  public:
   BundleAnalysis(const Pool& pool, const Taper& vertical, const Kernels& kernels, Index members);
 
-  /// Whether the options ask for the analysis that this class makes.
-  static bool suits(const LocalOptions& options);
   const Kernels& kernels() const { return kernels_; }
 
   /// Sets the counts of the domains that it analyses, and flags the observations that they use.

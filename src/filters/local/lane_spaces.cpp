@@ -1,5 +1,7 @@
 #include "filters/local/lane_spaces.hpp"
 
+#include <array>
+
 #include "filters/local/domain.hpp"
 
 namespace kalmia {
@@ -17,7 +19,7 @@ Panel LaneSpace::pack(std::span<const Index> places) {
 // The lower triangle of [Y d]ᵀ diag(weights) Y, in strips of three columns, from as many
 // observations at a time as stay in the first-level cache.
 void LaneEnsembleSpace::prepare(const LaneWeights& weights, Index rows) {
-  constexpr Index most = 64;
+  constexpr Index most = 96;
   const Index lanes = kernels_.lanes;
   const Panel system = solver_.open(members_);
   const Panel weighted = scratch_panel(weighted_, most, 3 * lanes);
@@ -27,10 +29,9 @@ void LaneEnsembleSpace::prepare(const LaneWeights& weights, Index rows) {
     const Panel y = pack(weights.places().subspan(chunk.begin, chunk.size()));
     for (Index j = 0; j < members_; j += 3) {
       const Index width = std::min<Index>(3, members_ - j);
-      kernels_.by_lane.weigh(weights.roots(chunk.begin), {y.data + j, y.stride}, chunk.size(),
-                             width, weighted);
-      kernels_.multiply({y.data + j, 1, y.stride}, members_ + 1 - j, chunk.size(), weighted,
-                        width * lanes, {system[j] + j * lanes, system.stride}, c > 0);
+      kernels_.by_lane.weighted_products(
+          weights.roots(chunk.begin), {y.data + j, y.stride}, chunk.size(), members_ + 1 - j, width,
+          {system[j] + j * lanes, system.stride}, c > 0, weighted.data);
     }
   }
   solver_.reduce(2 * rows >= members_);
@@ -44,7 +45,7 @@ Panel LaneEnsembleSpace::update(Panel anomalies, Index rows) {
 
 void LaneObservationSpace::list_by_lane(const LaneWeights& weights) {
   const Index lanes = kernels_.lanes;
-  taken_.assign((shared_ + 1) * lanes, shared_);
+  taken_.assign((shared_ + 1) * lanes, shared_ - 1);
   roots_.assign(taken_.size(), 0);
   order_ = 0;
   for (Index lane = 0; lane < lanes; ++lane) {
@@ -55,11 +56,11 @@ void LaneObservationSpace::list_by_lane(const LaneWeights& weights) {
       roots_[next] = root;
       next += root > 0 ? lanes : 0;
     }
-    taken_[next] = shared_;
     order_ = std::max(order_, next / lanes);
   }
 }
 
+// Each lane's SSᵀ is a block of YYᵀ, tapered on both sides.
 void LaneObservationSpace::prepare(const LaneWeights& weights, Index rows) {
   const Index lanes = kernels_.lanes;
   shared_ = weights.size();
@@ -67,49 +68,71 @@ void LaneObservationSpace::prepare(const LaneWeights& weights, Index rows) {
   y_ = pack(weights.places());
   const Panel yt = scratch_panel(transposed_, round_up(members_, widest_vector), shared_);
   kernels_.transpose(y_, shared_, members_, yt);
-  const Panel gram = scratch_panel(gram_, round_up(shared_, widest_vector) + 1, shared_ + 1);
+  const Panel gram = scratch_panel(gram_, round_up(shared_, widest_vector), shared_);
   kernels_.gram(yt, members_, shared_, gram, false);
-  std::fill_n(gram[shared_], shared_ + 1, 0.);
-  y_[shared_][members_] = 0;
 
+  forms_s_ = rows >= 8;
+  if (forms_s_) s_ = scratch_panel(s_storage_, order_, round_up(members_, lanes) * lanes);
   const Panel system = solver_.open(order_);
-  const Index* const taken = taken_.data();
-  const double* const roots = roots_.data();
-  for (Index own = 0; own < order_ * lanes; ++own) {
-    const double* const products = gram[taken[own]];
-    double* const row = system[own / lanes];
-    const double root = roots[own];
-    for (Index j = own % lanes; j <= own; j += lanes)
-      row[j] = products[taken[j]] * (roots[j] * root);
-    system[order_][own] = root * y_[taken[own]][members_];
+  for (Index i = 0; i < order_; ++i) {
+    const Index* const taken = &taken_[i * lanes];
+    std::array<const double*, widest_vector> of_y{};
+    std::array<const double*, widest_vector> of_gram{};
+    for (Index lane = 0; lane < lanes; ++lane) {
+      of_y[lane] = y_[taken[lane]];
+      system[order_][i * lanes + lane] = roots_[i * lanes + lane] * of_y[lane][members_];
+      of_gram[lane] = gram[taken[lane]];
+    }
+    if (forms_s_) kernels_.by_lane.interleave(of_y.data(), &roots_[i * lanes], members_, s_[i]);
+    kernels_.by_lane.pick(of_gram.data(), taken_.data(), roots_.data(), i + 1, system[i]);
   }
   solver_.reduce(rows >= std::min<Index>(members_ / 4, 24));
 }
 
-Panel LaneObservationSpace::update(Panel anomalies, Index rows) {
+template <class Visit>
+void LaneObservationSpace::for_each_entry(Index rows, Visit visit) const {
   const Index lanes = kernels_.lanes;
-  const Index width = rows * lanes;
-  const Panel projected = scratch_panel(projected_, shared_ + 1, width);
-  const Panel block = scratch_panel(blocks_, 2 * order_ + 1, width);
-  const Panel result{block[order_], block.stride};
-  const auto for_each_taken = [&](auto visit) {
-    for (Index i = 0, own = 0; i < order_; ++i) {
-      for (Index lane = 0; lane < lanes; ++lane, ++own) {
-        double* const shared = projected[taken_[own]];
-        const double root = roots_[own];
-        for (Index j = lane; j < width; j += lanes) visit(i, j, root, shared[j]);
-      }
+  for (Index i = 0, own = 0; i < order_; ++i) {
+    for (Index lane = 0; lane < lanes; ++lane, ++own) {
+      for (Index row = 0; row < rows; ++row) visit(i, row * lanes + lane, taken_[own], roots_[own]);
     }
-  };
-  kernels_.multiply({y_.data, y_.stride, 1}, shared_, members_, anomalies, width, projected, false);
-  std::fill_n(projected[shared_], width, 0.);
-  for_each_taken([&](Index i, Index j, double root, double value) { block[i][j] = root * value; });
-  solver_.apply(block, rows, result);
-  std::fill_n(projected.data, shared_ * projected.stride, 0.);
-  for_each_taken(
-      [&](Index i, Index j, double root, double& value) { value = root * result[i][j]; });
-  kernels_.multiply({y_.data, 1, y_.stride}, members_, shared_, projected, width, anomalies, true);
-  std::copy_n(result[order_], width, anomalies[members_]);
+  }
+}
+
+void LaneObservationSpace::multiply_by_s(Panel anomalies, Index rows, Panel projected) {
+  const Index lanes = kernels_.lanes;
+  if (forms_s_)
+    return kernels_.by_lane.multiply({s_.data, s_.stride, lanes}, order_, members_, anomalies, rows,
+                                     projected, false);
+  const Panel of_all = scratch_panel(s_storage_, shared_, rows * lanes);
+  kernels_.multiply({y_.data, y_.stride, 1}, shared_, members_, anomalies, rows * lanes, of_all,
+                    false);
+  for_each_entry(rows, [&](Index i, Index j, Index taken, double root) {
+    projected[i][j] = root * of_all[taken][j];
+  });
+}
+
+void LaneObservationSpace::add_transposed(Panel coefficients, Index rows, Panel anomalies) {
+  const Index lanes = kernels_.lanes;
+  if (forms_s_)
+    return kernels_.by_lane.multiply({s_.data, lanes, s_.stride}, members_, order_, coefficients,
+                                     rows, anomalies, true);
+  const Panel of_all = scratch_panel(s_storage_, shared_, rows * lanes);
+  std::ranges::fill(s_storage_.values(), 0);
+  for_each_entry(rows, [&](Index i, Index j, Index taken, double root) {
+    of_all[taken][j] += root * coefficients[i][j];
+  });
+  kernels_.multiply({y_.data, 1, y_.stride}, members_, shared_, of_all, rows * lanes, anomalies,
+                    true);
+}
+
+Panel LaneObservationSpace::update(Panel anomalies, Index rows) {
+  const Panel projected = scratch_panel(blocks_, 2 * order_ + 1, rows * kernels_.lanes);
+  const Panel result{projected[order_], projected.stride};
+  multiply_by_s(anomalies, rows, projected);
+  solver_.apply(projected, rows, result);
+  add_transposed(result, rows, anomalies);
+  std::copy_n(result[order_], rows * kernels_.lanes, anomalies[members_]);
   return anomalies;
 }
 

@@ -58,15 +58,23 @@ class LaneObservationSpace final : public LaneSpace {
   Panel update(Panel anomalies, Index rows) override;
 
  private:
-  /// Lists each lane's own observations, padded with a spare one of no weight.
+  /// Lists each lane's own observations, and fills up with the last of all at no weight.
   void list_by_lane(const LaneWeights& weights);
+  /// Calls visit(i, j, observation, root) for each value [i][j] of a block with a row for each of
+  /// those.
+  template <class Visit>
+  void for_each_entry(Index rows, Visit visit) const;
+  /// projected = S X, and X += Sᵀ coefficients.
+  void multiply_by_s(Panel anomalies, Index rows, Panel projected);
+  void add_transposed(Panel coefficients, Index rows, Panel anomalies);
 
-  Panel y_{};
-  Index shared_ = 0;           // observations, and the number of the spare one
+  Index shared_ = 0;           // observations
   Index order_ = 0;            // the most that a lane takes
   std::vector<Index> taken_;   // [i × lanes + lane]
   std::vector<double> roots_;  // the same
-  Matrix transposed_, gram_, projected_, blocks_;
+  bool forms_s_ = false;       // for a few rows, products with all of Y cost less than that
+  Panel y_{}, s_{};
+  Matrix transposed_, gram_, s_storage_, blocks_;
 };
 
 }  // namespace kalmia

@@ -1,6 +1,7 @@
 #include "filters/local/local_filter.hpp"
 
 #include "core/threads.hpp"
+#include "filters/local/bundling.hpp"
 #include "filters/local/column_analysis.hpp"
 #include "filters/local/loans.hpp"
 #include "filters/local/serial_column.hpp"
@@ -39,8 +40,8 @@ void LocalFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& ob
   const Layout& layout = *targets[0]->layout;
   const Index members = targets[0]->members;
   if (step.local_counts != nullptr) std::ranges::fill(step.local_counts->values(), 0);
-  const std::vector<Block> blocks = make_blocks(targets, observations.types, localization_,
-                                                BundleAnalysis::suits(options_), step.local_counts);
+  const std::vector<Block> blocks =
+      make_blocks(targets, observations, localization_, can_bundle(options_), step.local_counts);
   const Index state_blocks = std::ranges::count_if(
       blocks, [&](const Block& block) { return block.belongs_to(*targets[0]); });
   const auto is_strided = [&](const Block& block) {

@@ -70,10 +70,14 @@ const LaneWeights& NeighbourSearch::around_all(std::span<const Position> positio
   const Panel roots = scratch_panel(weights_, columns, count);
   for (Index c = 0; c < columns; ++c) weigh_candidates(positions[c], roots[c]);
   by_candidate_.reshape(kernels.lanes, round_up(count, widest_vector));
-  kernels.by_lane.interleave(roots, columns, count, by_candidate_.data());
-  std::array<double, widest_vector> ones{};
-  ones.fill(1);
-  shared_->add(candidates_, by_candidate_.data(), ones.data());
+  std::array<const double*, widest_vector> rows{};
+  std::array<double, widest_vector> is_present{};
+  for (Index lane = 0; lane < kernels.lanes; ++lane) {
+    rows[lane] = roots[std::min(lane, columns - 1)];
+    is_present[lane] = lane < columns ? 1 : 0;
+  }
+  kernels.by_lane.interleave(rows.data(), is_present.data(), count, by_candidate_.data());
+  shared_->add(candidates_, by_candidate_.data(), is_present.data());
   return *shared_;
 }
 

@@ -4,13 +4,26 @@
 HWY_BEFORE_NAMESPACE();
 namespace kalmia::HWY_NAMESPACE::by_lane {
 
-inline void interleave(Panel from, Index rows, Index length, double* to) {
+inline void interleave(const double* const* rows, const double* factors, Index length, double* to) {
+  const Vector factor = load(factors);
   for (Index j = 0; j < length; j += lanes) {
     Vector v[lanes];
-    for (int r = 0; r < lanes; ++r) v[r] = r < rows ? load(from[r] + j) : zero();
+    for (int r = 0; r < lanes; ++r) v[r] = load(rows[r] + j);
     transpose_square(v);
-    for (int r = 0; r < lanes; ++r) put(v[r], to, j + r);
+    for (int r = 0; r < lanes; ++r) put(v[r] * factor, to, j + r);
   }
+}
+
+// Gather instructions are no faster than this.
+inline void pick(const double* const* rows, const Index* columns, const double* roots, Index count,
+                 double* to) {
+  const double* from[lanes];
+  std::copy_n(rows, lanes, from);
+  for (Index j = 0; j < count * lanes; j += lanes) {
+    for (int lane = 0; lane < lanes; ++lane) to[j + lane] = from[lane][columns[j + lane]];
+  }
+  const Vector last = at(roots, count - 1);
+  for (Index j = 0; j < count; ++j) put(at(to, j) * (at(roots, j) * last), to, j);
 }
 
 inline Index select(const double* roots, const Index* names, Index count, const double* factors,
@@ -38,20 +51,6 @@ inline void tally(const double* roots, const double* norms, Index count, double*
   }
   store(taken, counts);
   store(trace, traces);
-}
-
-struct WeighColumns {
-  template <int Width>
-  static HWY_INLINE void run(const double* roots, Panel y, Index count, Panel weighted) {
-    for (Index i = 0; i < count; ++i) {
-      const Vector weight = at(roots, i) * at(roots, i);
-      for (int j = 0; j < Width; ++j) put(weight * splat(y[i][j]), weighted[i], j);
-    }
-  }
-};
-
-inline void weigh(const double* roots, Panel y, Index count, Index width, Panel weighted) {
-  run_with<WeighColumns, 3>(width, roots, y, count, weighted);
 }
 
 inline void centre(Panel values, Index members, Index rows, double* means, Panel anomalies) {

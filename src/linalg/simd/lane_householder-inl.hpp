@@ -124,6 +124,16 @@ inline void reflect_both_sides(LaneReduction a, Panel f, Panel scratch) {
 /// Each pass applies one reflector to some columns, and takes their products with the next.
 struct ReflectColumns {
   template <int Columns>
+  static HWY_INLINE void pass(Vector applied, Vector coming, const Vector* amounts, double* row,
+                              Vector* dots) {
+    for (int c = 0; c < Columns; ++c) {
+      const Vector updated = hn::NegMulAdd(applied, amounts[c], at(row, c));
+      put(updated, row, c);
+      dots[c] = hn::MulAdd(coming, updated, dots[c]);
+    }
+  }
+
+  template <int Columns>
   static HWY_NOINLINE void run(LaneReduction a, Panel b, bool transposed) {
     Vector amounts[Columns];
     for (int c = 0; c < Columns; ++c) amounts[c] = zero();
@@ -132,26 +142,23 @@ struct ReflectColumns {
       const Index m = transposed ? a.order - 1 - step : std::min(step + 1, a.order - 1);
       const Index length = 1 + (transposed ? m : step);
       const double* const coming = a.reflectors[m];
-      Vector dots[Columns];
-      for (int c = 0; c < Columns; ++c) dots[c] = zero();
-      for (Index i = 0; i < length; ++i) {
-        const Vector v = at(applied, i);
-        const Vector u = at(coming, i);
-        for (int c = 0; c < Columns; ++c) {
-          const Vector updated = hn::NegMulAdd(v, amounts[c], at(b[i], c));
-          put(updated, b[i], c);
-          dots[c] = hn::MulAdd(u, updated, dots[c]);
-        }
+      Vector even[Columns];
+      Vector odd[Columns];
+      for (int c = 0; c < Columns; ++c) even[c] = odd[c] = zero();
+      if (length % 2 == 1) pass<Columns>(at(applied, 0), at(coming, 0), amounts, b[0], odd);
+      for (Index i = length % 2; i < length; i += 2) {
+        pass<Columns>(at(applied, i), at(coming, i), amounts, b[i], even);
+        pass<Columns>(at(applied, i + 1), at(coming, i + 1), amounts, b[i + 1], odd);
       }
-      for (int c = 0; c < Columns; ++c) amounts[c] = at(a.tau, m) * dots[c];
+      for (int c = 0; c < Columns; ++c) amounts[c] = at(a.tau, m) * (even[c] + odd[c]);
       applied = coming;
     }
   }
 };
 
 inline void reflect(LaneReduction a, Panel b, Index width, bool transposed) {
-  for (Index c = 0; c < width; c += 6)
-    run_with<ReflectColumns, 6>(width - c, a, Panel{b.data + c * lanes, b.stride}, transposed);
+  for (Index c = 0; c < width; c += 3)
+    run_with<ReflectColumns, 3>(width - c, a, Panel{b.data + c * lanes, b.stride}, transposed);
 }
 
 }  // namespace kalmia::HWY_NAMESPACE::by_lane

@@ -1,4 +1,4 @@
-// Sums of shifted tridiagonal solves, and products, with one matrix in each lane.
+// Sums of shifted tridiagonal solves, with one matrix in each lane.
 // Part of kernels.cpp, which includes it once for each target.
 
 HWY_BEFORE_NAMESPACE();
@@ -92,45 +92,6 @@ inline void sum_inverses(LaneFactors factors, Panel f) {
   }
   for (Index s = 0; s < factors.poles; s += poles_at_once)
     run_with<SumInverses, poles_at_once>(factors.poles - s, factors, s, f);
-}
-
-template <int Rows>
-struct MultiplyBlock {
-  template <int Columns>
-  static HWY_INLINE void run(Panel a, Index inner, Panel b, Panel c) {
-    Vector sums[Rows][Columns];
-    for (int r = 0; r < Rows; ++r) {
-      for (int j = 0; j < Columns; ++j) sums[r][j] = zero();
-    }
-    for (Index k = 0; k < inner; ++k) {
-      Vector right[Columns];
-      for (int j = 0; j < Columns; ++j) right[j] = at(b[k], j);
-      for (int r = 0; r < Rows; ++r) {
-        const Vector left = at(a[r], k);
-        for (int j = 0; j < Columns; ++j) sums[r][j] = hn::MulAdd(left, right[j], sums[r][j]);
-      }
-    }
-    for (int r = 0; r < Rows; ++r) {
-      for (int j = 0; j < Columns; ++j) put(sums[r][j], c[r], j);
-    }
-  }
-};
-
-template <int Rows>
-HWY_NOINLINE void multiply_rows(Panel a, Range rows, Index inner, Panel b, Index width, Panel c) {
-  constexpr int most = lanes == 8 || Rows == 1 ? 6 : 3;
-  for (Index i = rows.begin; i < rows.end; i += Rows) {
-    for (Index j = 0; j < width; j += most) {
-      run_with<MultiplyBlock<Rows>, most>(width - j, Panel{a[i], a.stride}, inner,
-                                          Panel{b.data + j * lanes, b.stride},
-                                          Panel{c[i] + j * lanes, c.stride});
-    }
-  }
-}
-
-inline void multiply(Panel a, Index rows, Index inner, Panel b, Index width, Panel c) {
-  multiply_rows<4>(a, {0, rows / 4 * 4}, inner, b, width, c);
-  multiply_rows<1>(a, {rows / 4 * 4, rows}, inner, b, width, c);
 }
 
 }  // namespace kalmia::HWY_NAMESPACE::by_lane
