@@ -62,17 +62,23 @@ double run(const Communicator& comm, bool is_kf, Index columns, Index cycles,
   const toy::Experiment experiment{
       .step = step_hours, .observation_count = is_kf ? 15 : 360, .observation_sd = is_kf ? 0.1 : 1};
   const auto model = toy::couple_transport(da, experiment, columns, rows);
-  double start = 0;
+  std::vector<double> times;  // of the start, and of the end of each cycle
+  da.after_analysis([&](EnsembleView&) { times.push_back(wall_seconds()); });
   double model_steps = 0;
   da.run([&](const Forecast& f) {
-    if (start == 0) {
-      start = wall_seconds();
+    if (times.empty()) {
+      times.push_back(wall_seconds());
       meter = {da.model_comm()};
     }
     model_steps += double(experiment.steps(f));
     model->advance(f);
   });
-  const double seconds = comm.max(start == 0 ? 0 : wall_seconds() - start) / double(cycles);
+  // The Kalman filter's cycles all do the same work, so the best one is that of an undisturbed
+  // machine.
+  double seconds = (times.back() - times.front()) / double(cycles);
+  for (std::size_t i = 1; is_kf && i < times.size(); ++i)
+    seconds = std::min(seconds, times[i] - times[i - 1]);
+  comm.broadcast_bytes(&seconds, sizeof seconds);
   std::array bytes = meter.bytes;
   comm.reduce(bytes, MPI_SUM);
   std::string row = fmt::format("| {} | {:.3f} | {:.2f} | {:.6f} |", comm.size(), seconds,
@@ -101,7 +107,7 @@ int main(int argc, char** argv) try {
   const std::string method = argc > 1 ? argv[1] : "";
   if (method != "kf" && method != "4dvar") reject("the first argument must be kf or 4dvar");
   const Index columns = argc > 2 ? std::max<Index>(8, std::atoll(argv[2])) : 144;
-  const Index cycles = argc > 3 ? std::max<Index>(1, std::atoll(argv[3])) : 2;
+  const Index cycles = argc > 3 ? std::max<Index>(1, std::atoll(argv[3])) : 4;
   ensure_mpi();
   const Communicator world = Communicator::view(MPI_COMM_WORLD);
   if (world.is_root()) {

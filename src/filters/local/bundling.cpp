@@ -59,8 +59,7 @@ LaneLimits::LaneLimits(Index members, Index rows_per_domain)
 
 bool can_bundle(const LocalOptions& options) {
   return options.may_bundle && options.scheme == Scheme::square_root && !options.is_plain &&
-         !options.serial && options.max_observations == 0 && options.stride == 1 &&
-         !getenv("K_OFF");
+         !options.serial && options.max_observations == 0 && options.stride == 1;
 }
 
 bool bundling_pays(const Layout& layout, const GridShare& grid, Index levels,
