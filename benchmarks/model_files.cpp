@@ -71,20 +71,25 @@ void run(const Communicator& comm, const fs::path& folder, Index members, Index 
          Index levels) {
   const fs::path prior = folder / "prior.nc";
   write_prior(comm, prior, members, columns, levels);
-  const double copy =
-      seconds_of(comm, [&] { comm.on_root([&] { fs::copy_file(prior, folder / "copy.nc"); }); });
-  comm.on_root([&] { fs::remove(folder / "copy.nc"); });
-
-  Log log;
-  std::unique_ptr<EnsembleFiles> files;
-  Ensemble ensemble;
-  const double read = seconds_of(comm, [&] {
-    files = std::make_unique<EnsembleFiles>(comm, settings_for(comm, prior), log);
-    ensemble = files->read();
-  });
-  const double write = seconds_of(comm, [&] { files->write(ensemble, folder); });
+  double copy = infinity;
+  double read = infinity;
+  double write = infinity;
+  for (int turn = 0; turn < 3; ++turn) {  // in turn, and the best of each: shared machines drift
+    comm.on_root([&] { fs::remove(folder / "analysis.nc"); });
+    copy = std::min(copy, seconds_of(comm, [&] {
+                      comm.on_root([&] { fs::copy_file(prior, folder / "copy.nc"); });
+                    }));
+    comm.on_root([&] { fs::remove(folder / "copy.nc"); });
+    Log log;
+    std::unique_ptr<EnsembleFiles> files;
+    Ensemble ensemble;
+    read = std::min(read, seconds_of(comm, [&] {
+                      files = std::make_unique<EnsembleFiles>(comm, settings_for(comm, prior), log);
+                      ensemble = files->read();
+                    }));
+    write = std::min(write, seconds_of(comm, [&] { files->write(ensemble, folder); }));
+  }
   const double peak = double(comm.sum(peak_memory_bytes())) / 1e6;
-  ensemble = {};
   require_intact(comm, folder / "analysis.nc");
   if (!comm.is_root()) return;
   fmt::print("ensemble {:.0f} MB, peak memory {:.0f} MB\n",

@@ -98,7 +98,7 @@ void Observer::predict(const Ensemble& ensemble) {
     ++request;
   };
   for (const Index record : operator_records_) copy_result(predicted.column(record));
-  if (!is_4d_) return interpolation_->apply(ensemble.values, predicted);
+  if (!is_4d_) return interpolation_->apply(ensemble.values, predicted, run_.threads);
   Matrix samples(ensemble.stored(), std::ssize(interpolation_->taps()));
   for (Index tap = 0; tap < samples.columns(); ++tap) copy_result(samples.column(tap));
   interpolation_->combine(samples, 0, predicted);
@@ -182,7 +182,7 @@ bool Observer::is_repeatable(Index record) const {
 
 Matrix Observer::interpolate(const Ensemble& ensemble) const {
   Matrix predicted(ensemble.members, run_.observations.size());
-  interpolation_->apply(ensemble.values, predicted);
+  interpolation_->apply(ensemble.values, predicted, run_.threads);
   return predicted;
 }
 

@@ -106,7 +106,7 @@ Interpolation::Interpolation(std::shared_ptr<const Layout> layout,
   }
 }
 
-void Interpolation::apply(const Matrix& states, Matrix& predicted) const {
+void Interpolation::apply(const Matrix& states, Matrix& predicted, int threads) const {
   constexpr Index members_at_once = 8;  // a cache line of each prediction, and little memory
   const Index members = predicted.rows();
   // With few corners, the number of exchanges matters more than their size.
@@ -116,6 +116,8 @@ void Interpolation::apply(const Matrix& states, Matrix& predicted) const {
   Matrix samples;
   for (Index first = 0; first < members; first += step) {
     samples.reshape(std::min(step, members - first), std::ssize(taps_));
+    // The time goes into waiting for scattered values.
+#pragma omp parallel for num_threads(threads) if (samples.size() > 8192)
     for (Index t = 0; t < samples.columns(); ++t) {
       const Tap& tap = taps_[t];
       const Index lower = layout_->row(layout_->fields[tap.field], tap.column, tap.lower);

@@ -36,7 +36,7 @@ class Interpolation {
 
   /// predicted(j, i) = (H states(:, j))ᵢ for each record i that it covers and each row j of
   /// `predicted`.
-  void apply(const Matrix& states, Matrix& predicted) const;
+  void apply(const Matrix& states, Matrix& predicted, int threads = 1) const;
   /// state += Hᵀ weights, with one weight for each record.
   void add_adjoint(std::span<const double> weights, std::span<double> state) const;
 
