@@ -76,7 +76,7 @@ void speed() {
 void general() {
   constexpr std::array densities{0.1, 0.45, 1., 4.};
   fmt::print("| Members | Rows | p = 0.1 N | 0.45 N | N | 4 N |\n|---|---|---|---|---|---|\n");
-  for (const Index members : {40, 41, 77, 150, 299}) {
+  for (const Index members : {40, 41, 50, 63, 77, 150, 299}) {
     for (const Index rows : {1, 30}) {
       fmt::print("| {} | {} |", members, rows);
       for (const double density : densities) {

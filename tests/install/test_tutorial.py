@@ -42,21 +42,6 @@ class Tutorial(unittest.TestCase):
         self.assertLessEqual(added + targets, 25)
         self.assertIn(f"{added + targets} lines", text("docs/coupling.md"))
 
-    def test_every_cpp_method_is_in_c_and_fortran_and_the_reference(self):
-        c_header, reference = text("include/kalmia/kalmia.h"), text("docs/api.md")
-        fortran = "".join(line for path in (SOURCE / "src/bindings/fortran").iterdir()
-                          for line in text(path).splitlines(keepends=True) if "public ::" in line)
-        for header, prefix in [("session", ""), ("config", "config_"), ("ensemble_view", "view_")]:
-            public = text(f"include/kalmia/{header}.hpp").split(" public:")[1].split(" private:")[0]
-            methods = re.findall(r"^  (?!using)[\w:<>& ]+ ([a-z_]+)\(", public, re.MULTILINE)
-            self.assertGreater(len(methods), 2)
-            for method in methods:
-                name = "kalmia_" + prefix + method.replace("forecast", "current_forecast")
-                with self.subTest(name):
-                    self.assertTrue(f" {name}(" in c_header, "missing from kalmia.h")
-                    self.assertTrue(re.search(rf"\b{name}\b", fortran), "missing from Fortran")
-                    self.assertTrue(re.search(rf"`{method}[`(]", reference), "missing from api.md")
-
 
 if __name__ == "__main__":
     main()

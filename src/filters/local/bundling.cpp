@@ -29,7 +29,11 @@ bool numbers_follow_space(const Mesh& mesh, const Geometry& geometry, double rad
 
 /// The median count of observations near the sampled columns that have any.
 double typical_count(const Layout& layout, const Mesh& mesh, const ObservationSet& observations,
-                     const std::vector<double>& radii) {
+                     const Localization& localization) {
+  std::vector<double> radii(observations.types.size());
+  std::ranges::transform(observations.types, radii.begin(), [&](const ObservationType& type) {
+    return localization.reach_of(type.name).radius;
+  });
   std::vector<Embedded> probes;
   for (const Index column : sample_columns(mesh, 15))
     probes.push_back(layout.geometry.embed(mesh.position(column)));
@@ -65,15 +69,14 @@ bool can_bundle(const LocalOptions& options) {
 bool bundling_pays(const Layout& layout, const GridShare& grid, Index levels,
                    const LaneLimits& limits, const ObservationSet& observations,
                    const Localization& localization) {
-  if (!grid.mesh || grid.mesh->columns() < 2 || observations.types.empty()) return false;
-  std::vector<double> radii(observations.types.size());
-  std::ranges::transform(observations.types, radii.begin(), [&](const ObservationType& type) {
-    return localization.reach_of(type.name).radius;
-  });
-  if (!numbers_follow_space(*grid.mesh, layout.geometry, std::ranges::max(radii))) return false;
+  if (!grid.mesh || grid.mesh->columns() < 2) return false;
+  double widest = localization.reach.radius;
+  for (const auto& [type, radius] : localization.type_radius) widest = std::max(widest, radius);
+  if (!numbers_follow_space(*grid.mesh, layout.geometry, widest)) return false;
   // A level sees only some of its column's observations: we guess half.
-  return limits.has_ensemble_space || typical_count(layout, *grid.mesh, observations, radii) <=
-                                          limits.most_observations * (levels > 1 ? 2 : 0.9);
+  return limits.has_ensemble_space ||
+         typical_count(layout, *grid.mesh, observations, localization) <=
+             limits.most_observations * (levels > 1 ? 2 : 0.9);
 }
 
 }  // namespace kalmia
