@@ -71,8 +71,8 @@ def plot(rows: list[dict[str, Any]], variational: list[dict[str, Any]]) -> None:
         panel.set(title=count.capitalize(), xlabel="ranks", ylabel=f"{count} per rank and cycle")
         panel.legend()
     ranks = [row["ranks"] for row in variational]
-    panels[4].loglog(ranks, [row["seconds"] for row in variational], "o-", base=2)
-    panels[4].set(title="4D-Var, strong scaling", xlabel="ranks", ylabel="seconds per cycle")
+    panels[4].semilogx(ranks, [row["seconds"] for row in variational], "o-", base=2)
+    panels[4].set(title="4D-Var, strong scaling", xlabel="ranks", ylabel="seconds per cycle", ylim=(0, None))
     for name, label, style in (("model_states_per_step", "measured", "o-"), ("surface_over_volume", "surface / volume", "--")):
         panels[5].semilogx(ranks, [row[name] for row in variational], style, base=2, label=label)
     panels[5].set(title="4D-Var, halo traffic", xlabel="ranks", ylabel="states sent per model step")

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "core/threads.hpp"
 #include "linalg/moments.hpp"
 
 namespace kalmia {
@@ -53,10 +54,12 @@ FieldSample::FieldSample(Run& run, Index field_number, Range levels, Index most_
 void FieldSample::measure(Quantity mean_row, Quantity spread_row) {
   constexpr Index piece_rows = 256;
   const Ensemble& ensemble = run_.ensemble;
-  Matrix piece(std::min(piece_rows, std::ssize(rows_)), ensemble.members);
-  std::array<double, piece_rows> means{};
-  std::array<double, piece_rows> variances{};
-  for (const auto [first, end] : in_pieces({{0, std::ssize(rows_)}}, piece_rows)) {
+  const std::vector<Range> pieces = in_pieces({{0, std::ssize(rows_)}}, piece_rows);
+  for_each_in_parallel(std::ssize(pieces), run_.threads, [&](Index number, int /*thread*/) {
+    const auto [first, end] = pieces[number];
+    Matrix piece(end - first, ensemble.members);
+    std::array<double, piece_rows> means{};
+    std::array<double, piece_rows> variances{};
     for (Index m = 0; m < ensemble.members; ++m) {
       for (Index i = first; i < end; ++i) piece(i - first, m) = ensemble.values(rows_[i], m);
     }
@@ -68,7 +71,7 @@ void FieldSample::measure(Quantity mean_row, Quantity spread_row) {
       if (run_.variances.size() > 0)
         values_(spread_row, i) = std::sqrt(run_.variances(rows_[i], 0));
     }
-  }
+  });
 }
 
 void FieldSample::take_prior() {
