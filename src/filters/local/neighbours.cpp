@@ -36,8 +36,7 @@ void NeighbourSearch::weigh_candidates(Position position, double* roots) {
   kernels.square_roots(roots, count);
 }
 
-// One query serves each run of columns that lie close together: all, but at the end of a grid's
-// row.
+// One query serves each run of columns that lie close together: usually all of them.
 const LaneWeights& NeighbourSearch::around_all(std::span<const Position> positions,
                                                const std::vector<std::uint8_t>& is_allowed,
                                                const Kernels& kernels) {
@@ -46,7 +45,7 @@ const LaneWeights& NeighbourSearch::around_all(std::span<const Position> positio
   std::ranges::transform(positions, points.begin(), [&](Position p) { return geometry_.embed(p); });
   anchored_types_ = nullptr;
   candidates_.clear();
-  for (Range run{0, 0}; run.end < columns; run.begin = run.end) {
+  for (Range run{0, 1}; run.begin < columns; run = {run.end, run.end + 1}) {
     while (run.end < columns &&
            embedded_distance(points[run.begin], points[run.end]) <= 2 * pool_.widest_radius())
       ++run.end;
