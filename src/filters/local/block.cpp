@@ -23,8 +23,7 @@ bool Block::is_live(Index column) const {
                              [&](Index first) { return layout().is_missing[first + column] == 0; });
 }
 
-// Each row of each member lies on another page, whose address is slow to look up, so parcels are
-// wide.
+// As wide as the second-level cache allows: short, scattered reads from the ensemble are slow.
 Index Block::parcel_columns() const {
   constexpr Index cached_values = 140000;
   return std::clamp<Index>(cached_values / parcel_size(widest_vector), 1, 32) * widest_vector;

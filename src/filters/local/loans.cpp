@@ -29,8 +29,8 @@ double column_cost(const Block& block, double nearby, double share) {
   const double projecting = order < n ? 6 * n * rows / levels : 0;
   const double solving =
       order * (2.5 * order * order + 6000 + (6 * order + 120) * rows + projecting);
-  const double speed =
-      block.is_bundled() && order <= 64 ? 2 : 1;  // lanes solve about twice as fast
+  // Lanes solve about twice as fast.
+  const double speed = block.is_bundled() && order <= 64 ? 2 : 1;
   return 60000 + nearby * (n * (1.3 * std::min(n, nearby) + 20) + 500) + levels * solving / speed +
          cost_of_copying * n * double(block.rows());
 }

@@ -5,34 +5,12 @@ HWY_BEFORE_NAMESPACE();
 namespace kalmia::HWY_NAMESPACE::by_lane {
 
 template <int Rows>
-struct MultiplyBlock {
-  template <int Columns>
-  static HWY_INLINE void run(Factor a, Index inner, Panel b, Panel c, bool accumulate) {
-    Vector sums[Rows][Columns];
-    for (int r = 0; r < Rows; ++r) {
-      for (int j = 0; j < Columns; ++j) sums[r][j] = accumulate ? at(c[r], j) : zero();
-    }
-    for (Index k = 0; k < inner; ++k, a.data += a.column_stride) {
-      Vector right[Columns];
-      for (int j = 0; j < Columns; ++j) right[j] = at(b[k], j);
-      for (int r = 0; r < Rows; ++r) {
-        const Vector left = load(a.data + r * a.row_stride);
-        for (int j = 0; j < Columns; ++j) sums[r][j] = hn::MulAdd(left, right[j], sums[r][j]);
-      }
-    }
-    for (int r = 0; r < Rows; ++r) {
-      for (int j = 0; j < Columns; ++j) put(sums[r][j], c[r], j);
-    }
-  }
-};
-
-template <int Rows>
 HWY_NOINLINE void multiply_rows(Factor a, Range rows, Index inner, Panel b, Index width, Panel c,
                                 bool accumulate) {
   constexpr int most = lanes == 8 || Rows == 1 ? 6 : 3;
   for (Index i = rows.begin; i < rows.end; i += Rows) {
     for (Index j = 0; j < width; j += most) {
-      run_with<MultiplyBlock<Rows>, most>(
+      run_with<ProductBlock<Rows, true>, most>(
           width - j, Factor{a.data + i * a.row_stride, a.row_stride, a.column_stride}, inner,
           Panel{b.data + j * lanes, b.stride}, Panel{c[i] + j * lanes, c.stride}, accumulate);
     }

@@ -7,7 +7,8 @@ namespace kalmia::HWY_NAMESPACE {
 /// With three vectors across, this many rows of sums fill the registers.
 inline constexpr int block_rows = lanes == 8 ? 8 : 4;
 
-template <int Rows>
+/// An entry of A is one value for all lanes, or with `IsByLane` a vector.
+template <int Rows, bool IsByLane = false>
 struct ProductBlock {
   template <int Vectors>
   static HWY_INLINE void run(Factor a, Index inner, Panel b, Panel c, bool accumulate) {
@@ -19,7 +20,8 @@ struct ProductBlock {
       Vector right[Vectors];
       for (int v = 0; v < Vectors; ++v) right[v] = load(b.data + v * lanes);
       for (int r = 0; r < Rows; ++r) {
-        const Vector left = splat(a.data[r * a.row_stride]);
+        const double* const entry = a.data + r * a.row_stride;
+        const Vector left = IsByLane ? load(entry) : splat(*entry);
         for (int v = 0; v < Vectors; ++v) sums[r][v] = hn::MulAdd(left, right[v], sums[r][v]);
       }
     }

@@ -2,6 +2,7 @@
 
 #include "core/text.hpp"
 #include "cycle/initial_ensemble.hpp"
+#include "cycle/members.hpp"
 #include "cycle/view_state.hpp"
 #include "io/ensemble_files.hpp"
 #include "linalg/moments.hpp"
@@ -42,6 +43,13 @@ Vector analysed_mean(const Ensemble& ensemble) {
   for (const Range rows : in_pieces(ensemble.layout->analysed_rows(), rows_at_once))
     row_means(ensemble.values, rows, ensemble.members, &mean(rows.begin, 0));
   return mean;
+}
+
+void take_mean(const Ensemble& ensemble, Vector& state) {
+  const std::vector<double> means = means_of(ensemble);
+  for (Index row = 0; row < state.rows(); ++row) {
+    if (ensemble.layout->is_missing[row] == 0) state(row, 0) = means[row];
+  }
 }
 
 void keep_analysed(const Layout& layout, Vector& x) {
@@ -169,14 +177,7 @@ Routine Background::draw_initial_members() {
   co_await make_initial_ensemble(run_);
   run_.window = window;
   std::swap(members, run_.ensemble);
-  for (const Range rows : in_pieces({{0, run_.layout().rows()}}, rows_at_once)) {
-    std::array<double, rows_at_once> means{};
-    row_means(members.values, rows, members.members, means.data());
-    for (Index row = rows.begin; row < rows.end; ++row) {
-      if (run_.layout().is_missing[row] == 0)
-        run_.ensemble.values(row, 0) = means[row - rows.begin];
-    }
-  }
+  take_mean(members, run_.ensemble.values);
   if (samples_ == Samples::initial) run_.store.ensembles[samples_name] = std::move(members);
 }
 

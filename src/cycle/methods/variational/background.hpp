@@ -52,6 +52,8 @@ class Background {
 
 /// The members' mean in the rows that are analysed, and zero in the others.
 Vector analysed_mean(const Ensemble& ensemble);
+/// Sets the rows that are not missing, carried ones too, to the members' mean.
+void take_mean(const Ensemble& ensemble, Vector& state);
 /// Zeroes the rows that are not analysed.
 void keep_analysed(const Layout& layout, Vector& x);
 /// Standard normal in the analysed rows, alike on any layout.

@@ -58,13 +58,7 @@ Vector CovarianceMethod::state() const {
 
 Vector CovarianceMethod::mean_state() const {
   Vector mean = state();
-  const Ensemble& ensemble = run_.ensemble;
-  for (Index member = 1; member < ensemble.members; ++member) {
-    for (Index row = 0; row < mean.rows(); ++row) {
-      if (run_.layout().is_missing[row] == 0)
-        mean(row, 0) += (ensemble.values(row, member) - mean(row, 0)) / double(member + 1);
-    }
-  }
+  take_mean(run_.ensemble, mean);
   return mean;
 }
 
