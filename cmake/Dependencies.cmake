@@ -39,6 +39,13 @@ find_library(LAPACKE_LIBRARY NAMES lapacke openblas REQUIRED)
 find_path(LAPACKE_INCLUDE_DIR lapacke.h PATH_SUFFIXES openblas REQUIRED)
 find_library(NetCDF_LIBRARY netcdf REQUIRED)
 find_path(NetCDF_INCLUDE_DIR netcdf.h REQUIRED)
+# netCDF-C is loaded when a NetCDF-4 file is first opened, under the name that linking would record.
+execute_process(COMMAND ${CMAKE_OBJDUMP} -p ${NetCDF_LIBRARY} OUTPUT_VARIABLE netcdf_headers ERROR_QUIET)
+if(NOT netcdf_headers MATCHES "SONAME +([^ \n]+)")
+  message(FATAL_ERROR "NetCDF_LIBRARY must name a shared library, but it is ${NetCDF_LIBRARY}.")
+endif()
+set(KALMIA_NETCDF_SONAME ${CMAKE_MATCH_1})
+cmake_path(GET NetCDF_LIBRARY PARENT_PATH KALMIA_NETCDF_DIRECTORY)
 find_library(Highway_LIBRARY hwy REQUIRED)
 find_path(Highway_INCLUDE_DIR hwy/highway.h REQUIRED)
 find_library(Qhull_LIBRARY qhull_r REQUIRED)
@@ -58,5 +65,5 @@ target_include_directories(kalmia_dependencies SYSTEM INTERFACE
   ${Qhull_INCLUDE_DIR} ${KissFFT_INCLUDE_DIR} ${Nanoflann_INCLUDE_DIR} ${Random123_INCLUDE_DIR})
 target_link_libraries(kalmia_dependencies INTERFACE
   MPI::MPI_CXX ${PnetCDF_LIBRARY} ${ScaLAPACK_LIBRARY} ${OpenBLAS_LIBRARY} ${LAPACKE_LIBRARY}
-  ${NetCDF_LIBRARY} ${Highway_LIBRARY} ${Qhull_LIBRARY} fmt::fmt tomlplusplus::tomlplusplus
+  ${Highway_LIBRARY} ${Qhull_LIBRARY} fmt::fmt tomlplusplus::tomlplusplus
   nlohmann_json::nlohmann_json OpenMP::OpenMP_CXX Threads::Threads ${CMAKE_DL_LIBS})

@@ -82,5 +82,7 @@ if(PROJECT_IS_TOP_LEVEL)
   else()
     set(CPACK_DEBIAN_PACKAGE_DEPENDS "libmpich-dev, mpich")
   endif()
+  string(REPLACE ".so." "" netcdf_package ${KALMIA_NETCDF_SONAME})  # loaded, so not found by shlibdeps
+  string(APPEND CPACK_DEBIAN_PACKAGE_DEPENDS ", ${netcdf_package}")
   include(CPack)
 endif()

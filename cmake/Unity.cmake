@@ -5,7 +5,7 @@ function(kalmia_unite target)
   set_target_properties(${target} PROPERTIES UNITY_BUILD ${KALMIA_UNITY} UNITY_BUILD_MODE GROUP)
   get_target_property(sources ${target} SOURCES)
   list(FILTER sources INCLUDE REGEX "\\.cpp$")
-  list(FILTER sources EXCLUDE REGEX "/(main|kernels)\\.cpp$")  # these configure the headers they include
+  list(FILTER sources EXCLUDE REGEX "/(main|kernels|classic_format)\\.cpp$")  # these configure the headers they include
   foreach(source IN LISTS sources)
     cmake_path(GET source PARENT_PATH folder)
     cmake_path(RELATIVE_PATH folder BASE_DIRECTORY ${PROJECT_SOURCE_DIR})

@@ -10,6 +10,8 @@ target_include_directories(kalmia_internal PUBLIC ${PROJECT_SOURCE_DIR}/include 
 target_link_libraries(kalmia_internal PUBLIC kalmia_dependencies)
 set_source_files_properties(core/version.cpp PROPERTIES
   COMPILE_DEFINITIONS KALMIA_VERSION="${PROJECT_VERSION}")
+set_source_files_properties(io/model_files/netcdf_library.cpp PROPERTIES COMPILE_DEFINITIONS
+  "KALMIA_NETCDF_DIRECTORY=\"${KALMIA_NETCDF_DIRECTORY}\";KALMIA_NETCDF_SONAME=\"${KALMIA_NETCDF_SONAME}\"")
 
 # What users link: the same objects, exporting only the public interface.
 add_library(kalmia SHARED $<TARGET_OBJECTS:kalmia_internal>)

@@ -47,7 +47,6 @@ struct Storage {
 };
 
 Storage storage_of(int file, int variable) {
-  constexpr std::array type_bytes{0, 1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8};
   nc_type type = NC_NAT;
   int rank = 0;
   int unlimited = -1;
@@ -55,7 +54,7 @@ Storage storage_of(int file, int variable) {
   std::vector<int> dimensions(rank);
   ncmpi_inq_vardimid(file, variable, dimensions.data());
   ncmpi_inq_unlimdim(file, &unlimited);
-  Storage storage{.bytes = double(type_bytes.at(type))};
+  Storage storage{.bytes = double(netcdf_type_bytes(type))};
   ncmpi_inq_varoffset(file, variable, &storage.offset);
   ncmpi_inq_recsize(file, &storage.record_step);
   for (const int dimension : dimensions) {
@@ -71,6 +70,16 @@ Storage storage_of(int file, int variable) {
 }
 
 }  // namespace
+
+Index netcdf_type_bytes(int type) {
+  constexpr std::array bytes{0, 1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8};
+  return bytes.at(type);
+}
+
+void reject_unreadable(const std::filesystem::path& path, const char* cause) {
+  reject("cannot read '{}': it is truncated, damaged or not a NetCDF file ({})", path.string(),
+         cause);
+}
 
 ParallelFile::ParallelFile(Communicator comm, std::filesystem::path path, Mode mode)
     : comm_(std::move(comm)), path_(std::move(path)), mode_(mode) {
@@ -113,7 +122,7 @@ void ParallelFile::check(int status) const {
 
 void ParallelFile::check_alone(int status) const {
   if (status == NC_NOERR) return;
-  if (mode_ == Mode::read) reject("cannot read '{}': {}", path_.string(), ncmpi_strerror(status));
+  if (mode_ == Mode::read) reject_unreadable(path_, ncmpi_strerror(status));
   std::error_code unknown;
   const bool is_full =
       std::filesystem::space(std::filesystem::absolute(path_).parent_path(), unknown).available <

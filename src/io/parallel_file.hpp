@@ -9,6 +9,11 @@
 
 namespace kalmia {
 
+/// Of one of NetCDF's numeric or character types.
+Index netcdf_type_bytes(int type);
+/// `cause` is what a NetCDF library found.
+[[noreturn]] void reject_unreadable(const std::filesystem::path& path, const char* cause);
+
 /// A classic NetCDF file, open on all ranks through PnetCDF. Calls are collective, and an error on
 /// any rank is thrown on all.
 class ParallelFile {

@@ -54,6 +54,26 @@ class Layouts(Box):
                 np.testing.assert_array_equal(answers[-1], answers[0])
         self.assert_analysis(answers[0], self.expected(self.prior), self.prior)
 
+    def test_values_that_straddle_the_pieces_in_which_a_file_is_written(self):
+        # Several MiB, and a header after which no double starts at a multiple of eight.
+        x = np.arange(20011.0)
+        prior = self.random.normal(size=(9, 3, x.size))
+        self.observe("t", [[5, 3]], [1], names="x,z")
+        for flags in (np.zeros(1, "i4"), np.zeros(2, "i4")):
+            fields = {"t": ("member z x", prior), "s": ("member z x", prior.astype("f4"))}
+            self.write("prior.nc", {"flags": ("flag", flags), "x": ("x", x), "z": ("z", Z)} | fields)
+            self.analyze(["t", "s"], LOCAL)
+            for name, (_, values) in fields.items():
+                np.testing.assert_array_equal(self.stored(name)[..., 11:], values[..., 11:])
+                self.assertTrue((self.stored(name)[:, 1, :10] != values[:, 1, :10]).all())
+
+    def test_netcdf_c_is_loaded_only_for_a_netcdf4_file(self):
+        for form in ["NETCDF3_CLASSIC", "NETCDF4"]:
+            self.write_prior(form=form)
+            loaded = self.analyze(["t"], LOCAL, environment={"LD_DEBUG": "files"}).stderr
+            self.assertIn("libpnetcdf", loaded)
+            self.assertEqual("libnetcdf" in loaded, form == "NETCDF4")
+
     def test_a_file_per_member(self):
         for name, form, ranks in [("m{}.nc", "NETCDF3_CLASSIC", 2), ("run{}/restart.nc", "NETCDF4", 3)]:
             self.write_members(name, form=form)
@@ -144,6 +164,19 @@ class Refusals(Box):
                 with self.subTest(form=form, length=length):
                     (self.folder / "m7.nc").write_bytes(whole[:length])
                     self.assert_refused(["m7.nc", "truncated"], FILES, ranks=ranks)
+
+    def test_a_damaged_count_in_a_header_is_not_believed(self):
+        for form, width in [("NETCDF3_CLASSIC", 4), ("NETCDF3_64BIT_DATA", 8)]:
+            self.write("prior.nc", AXES | {"t": ("member z y x", self.prior, {"units": "K"})}, form=form)
+            whole = (self.folder / "prior.nc").read_bytes()
+            title, units = whole.index(b"title"), whole.index(b"units")
+            counts = {"dimensions": 8 + width, "attributes": title - 2 * width, "name": title - width,
+                      "characters": title + 12, "own attributes": units - 2 * width, "own characters": units + 12}
+            for what, place in counts.items():
+                with self.subTest(form=form, count=what):
+                    damaged = whole[:place] + (2**30).to_bytes(width, "big") + whole[place + width:]
+                    (self.folder / "prior.nc").write_bytes(damaged)
+                    self.assert_refused(["prior.nc", "its header is not whole"])
 
     def test_a_damaged_chunk(self):
         self.write_prior(form="NETCDF4", fletcher32=True)

@@ -8,6 +8,7 @@
 #include "core/log.hpp"
 #include "core/settings.hpp"
 #include "io/model_files/model_file.hpp"
+#include "parallel/communicator.hpp"
 
 namespace kalmia::model_files {
 

@@ -5,10 +5,11 @@
 #include <string>
 #include <vector>
 
-#include "io/model_files/classic_values.hpp"
+#include "io/model_files/slabs.hpp"
 
 namespace kalmia::model_files {
 
+class Format;
 class ModelFile;
 
 /// At blanks and commas.
@@ -46,27 +47,30 @@ struct Variable {
   Slab whole() const;
 };
 
-/// A NetCDF file of any format, opened by this rank alone. Metadata, and NetCDF-4 values, come
-/// through netCDF-C. Any number of ranks can write disjoint parts of one classic file at once.
+/// A NetCDF file of any format, opened by this rank alone. Any number of ranks can write disjoint
+/// parts of one classic file at once.
 class ModelFile {
  public:
-  using Access = ClassicValues::Access;
+  enum class Access { read, write_alone, write_shared };
 
   /// Rejects a file that is shorter than its header says.
   explicit ModelFile(std::filesystem::path path, Access access = Access::read);
   ModelFile(const ModelFile&) = delete;
   ModelFile& operator=(const ModelFile&) = delete;
-  /// Reports what closing a written file finds, which the destructor cannot.
+  ~ModelFile();
+  /// Finishes the writes, and reports what that finds. The destructor does neither.
   void close();
 
   const std::filesystem::path& path() const { return path_; }
-  bool is_classic() const { return classic_ != nullptr; }
+  bool is_classic() const { return is_classic_; }
   const std::vector<Variable>& variables() const { return variables_; }
   /// Null if there is none.
   const Variable* find(const std::string& name) const;
 
   /// Values are in the variable's own type.
   void read(const Variable& variable, const Slab& slab, void* values) const;
+  /// Of a variable of NetCDF-4's string type.
+  std::vector<std::string> read_strings(const Variable& variable, const Slab& slab) const;
   void write(const Variable& variable, const Slab& slab, const void* values);
 
   /// Frees the chunks that HDF5 keeps of a variable, which would add up over many variables.
@@ -76,18 +80,11 @@ class ModelFile {
   std::vector<Range> extents(const Variable& variable) const;
 
  private:
-  struct Handle {
-    int id = -1;
-    ~Handle();
-  };
-
-  void check(int status) const;
-  void add_variables(int group, const std::string& prefix);
+  friend struct Variable;
 
   std::filesystem::path path_;
-  Access access_;
-  Handle handle_;
-  std::unique_ptr<ClassicValues> classic_;
+  bool is_classic_ = false;
+  std::unique_ptr<Format> format_;
   std::vector<Variable> variables_;
 };
 

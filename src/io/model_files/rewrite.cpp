@@ -18,6 +18,7 @@ void copy_except(const std::filesystem::path& from, const std::filesystem::path&
   const RawFile source(from, RawFile::Mode::read);
   RawFile copy(to, RawFile::Mode::write);
   const Index size = source.size();
+  copy.reserve(size);  // which also makes the writes faster
   std::ranges::sort(holes, {}, &Range::begin);
   holes.push_back({size, size});
   std::vector<std::byte> buffer(1 << 18);

@@ -69,15 +69,12 @@ std::vector<std::string> read_names_of_codes(const Variable& variable, const Sla
 
 std::vector<std::string> read_texts(const Variable& variable, Slab slab) {
   if (!holds_texts(variable)) return read_names_of_codes(variable, slab);
-  std::vector<std::string> texts(slab.size());
   if (variable.type == NC_STRING) {
-    std::vector<char*> strings(texts.size());
-    variable.file->read(variable, slab, strings.data());
-    for (std::size_t i = 0; i < texts.size(); ++i)
-      texts[i] = trimmed(strings[i] == nullptr ? "" : strings[i]);
-    nc_free_string(strings.size(), strings.data());
-    return texts;
+    std::vector<std::string> strings = variable.file->read_strings(variable, slab);
+    for (std::string& text : strings) text = std::string(trimmed(text));
+    return strings;
   }
+  std::vector<std::string> texts(slab.size());
   const Index width = variable.dimensions.empty() ? 1 : variable.dimensions.back().length;
   if (width > most_text_bytes)
     reject("{} has texts longer than the limit of {}", variable.describe(), most_text_bytes);
