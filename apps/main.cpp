@@ -5,6 +5,7 @@
 
 #include "apps/commands.hpp"
 #include "apps/exit_status.hpp"
+#include "apps/heap.hpp"
 #include "apps/help.hpp"
 #include "apps/launch.hpp"
 #include "core/keys.hpp"
@@ -220,6 +221,7 @@ int run(int argc, char** argv) {
 
 int main(int argc, char** argv) {
   using namespace kalmia;
+  put_heap_on_huge_pages();
   try {
     return run(argc, argv);
   } catch (const Error& error) {
