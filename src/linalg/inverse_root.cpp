@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <mutex>
 #include <numbers>
 
 namespace kalmia {
@@ -66,12 +67,12 @@ PoleSum quotient_quadrature(Wide upper) {
 
 template <PoleSum (*Make)(Wide)>
 const PoleSum& tabulated(double upper) {
-  static const auto by_octave = [] {
-    std::array<PoleSum, 40> table;
-    for (int octave = 0; octave < 40; ++octave) table[octave] = Make(std::ldexp(2.L, octave));
-    return table;
-  }();
-  return by_octave.at(std::max(0, std::ilogb(upper)));
+  // Each is made when it is first needed: all of them would take milliseconds.
+  static std::array<std::pair<std::once_flag, PoleSum>, 40> by_octave;
+  const int octave = std::max(0, std::ilogb(upper));
+  auto& entry = by_octave.at(octave);
+  std::call_once(entry.first, [&] { entry.second = Make(std::ldexp(2.L, octave)); });
+  return entry.second;
 }
 
 }  // namespace

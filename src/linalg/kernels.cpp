@@ -41,11 +41,11 @@ namespace kalmia::HWY_NAMESPACE {
 
 const Kernels* kernel_table() {
   constexpr LaneKernels lane_table{
-      by_lane::tridiagonalize, by_lane::reflect,    by_lane::reflect_both_sides,
-      by_lane::factor,         by_lane::solve,      by_lane::sum_inverses,
-      by_lane::multiply,       by_lane::interleave, by_lane::pick,
-      by_lane::select,         by_lane::tally,      by_lane::weighted_products,
-      by_lane::centre,         by_lane::restore};
+      by_lane::tridiagonalize, by_lane::reflect, by_lane::reflect_both_sides,
+      by_lane::factor,         by_lane::solve,   by_lane::sum_inverses,
+      by_lane::multiply,       by_lane::gram,    by_lane::interleave,
+      by_lane::pick,           by_lane::select,  by_lane::compact,
+      by_lane::tally,          by_lane::centre,  by_lane::restore};
   static constexpr Kernels table{HWY_TARGET == HWY_AVX3   ? "avx512"
                                  : HWY_TARGET == HWY_AVX2 ? "avx2"
                                  : HWY_TARGET == HWY_SSE4 ? "sse4"
@@ -85,15 +85,27 @@ const Kernels* kernel_table() {
 #if HWY_ONCE
 namespace kalmia {
 
-HWY_EXPORT(kernel_table);
-
+// The compiler's test of the processor keeps this file to Highway's headers. Its library times the
+// clock whenever it is loaded, for 3 ms.
 std::vector<const Kernels*> supported_kernels() {
   std::vector<const Kernels*> tables;
-  for (const std::int64_t target : hwy::SupportedAndGeneratedTargets()) {
-    hwy::ChosenTarget choice;  // our own: the host may use Highway too
-    choice.Update(target);
-    tables.push_back(HWY_DISPATCH_TABLE(kernel_table)[choice.GetIndex()]());
-  }
+  const auto offer = [&](const Kernels* (*table)(), bool can_run) {
+    if (table != nullptr && can_run) tables.push_back(table());
+  };
+#if HWY_ARCH_X86
+  __builtin_cpu_init();
+  const bool has_sse4 = __builtin_cpu_supports("sse4.2");
+  const bool has_avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
+                        __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2");
+  const bool has_avx512 = has_avx2 && __builtin_cpu_supports("avx512f") &&
+                          __builtin_cpu_supports("avx512vl") &&
+                          __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw");
+  offer(HWY_CHOOSE_AVX3(kernel_table), has_avx512);
+  offer(HWY_CHOOSE_AVX2(kernel_table), has_avx2);
+  offer(HWY_CHOOSE_SSE4(kernel_table), has_sse4);
+#endif
+  offer(HWY_CHOOSE_NEON(kernel_table), true);  // every 64-bit Arm has it
+  offer(HWY_CHOOSE_FALLBACK(kernel_table), true);
   return tables;
 }
 

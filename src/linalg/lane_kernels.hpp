@@ -41,6 +41,8 @@ struct LaneKernels {
   /// C = AB, or C += AB, for A of rows × inner and B of inner × width.
   void (*multiply)(Factor a, Index rows, Index inner, Panel b, Index width, Panel c,
                    bool accumulate);
+  /// The lower triangle of SᵀS, but for its last entry, is set or added to C. S is count × (n + 1).
+  void (*gram)(Panel s, Index count, Index n, Panel c, bool accumulate);
 
   /// Puts a plain row into each lane, times that lane's factor. `to` has room for `length` rounded
   /// up to vectors.
@@ -52,13 +54,13 @@ struct LaneKernels {
   /// many those are.
   Index (*select)(const double* roots, const Index* names, Index count, const double* factors,
                   double* kept_roots, Index* kept_names);
+  /// Moves each lane's roots that are not zero to the front, and notes where they came from.
+  /// Returns the most that a lane has. Past a lane's last, one more entry may be set, with a root
+  /// of zero.
+  Index (*compact)(const double* roots, Index count, double* kept_roots, Index* origins);
   /// Counts the roots that are not zero, and sums root² × norm, with one plain norm for each.
   void (*tally)(const double* roots, const double* norms, Index count, double* counts,
                 double* traces);
-  /// C[i][j] = Σ roots² y[·][i] y[·][j], or C += that, for plain values y, up to three columns j,
-  /// and the `rows` from the first of those on. `scratch` has three entries for each root.
-  void (*weighted_products)(const double* roots, Panel y, Index count, Index rows, Index width,
-                            Panel c, bool accumulate, double* scratch);
 
   /// From values[row][member × widest_vector], the means and anomalies[member][row].
   void (*centre)(Panel values, Index members, Index rows, double* means, Panel anomalies);

@@ -1,5 +1,7 @@
 // The tuned local analysis against its plain twin, an SVD and closed forms, on every SIMD target.
 
+#include <hwy/targets.h>
+
 #include <catch2/catch.hpp>
 
 #include "filters/global_filter.hpp"
@@ -31,6 +33,18 @@ void check_against_twin(const Problem& problem, double tolerance = 1e-11) {
 }
 
 }  // namespace
+
+TEST_CASE("the targets on offer are those that Highway finds in the processor, best first") {
+  std::vector<std::string> expected;
+  for (const auto& [target, name] : std::vector<std::pair<std::int64_t, std::string>>{
+           {HWY_AVX3, "avx512"}, {HWY_AVX2, "avx2"}, {HWY_SSE4, "sse4"}, {HWY_NEON, "neon"}}) {
+    if ((hwy::SupportedTargets() & target) != 0) expected.push_back(name);
+  }
+  expected.emplace_back("scalar");
+  std::vector<std::string> offered;
+  for (const Kernels* kernels : supported_kernels()) offered.emplace_back(kernels->name);
+  CHECK(offered == expected);
+}
 
 TEST_CASE("the pole sum is the inverse square root") {
   for (const double upper : {1., 1.9, 37., 1e3, 1e6, 3e7}) {

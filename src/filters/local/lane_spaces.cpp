@@ -1,38 +1,51 @@
 #include "filters/local/lane_spaces.hpp"
 
-#include <array>
-
 #include "filters/local/domain.hpp"
 
 namespace kalmia {
 
-Panel LaneSpace::pack(std::span<const Index> places) {
-  const Index count = std::ssize(places);
-  scaled_.resize(count);
-  for (Index i = 0; i < count; ++i) scaled_[i] = row_of_s({&pool_.entries()[places[i]], 1});
-  const Panel y = scratch_panel(packed_, count + 1, members_ + 1);
-  kernels_.pack(scaled_.data(), count, members_, y, y[count]);
-  for (Index i = 0; i < count; ++i) y[i][members_] = scaled_[i].innovation;
-  return y;
+void LaneSpace::take(const LaneWeights& weights) {
+  shared_ = weights.size();
+  scaled_.resize(shared_);
+  for (Index i = 0; i < shared_; ++i)
+    scaled_[i] = row_of_s({&pool_.entries()[weights.places()[i]], 1});
+  y_ = scratch_panel(packed_, shared_ + 1, members_);
+  kernels_.pack(scaled_.data(), shared_, members_, y_, y_[shared_]);
+
+  taken_.assign((shared_ + 1) * kernels_.lanes, shared_ - 1);
+  roots_.assign(taken_.size(), 0);
+  order_ = kernels_.by_lane.compact(weights.roots(), shared_, roots_.data(), taken_.data());
 }
 
-// The lower triangle of [Y d]ᵀ diag(weights) Y, in strips of three columns, from as many
-// observations at a time as stay in the first-level cache.
+void LaneSpace::taper_innovations(Index i, double* to) const {
+  for (Index lane = 0, own = i * kernels_.lanes; lane < kernels_.lanes; ++lane, ++own)
+    to[lane] = roots_[own] * scaled_[taken_[own]].innovation;
+}
+
+LaneSpace::Rows LaneSpace::rows_taken(Index i, Panel by_observation) const {
+  Rows rows{};
+  for (Index lane = 0; lane < kernels_.lanes; ++lane)
+    rows[lane] = by_observation[taken_[i * kernels_.lanes + lane]];
+  return rows;
+}
+
+// The lower triangle of [S d]ᵀ S, from so few rows at a time that a strip of them stays in the
+// first-level cache.
 void LaneEnsembleSpace::prepare(const LaneWeights& weights, Index rows) {
-  constexpr Index most = 96;
+  constexpr Index most = 48;
   const Index lanes = kernels_.lanes;
+  take(weights);
   const Panel system = solver_.open(members_);
-  const Panel weighted = scratch_panel(weighted_, most, 3 * lanes);
-  const Index chunks = divide_up(weights.size(), most);
+  const Panel s = scratch_panel(s_storage_, most, round_up(members_ + 1, lanes) * lanes);
+  const Index chunks = divide_up(order_, most);
   for (Index c = 0; c < chunks; ++c) {
-    const Range chunk = share_of(weights.size(), chunks, c);
-    const Panel y = pack(weights.places().subspan(chunk.begin, chunk.size()));
-    for (Index j = 0; j < members_; j += 3) {
-      const Index width = std::min<Index>(3, members_ - j);
-      kernels_.by_lane.weighted_products(
-          weights.roots(chunk.begin), {y.data + j, y.stride}, chunk.size(), members_ + 1 - j, width,
-          {system[j] + j * lanes, system.stride}, c > 0, weighted.data);
+    const Range chunk = share_of(order_, chunks, c);
+    for (Index i = chunk.begin; i < chunk.end; ++i) {
+      kernels_.by_lane.interleave(rows_taken(i, y_).data(), &roots_[i * lanes], members_,
+                                  s[i - chunk.begin]);
+      taper_innovations(i, s[i - chunk.begin] + members_ * lanes);
     }
+    kernels_.by_lane.gram(s, chunk.size(), members_, system, c > 0);
   }
   solver_.reduce(2 * rows >= members_);
 }
@@ -43,29 +56,10 @@ Panel LaneEnsembleSpace::update(Panel anomalies, Index rows) {
   return result;
 }
 
-void LaneObservationSpace::list_by_lane(const LaneWeights& weights) {
-  const Index lanes = kernels_.lanes;
-  taken_.assign((shared_ + 1) * lanes, shared_ - 1);
-  roots_.assign(taken_.size(), 0);
-  order_ = 0;
-  for (Index lane = 0; lane < lanes; ++lane) {
-    Index next = lane;
-    for (Index i = 0; i < shared_; ++i) {
-      const double root = weights.roots(i)[lane];
-      taken_[next] = i;
-      roots_[next] = root;
-      next += root > 0 ? lanes : 0;
-    }
-    order_ = std::max(order_, next / lanes);
-  }
-}
-
 // Each lane's SSᵀ is a block of YYᵀ, tapered on both sides.
 void LaneObservationSpace::prepare(const LaneWeights& weights, Index rows) {
   const Index lanes = kernels_.lanes;
-  shared_ = weights.size();
-  list_by_lane(weights);
-  y_ = pack(weights.places());
+  take(weights);
   const Panel yt = scratch_panel(transposed_, round_up(members_, widest_vector), shared_);
   kernels_.transpose(y_, shared_, members_, yt);
   const Panel gram = scratch_panel(gram_, round_up(shared_, widest_vector), shared_);
@@ -75,16 +69,11 @@ void LaneObservationSpace::prepare(const LaneWeights& weights, Index rows) {
   if (forms_s_) s_ = scratch_panel(s_storage_, order_, round_up(members_, lanes) * lanes);
   const Panel system = solver_.open(order_);
   for (Index i = 0; i < order_; ++i) {
-    const Index* const taken = &taken_[i * lanes];
-    std::array<const double*, widest_vector> of_y{};
-    std::array<const double*, widest_vector> of_gram{};
-    for (Index lane = 0; lane < lanes; ++lane) {
-      of_y[lane] = y_[taken[lane]];
-      system[order_][i * lanes + lane] = roots_[i * lanes + lane] * of_y[lane][members_];
-      of_gram[lane] = gram[taken[lane]];
-    }
-    if (forms_s_) kernels_.by_lane.interleave(of_y.data(), &roots_[i * lanes], members_, s_[i]);
-    kernels_.by_lane.pick(of_gram.data(), taken_.data(), roots_.data(), i + 1, system[i]);
+    taper_innovations(i, system[order_] + i * lanes);
+    if (forms_s_)
+      kernels_.by_lane.interleave(rows_taken(i, y_).data(), &roots_[i * lanes], members_, s_[i]);
+    kernels_.by_lane.pick(rows_taken(i, gram).data(), taken_.data(), roots_.data(), i + 1,
+                          system[i]);
   }
   solver_.reduce(rows >= std::min<Index>(members_ / 4, 24));
 }

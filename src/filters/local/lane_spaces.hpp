@@ -2,6 +2,8 @@
 // The square-root analysis of one domain in each lane. Neighbouring domains take nearly the same
 // observations, so their products with the untapered rows Y of S are ordinary matrix products.
 
+#include <array>
+
 #include "filters/local/bundle.hpp"
 #include "linalg/lane_solver.hpp"
 
@@ -22,13 +24,25 @@ class LaneSpace {
   LaneSpace(const Kernels& kernels, const Pool& pool, Index members, LaneSolver::Function f)
       : kernels_(kernels), pool_(pool), members_(members), solver_(kernels, f) {}
 
-  /// Rows of Y, each followed by its untapered entry of d.
-  Panel pack(std::span<const Index> places);
+  using Rows = std::array<const double*, widest_vector>;
+
+  /// Packs Y, and lists each lane's own observations, filled up with the last of all at no weight.
+  void take(const LaneWeights& weights);
+  /// The row of each lane's observation i.
+  Rows rows_taken(Index i, Panel by_observation) const;
+  /// Its entry of d.
+  void taper_innovations(Index i, double* to) const;
 
   const Kernels& kernels_;
   const Pool& pool_;
   Index members_;
   LaneSolver solver_;
+  Index shared_ = 0;  // observations
+  Panel y_{};
+  Index order_ = 0;            // the most that a lane takes
+  std::vector<Index> taken_;   // [i × lanes + lane]
+  std::vector<double> roots_;  // the same
+  Matrix s_storage_;
 
  private:
   std::vector<ScaledRow> scaled_;
@@ -45,7 +59,7 @@ class LaneEnsembleSpace final : public LaneSpace {
   Panel update(Panel anomalies, Index rows) override;
 
  private:
-  Matrix weighted_, result_;
+  Matrix result_;
 };
 
 /// For few observations, through f(I + SᵀS) = I + Sᵀ g(SSᵀ) S.
@@ -58,23 +72,17 @@ class LaneObservationSpace final : public LaneSpace {
   Panel update(Panel anomalies, Index rows) override;
 
  private:
-  /// Lists each lane's own observations, and fills up with the last of all at no weight.
-  void list_by_lane(const LaneWeights& weights);
   /// Calls visit(i, j, observation, root) for each value [i][j] of a block with a row for each of
-  /// those.
+  /// a lane's observations.
   template <class Visit>
   void for_each_entry(Index rows, Visit visit) const;
   /// projected = S X, and X += Sᵀ coefficients.
   void multiply_by_s(Panel anomalies, Index rows, Panel projected);
   void add_transposed(Panel coefficients, Index rows, Panel anomalies);
 
-  Index shared_ = 0;           // observations
-  Index order_ = 0;            // the most that a lane takes
-  std::vector<Index> taken_;   // [i × lanes + lane]
-  std::vector<double> roots_;  // the same
-  bool forms_s_ = false;       // for a few rows, products with all of Y cost less than that
-  Panel y_{}, s_{};
-  Matrix transposed_, gram_, s_storage_, blocks_;
+  bool forms_s_ = false;  // for a few rows, products with all of Y cost less than that
+  Panel s_{};
+  Matrix transposed_, gram_, blocks_;
 };
 
 }  // namespace kalmia

@@ -39,6 +39,21 @@ inline Index select(const double* roots, const Index* names, Index count, const 
   return kept;
 }
 
+inline Index compact(const double* roots, Index count, double* kept_roots, Index* origins) {
+  Index next[lanes];
+  for (int lane = 0; lane < lanes; ++lane) next[lane] = lane;
+  for (Index i = 0; i < count; ++i) {
+#pragma GCC unroll 8
+    for (int lane = 0; lane < lanes; ++lane) {
+      const double root = roots[i * lanes + lane];
+      origins[next[lane]] = i;
+      kept_roots[next[lane]] = root;
+      next[lane] += lanes * Index{root > 0};
+    }
+  }
+  return *std::max_element(next, next + lanes) / lanes;
+}
+
 inline void tally(const double* roots, const double* norms, Index count, double* counts,
                   double* traces) {
   Vector taken = zero();

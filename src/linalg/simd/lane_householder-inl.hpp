@@ -23,6 +23,7 @@ struct SweepRows {
     Vector w_row[Rows];
     Vector u_row[Rows];
     Vector dots[Rows];
+#pragma GCC unroll 4
     for (int r = 0; r < Rows; ++r) {
       v_row[r] = IsBelow ? zero() : at(sweep.v, first + r);
       u_row[r] = IsBelow ? zero() : at(sweep.u, first + r);
@@ -34,6 +35,7 @@ struct SweepRows {
       const Vector w = at(sweep.w, j);
       const Vector u = at(sweep.u, j);
       Vector sum = at(sweep.product, j);
+#pragma GCC unroll 4
       for (int r = 0; r < Rows; ++r) {
         Vector updated = hn::NegMulAdd(w_row[r], v, at(a[first + r], j));
         if constexpr (!IsBelow) updated = hn::NegMulAdd(v_row[r], w, updated);
@@ -56,6 +58,7 @@ struct SweepRows {
         if (c < r) dots[c] = hn::MulAdd(updated, u_row[r], dots[c]);
       }
     }
+#pragma GCC unroll 4
     for (int r = 0; r < Rows; ++r) put(dots[r], sweep.product, first + r);
   }
 };

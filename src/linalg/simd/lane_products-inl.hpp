@@ -26,36 +26,55 @@ inline void multiply(Factor a, Index rows, Index inner, Panel b, Index width, Pa
   multiply_rows<1>(a, {by_two, rows}, inner, b, width, c, accumulate);
 }
 
-template <int Width>
-struct WeightedBlock {
-  template <int Rows>
-  static HWY_NOINLINE void run(Panel y, Index count, double* weighted, Panel c, bool accumulate) {
-    ProductBlock<Rows>::template run<Width>({y.data, 1, y.stride}, count, {weighted, Width * lanes},
-                                            c, accumulate);
-  }
-};
+/// As many columns as rows of their sums fit the registers.
+inline constexpr int gram_width = lanes == 8 ? 5 : 3;
 
-struct WeightedProducts {
+/// The triangle at the top of a strip of the Gram matrix, and one more row.
+struct GramTriangle {
   template <int Width>
-  static HWY_INLINE void run(const double* roots, Panel y, Index count, Index rows, Panel c,
-                             bool accumulate, double* weighted) {
+  static HWY_NOINLINE void run(Panel s, Index count, Panel c, bool accumulate) {
+    Vector sums[Width + 1][Width];
+    const auto for_each_sum = [](auto visit) HWY_ATTR {
+
+#pragma GCC unroll 9
+      for (int r = 0; r <= Width; ++r) {
+#pragma GCC unroll 9
+        for (int j = 0; j < Width; ++j) {
+          if (j <= r) visit(r, j);
+        }
+      }
+    };
+    for_each_sum([&](int r, int j) HWY_ATTR { sums[r][j] = accumulate ? at(c[r], j) : zero(); });
     for (Index k = 0; k < count; ++k) {
-      const Vector weight = at(roots, k) * at(roots, k);
-      for (int j = 0; j < Width; ++j) put(weight * splat(y[k][j]), weighted, k * Width + j);
+      Vector row[Width + 1];
+      for (int r = 0; r <= Width; ++r) row[r] = at(s[k], r);
+      for_each_sum([&](int r, int j)
+                       HWY_ATTR { sums[r][j] = hn::MulAdd(row[r], row[j], sums[r][j]); });
     }
-    constexpr int most = lanes == 8 ? 9 : 4;
-    for (Index i = 0; i < rows;) {
-      const Index block = divide_up(rows - i, divide_up(rows - i, most));
-      run_with<WeightedBlock<Width>, most>(block, Panel{y.data + i, y.stride}, count, weighted,
-                                           Panel{c[i], c.stride}, accumulate);
-      i += block;
-    }
+    for_each_sum([&](int r, int j) HWY_ATTR { put(sums[r][j], c[r], j); });
   }
 };
 
-inline void weighted_products(const double* roots, Panel y, Index count, Index rows, Index width,
-                              Panel c, bool accumulate, double* scratch) {
-  run_with<WeightedProducts, 3>(width, roots, y, count, rows, c, accumulate, scratch);
+struct GramRows {
+  template <int Rows>
+  static HWY_NOINLINE void run(double* left, Panel s, Index count, Panel c, bool accumulate) {
+    ProductBlock<Rows, true>::template run<gram_width>({left, lanes, s.stride}, count, s, c,
+                                                       accumulate);
+  }
+};
+
+inline void gram(Panel s, Index count, Index n, Panel c, bool accumulate) {
+  constexpr int most = lanes == 8 ? 5 : 4;
+  for (Index j = 0; j < n; j += gram_width) {
+    const Panel strip{s.data + j * lanes, s.stride};
+    const auto sums_from = [&](Index i) { return Panel{c[i] + j * lanes, c.stride}; };
+    run_with<GramTriangle, gram_width>(n - j, strip, count, sums_from(j), accumulate);
+    for (Index i = j + gram_width + 1; i <= n;) {
+      const Index rows = divide_up(n + 1 - i, divide_up(n + 1 - i, most));
+      run_with<GramRows, most>(rows, s.data + i * lanes, strip, count, sums_from(i), accumulate);
+      i += rows;
+    }
+  }
 }
 
 }  // namespace kalmia::HWY_NAMESPACE::by_lane

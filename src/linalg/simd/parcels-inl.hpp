@@ -4,26 +4,26 @@
 HWY_BEFORE_NAMESPACE();
 namespace kalmia::HWY_NAMESPACE {
 
-/// The rows lie far apart in memory, too many streams for the processor to foresee.
-HWY_INLINE void prefetch_rows(const double* member, const Index* first_rows, ParcelShape shape) {
-  for (Index row = 0; row < shape.rows; ++row) {
-    for (Index c = 0; c < shape.columns + widest_vector - 1; c += widest_vector) {
-      __builtin_prefetch(member + first_rows[row] + std::min(c, shape.columns - 1), 0, 2);
-    }
-  }
-}
+/// The rows lie far apart in memory, too many streams for the processor to foresee. So each move
+/// prefetches what the same move will need this many members later. Prefetches in bursts would fill
+/// the queue of misses, and take nearly twice as long.
+HWY_INLINE Index members_ahead(Index values_each) { return divide_up(512, values_each); }
 
 inline void gather_columns(Panel members, const Index* first_rows, ParcelShape shape, Panel parcel,
                            Index column_size) {
-  const Index ahead = divide_up(512, shape.rows * shape.columns);
+  const Index ahead = members_ahead(shape.rows * shape.columns);
   for (Index m = 0; m < shape.members; ++m) {
-    if (m + ahead < shape.members) prefetch_rows(members[m + ahead], first_rows, shape);
+    const double* const coming = members[std::min(m + ahead, shape.members - 1)];
     for (Index row = 0; row < shape.rows; row += lanes) {
       Index c = 0;
       for (; c + lanes <= shape.columns; c += lanes) {
         Vector v[lanes];
-        for (int r = 0; r < lanes; ++r)
-          v[r] = row + r < shape.rows ? load(members[m] + first_rows[row + r] + c) : zero();
+        for (int r = 0; r < lanes; ++r) {
+          v[r] = zero();
+          if (row + r >= shape.rows) continue;
+          __builtin_prefetch(coming + first_rows[row + r] + c + lanes - 1);
+          v[r] = load(members[m] + first_rows[row + r] + c);
+        }
         transpose_square(v);
         for (int r = 0; r < lanes; ++r) store(v[r], parcel[m] + (c + r) * column_size + row);
       }
@@ -46,9 +46,9 @@ HWY_INLINE bool can_stream(Panel members, const Index* first_rows, ParcelShape s
 inline void scatter_columns(Panel members, const Index* first_rows, ParcelShape shape, Panel parcel,
                             Index column_size) {
   const bool streams = can_stream(members, first_rows, shape);
-  const Index ahead = divide_up(512, shape.rows * shape.columns);
+  const Index ahead = members_ahead(shape.rows * shape.columns);
   for (Index m = 0; m < shape.members; ++m) {
-    if (!streams && m + ahead < shape.members) prefetch_rows(members[m + ahead], first_rows, shape);
+    const double* const coming = members[std::min(m + ahead, shape.members - 1)];
     for (Index row = 0; row < shape.rows; row += lanes) {
       Index c = 0;
       for (; c + lanes <= shape.columns; c += lanes) {
@@ -58,6 +58,7 @@ inline void scatter_columns(Panel members, const Index* first_rows, ParcelShape 
         for (int r = 0; r < lanes; ++r) {
           if (row + r >= shape.rows) continue;
           double* const to = members[m] + first_rows[row + r] + c;
+          if (!streams) __builtin_prefetch(coming + first_rows[row + r] + c + lanes - 1);
           streams ? hn::Stream(v[r], Tag(), to) : store(v[r], to);
         }
       }
@@ -70,47 +71,53 @@ inline void scatter_columns(Panel members, const Index* first_rows, ParcelShape 
   if (streams) hwy::FlushStream();
 }
 
-/// Calls move(values, line, count) for up to a line of columns of each row and member.
-template <class Move>
+/// Calls move(values, line) for each whole line of columns of each row and member, and then
+/// move_part(values, line, count) for what is left.
+template <bool Prefetches, class Move, class MovePart>
 HWY_INLINE void for_each_line(Panel members, const Index* first_rows, ParcelShape shape,
-                              Panel bundles, bool prefetches, Move move) {
-  const Index ahead = std::min(shape.members, divide_up(512, shape.columns));
-  for (Index row = 0, line = 0; row < shape.rows; ++row) {
-    for (Index m = 0; m < shape.members; ++m, line += widest_vector) {
-      const Index wraps = m + ahead >= shape.members ? 1 : 0;
-      if (prefetches && row + wraps < shape.rows) {
-        prefetch_rows(members[m + ahead - wraps * shape.members], first_rows + row + wraps,
-                      {1, 1, shape.columns});
-      }
+                              Panel bundles, Move move, MovePart move_part) {
+  const Index ahead = std::min(shape.members, members_ahead(shape.columns));
+  const Index whole = shape.columns / widest_vector * widest_vector;
+  for (Index row = 0; row < shape.rows; ++row) {
+    const Index next_row = std::min(row + 1, shape.rows - 1);
+    for (Index m = 0; m < shape.members; ++m, bundles.data += widest_vector) {
       double* const values = members[m] + first_rows[row];
-      for (Index c = 0; c < shape.columns; c += widest_vector)
-        move(values + c, bundles[c / widest_vector] + line, shape.columns - c);
+      const double* const coming = m + ahead < shape.members
+                                       ? members[m + ahead] + first_rows[row]
+                                       : members[m + ahead - shape.members] + first_rows[next_row];
+      double* line = bundles.data;
+      for (Index c = 0; c < whole; c += widest_vector, line += bundles.stride) {
+        if (Prefetches) __builtin_prefetch(coming + c);
+        for (Index j = 0; j < widest_vector; j += lanes) move(values + c + j, line + j);
+      }
+      if (Prefetches) __builtin_prefetch(coming + shape.columns - 1);
+      if (whole < shape.columns) move_part(values + whole, line, shape.columns - whole);
     }
   }
 }
 
 inline void gather_bundles(Panel members, const Index* first_rows, ParcelShape shape,
                            Panel bundles) {
-  for_each_line(members, first_rows, shape, bundles, true,
-                [](const double* values, double* line, Index count) HWY_ATTR {
-                  if (count < widest_vector)
-                    return std::fill(std::copy_n(values, count, line), line + widest_vector, 0.);
-                  for (Index j = 0; j < widest_vector; j += lanes)
-                    store(load(values + j), line + j);
-                });
+  for_each_line<true>(
+      members, first_rows, shape, bundles,
+      [](const double* values, double* line) HWY_ATTR { store(load(values), line); },
+      [](const double* values, double* line, Index count) {
+        std::fill(std::copy_n(values, count, line), line + widest_vector, 0.);
+      });
 }
 
 inline void scatter_bundles(Panel members, const Index* first_rows, ParcelShape shape,
                             Panel bundles) {
-  const bool streams = can_stream(members, first_rows, shape);
-  for_each_line(members, first_rows, shape, bundles, !streams,
-                [streams](double* values, const double* line, Index count) HWY_ATTR {
-                  if (count < widest_vector) return void(std::copy_n(line, count, values));
-                  for (Index j = 0; j < widest_vector; j += lanes)
-                    streams ? hn::Stream(load(line + j), Tag(), values + j)
-                            : store(load(line + j), values + j);
-                });
-  if (streams) hwy::FlushStream();
+  const auto copy = [](double* values, const double* line) HWY_ATTR { store(load(line), values); };
+  const auto stream = [](double* values, const double* line)
+                          HWY_ATTR { hn::Stream(load(line), Tag(), values); };
+  const auto copy_part = [](double* values, const double* line, Index count) {
+    std::copy_n(line, count, values);
+  };
+  if (!can_stream(members, first_rows, shape))
+    return for_each_line<true>(members, first_rows, shape, bundles, copy, copy_part);
+  for_each_line<false>(members, first_rows, shape, bundles, stream, copy_part);
+  hwy::FlushStream();
 }
 
 }  // namespace kalmia::HWY_NAMESPACE
