@@ -136,7 +136,7 @@ inline Outcome analyse(const Shape& shape, const Trial& trial = {}) {
     run.directories = make_directories(*layout);
     run.observer = std::make_unique<Observer>(run);
     const std::unique_ptr<Method> method = make_method(run);
-    if (shape.radius > 0) run.local_counts = Matrix(layout->rows(), 1);
+    run.local_counts.emplace_back(Range{0, shape.radius > 0 ? layout->rows() : 0});
 
     run.world.barrier();
     const double start = wall_seconds();
@@ -150,7 +150,7 @@ inline Outcome analyse(const Shape& shape, const Trial& trial = {}) {
     run.timers.switch_to(Phase::other);
     const double seconds = run.world.max(wall_seconds() - start);
 
-    const auto counts = run.local_counts.values();
+    const std::vector<double>& counts = run.local_counts[0].counts;
     if (seconds < best.seconds)
       best = {seconds, run.timers,
               std::accumulate(counts.begin(), counts.end(), 0.) / double(layout->rows())};

@@ -4,7 +4,7 @@
 
 #include <exception>
 
-#include "kalmia/types.hpp"
+#include "core/numbers.hpp"
 
 namespace kalmia {
 
@@ -27,6 +27,19 @@ void for_each_in_parallel(Index items, int threads, Work work) {
     }
   }
   if (thrown) std::rethrow_exception(thrown);
+}
+
+/// Calls work(item) for each of many small items, of about `values_each` values. They are handed
+/// out in runs long enough to be worth a thread's while.
+template <class Work>
+void for_each_small(Index items, Index values_each, int threads, Work work) {
+  constexpr Index run_values = 8192;
+  const Index run = divide_up(run_values, std::max<Index>(values_each, 1));
+  const auto work_on_run = [&](Index number, int /*thread*/) {
+    for (Index item = number * run; item < std::min(items, (number + 1) * run); ++item) work(item);
+  };
+  if (items <= run) return work_on_run(0, 0);
+  for_each_in_parallel(divide_up(items, run), threads, work_on_run);
 }
 
 }  // namespace kalmia

@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "core/threads.hpp"
 #include "cycle/model/scheduler.hpp"
 #include "cycle/view_state.hpp"
 #include "grid/scattered_points.hpp"
@@ -101,7 +102,7 @@ void Observer::predict(const Ensemble& ensemble) {
   if (!is_4d_) return interpolation_->apply(ensemble.values, predicted, run_.threads);
   Matrix samples(ensemble.stored(), std::ssize(interpolation_->taps()));
   for (Index tap = 0; tap < samples.columns(); ++tap) copy_result(samples.column(tap));
-  interpolation_->combine(samples, 0, predicted);
+  interpolation_->combine(samples, predicted);
 }
 
 std::vector<double> Observer::prediction_offsets(const Ensemble& ensemble) {
@@ -159,9 +160,9 @@ void Observer::compare(const Ensemble& ensemble) {
   ObservationSet& observations = run_.observations;
   const RandomStream noise = run_.random("observation error");
   interpolated_means_.assign(observations.size(), absent);
-  for (Index i = 0; i < observations.size(); ++i) {
+  for_each_small(observations.size(), ensemble.members, run_.threads, [&](Index i) {
     Record& record = observations.records[i];
-    if (!record.is_active()) continue;
+    if (!record.is_active()) return;
     const auto predicted = observations.predicted.column(i);
     if (ensemble.has_truth && std::isnan(record.value))
       record.value = predicted.back() + record.error_sd * noise.normal(0, record.number);
@@ -171,7 +172,7 @@ void Observer::compare(const Ensemble& ensemble) {
       record.status = Status::bad_prediction;
     if (interpolation_->covers(i) && stop_for(record.time) == run_.window.end)
       interpolated_means_[i] = record.prior_mean;
-  }
+  });
   quality_.check_against_prior(run_.world, ensemble.members, observations);
 }
 
@@ -198,15 +199,15 @@ void Observer::compare_posterior(const Ensemble& ensemble) {
   const auto scope = run_.timers.measure(Phase::observe);
   ObservationSet& observations = run_.observations;
   const Matrix predicted = interpolate(ensemble);
-  for (Index i = 0; i < observations.size(); ++i) {
+  for_each_small(observations.size(), ensemble.members, run_.threads, [&](Index i) {
     Record& record = observations.records[i];
-    if (!is_repeatable(i)) continue;
+    if (!is_repeatable(i)) return;
     const auto [mean, spread] = mean_and_spread(predicted.column(i));
     record.posterior_mean = mean;
     // With one member, the Kalman filter has a spread of its own.
     if (ensemble.members > 1 || std::isnan(record.posterior_spread))
       record.posterior_spread = spread;
-  }
+  });
 }
 
 std::vector<Index> Observer::unrepeatable_records() const {

@@ -11,6 +11,7 @@
 #include "core/summary.hpp"
 #include "core/timers.hpp"
 #include "cycle/callbacks.hpp"
+#include "filters/filter.hpp"
 #include "obs/observation_set.hpp"
 #include "parallel/column_directory.hpp"
 
@@ -67,10 +68,9 @@ struct Run {
 
   Ensemble ensemble;
   std::vector<ColumnDirectory> directories;
-  Window window{};              ///< the present one; between cycles, the last
-  ObservationSet observations;  ///< of the window
-  /// If it has a column, a local filter notes there how many observations each row used.
-  Matrix local_counts;
+  Window window{};                        ///< the present one; between cycles, the last
+  ObservationSet observations;            ///< of the window
+  std::vector<LocalCounts> local_counts;  ///< those that the diagnostics want
   /// If it has a column, the error variance of each row, from a method that needs no members for
   /// it.
   Matrix variances;

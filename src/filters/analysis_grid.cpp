@@ -98,17 +98,21 @@ void AnalysisGridFilter::analyse(std::span<Ensemble* const> targets, Observation
 
   std::vector<Ensemble*> inner_targets(targets.begin(), targets.end());
   inner_targets[0] = &copy;
-  Matrix counts(layout_->rows(), 1);
+  LocalCounts inner_counts({0, layout_->rows()});
   AnalysisStep inner_step = step;
-  if (step.local_counts != nullptr) inner_step.local_counts = &counts;
+  if (!step.local_counts.empty()) inner_step.local_counts = {&inner_counts, 1};
   inner_->analyse(inner_targets, observations, inner_step);
 
   std::ranges::transform(copy.values.values(), increments.values(), increments.data(),
                          std::minus());
   add_back(increments, state.values);
-  if (step.local_counts == nullptr) return;
-  std::ranges::fill(step.local_counts->values(), 0);
-  add_back(counts, *step.local_counts);
+  if (step.local_counts.empty()) return;
+  Matrix coarse(layout_->rows(), 1);
+  std::ranges::copy(inner_counts.counts, coarse.data());
+  Matrix fine(state.values.rows(), 1);
+  add_back(coarse, fine);
+  for (auto& [rows, counts] : step.local_counts)
+    std::copy_n(fine.data() + rows.begin, rows.size(), counts.begin());
 }
 
 }  // namespace kalmia

@@ -17,6 +17,13 @@ void drop_rounding_noise(std::span<double> singular_values, Index members) {
   if (std::ssize(singular_values) == members) singular_values.back() = 0;
 }
 
+double* find_count(std::span<LocalCounts> wanted, Index row) {
+  for (LocalCounts& some : wanted) {
+    if (some.rows.contains(row)) return &some.counts[row - some.rows.begin];
+  }
+  return nullptr;
+}
+
 void draw_perturbations(const RandomStream& random, Index number, std::span<double> noise) {
   const Index members = std::ssize(noise);
   for (Index member = 0; member < members; ++member) noise[member] = random.normal(member, number);

@@ -33,14 +33,25 @@ void drop_rounding_noise(std::span<double> singular_values, Index members);
 /// Noise for one observation, in units of its error: centred, and scaled by √(N/(N−1)).
 void draw_perturbations(const RandomStream& random, Index number, std::span<double> noise);
 
+/// How many observations each of some rows used.
+struct LocalCounts {
+  explicit LocalCounts(Range counted) : rows(counted), counts(counted.size(), absent) {}
+
+  Range rows;
+  std::vector<double> counts;
+};
+
+/// The count of a row, followed by those of the next rows; null if it is not wanted.
+double* find_count(std::span<LocalCounts> wanted, Index row);
+
 /// What one analysis has besides its arrays.
 struct AnalysisStep {
   RandomStream random;  ///< for the observations' noise
   double time = 0;
   int threads = 1;
   Timers* timers = nullptr;
-  /// If given, a local filter sets for each row of the first target how many observations it used.
-  Matrix* local_counts = nullptr;
+  /// Of whole levels of the first target. Only a local filter sets them.
+  std::span<LocalCounts> local_counts;
 };
 
 class Filter {

@@ -1,5 +1,8 @@
 #include "obs/interpolation.hpp"
 
+#include <numeric>
+
+#include "core/threads.hpp"
 #include "grid/axis.hpp"
 
 namespace kalmia {
@@ -104,32 +107,76 @@ Interpolation::Interpolation(std::shared_ptr<const Layout> layout,
       corners_[i] = {};
     }
   }
+  plan_reads(std::move(holders));
 }
 
+void Interpolation::plan_reads(std::vector<int> holders) {
+  std::vector<Index> numbers(taps_.size());
+  std::iota(numbers.begin(), numbers.end(), 0);
+  std::vector<Index> taps_of_corners(holders.size());
+  route_.reply(numbers, taps_of_corners);
+
+  std::vector<Index> foreign_taps;
+  own_taps_.resize(holders.size());
+  for (std::size_t c = 0; c < holders.size(); ++c) {
+    const bool is_own = holders[c] == layout_->comm.rank();
+    own_taps_[c] = is_own ? taps_of_corners[c] : ~std::ssize(foreign_taps);
+    if (!is_own) foreign_taps.push_back(taps_of_corners[c]);
+  }
+  std::erase(holders, layout_->comm.rank());
+  foreign_route_ = Route(layout_->comm, holders);
+  foreign_corners_ = std::ssize(holders);
+  lent_taps_ = foreign_route_.send(foreign_taps);
+}
+
+void Interpolation::add_tap(const Tap& tap, double weight, const Matrix& states, Index first_member,
+                            std::span<double> sums) const {
+  const Index lower = layout_->row(layout_->fields[tap.field], tap.column, tap.lower);
+  const Index upper = layout_->row(layout_->fields[tap.field], tap.column, tap.upper);
+  for (Index j = 0; j < std::ssize(sums); ++j)
+    sums[j] += weight * tap.blend(states(lower, first_member + j), states(upper, first_member + j));
+}
+
+// The time goes into waiting for scattered values, so only those for other ranks are copied.
 void Interpolation::apply(const Matrix& states, Matrix& predicted, int threads) const {
   constexpr Index members_at_once = 8;  // a cache line of each prediction, and little memory
+  constexpr Index ahead = 8;            // corners
   const Index members = predicted.rows();
   // With few corners, the number of exchanges matters more than their size.
   const bool is_small =
       layout_->comm.max(std::ssize(taps_) + std::ssize(weights_)) * members < 1 << 18;
   const Index step = is_small ? members : members_at_once;
-  Matrix samples;
   for (Index first = 0; first < members; first += step) {
-    samples.reshape(std::min(step, members - first), std::ssize(taps_));
-    // The time goes into waiting for scattered values.
-#pragma omp parallel for num_threads(threads) if (samples.size() > 8192)
-    for (Index t = 0; t < samples.columns(); ++t) {
-      const Tap& tap = taps_[t];
-      const Index lower = layout_->row(layout_->fields[tap.field], tap.column, tap.lower);
-      const Index upper = layout_->row(layout_->fields[tap.field], tap.column, tap.upper);
-      for (Index j = 0; j < samples.rows(); ++j)
-        samples(j, t) = tap.blend(states(lower, first + j), states(upper, first + j));
-    }
-    combine(samples, first, predicted);
+    const Index count = std::min(step, members - first);
+    Matrix lent(count, std::ssize(lent_taps_));
+    for_each_small(lent.columns(), 4 * count, threads, [&](Index t) {
+      add_tap(taps_[lent_taps_[t]], 1, states, first, lent.column(t));
+    });
+    Matrix foreign(count, foreign_corners_);
+    foreign_route_.reply(lent, foreign);
+    for_each_small(std::ssize(corners_), 4 * count, threads, [&](Index i) {
+      if (!covers(i)) return;
+      const std::span<double> sums = predicted.column(i).subspan(first, count);
+      std::ranges::fill(sums, 0);
+      for (Index c = corners_[i].begin; c < corners_[i].end; ++c) {
+        if (c + ahead < std::ssize(own_taps_) && own_taps_[c + ahead] >= 0) {
+          const Tap& coming = taps_[own_taps_[c + ahead]];
+          const Index row =
+              layout_->row(layout_->fields[coming.field], coming.column, coming.lower);
+          for (Index j = 0; j < count; ++j)
+            __builtin_prefetch(&states.column(first + j)[row], 0, 2);
+        }
+        if (own_taps_[c] >= 0) {
+          add_tap(taps_[own_taps_[c]], weights_[c], states, first, sums);
+        } else {
+          for (Index j = 0; j < count; ++j) sums[j] += weights_[c] * foreign(j, ~own_taps_[c]);
+        }
+      }
+    });
   }
 }
 
-void Interpolation::combine(const Matrix& samples, Index first_row, Matrix& predicted) const {
+void Interpolation::combine(const Matrix& samples, Matrix& predicted) const {
   Matrix by_corner(samples.rows(), std::ssize(weights_));
   route_.reply(samples, by_corner);
   for (Index i = 0; i < std::ssize(corners_); ++i) {
@@ -138,7 +185,7 @@ void Interpolation::combine(const Matrix& samples, Index first_row, Matrix& pred
       double sum = 0;
       for (Index c = corners_[i].begin; c < corners_[i].end; ++c)
         sum += weights_[c] * by_corner(j, c);
-      predicted(first_row + j, i) = sum;
+      predicted(j, i) = sum;
     }
   }
 }

@@ -42,15 +42,26 @@ class Interpolation {
 
   /// apply() in two halves, for values that the model samples at the observations' own times.
   const std::vector<Tap>& taps() const { return taps_; }
-  /// Column t of `samples` holds the values at tap t, for the rows of `predicted` from `first_row`.
-  void combine(const Matrix& samples, Index first_row, Matrix& predicted) const;
+  /// Column t of `samples` holds the values at tap t, for each row of `predicted`.
+  void combine(const Matrix& samples, Matrix& predicted) const;
 
  private:
+  void plan_reads(std::vector<int> holders);
+  /// sums[j] += weight × the tap's value in member first_member + j.
+  void add_tap(const Tap& tap, double weight, const Matrix& states, Index first_member,
+               std::span<double> sums) const;
+
   std::shared_ptr<const Layout> layout_;
   std::vector<Range> corners_;   // of each record
   std::vector<double> weights_;  // of each corner
   Route route_;                  // from corners to taps
   std::vector<Tap> taps_;
+
+  /// For each corner, its tap if this rank holds it; or else ~ its place among the foreign corners.
+  std::vector<Index> own_taps_;
+  Index foreign_corners_ = 0;
+  Route foreign_route_;
+  std::vector<Index> lent_taps_;  // those of other ranks' corners
 };
 
 }  // namespace kalmia

@@ -87,6 +87,19 @@ class ClosedForms(DiagnosticsTest):
         self.analyze({"localization.radius": 1.5}, ranks=3)
         self.assert_same_diagnostics(self.diagnostics(), stored)
 
+    def test_threads_change_no_prediction_score_or_map(self):
+        _, predicted, _, (x, y) = self.write_case(21, (3, 40, 41), 3000)
+        local = {"localization.radius": 1.5, "localization.taper": "boxcar", "diagnostics.level": 1}
+        found = []
+        for ranks, threads in [(1, 1), (1, 2), (3, 2)]:
+            self.analyze(local, ranks=ranks, threads=threads)
+            with netCDF4.Dataset(self.folder / "out/observations.nc") as file:
+                found.append(self.diagnostics() | {"of observations " + name: file[name][:] for name in file.variables})
+            self.assert_same_diagnostics(found[-1], found[0])
+        self.assert_close(found[0]["of observations prior_mean"], predicted.mean(0))
+        j, i = np.indices((40, 41))
+        self.assert_close(found[0]["b_observation_count"], [(np.hypot(i[..., None] - x, j[..., None] - y) < 1.5).sum(-1)])
+
     def test_ranks_count_the_members_below(self):
         _, predicted, values, _ = self.write_case(7, (1, 10, 10), 80, given_sd=1e-9)
         self.analyze({"filter.method": "none"}, ranks=2)

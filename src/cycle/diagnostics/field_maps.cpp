@@ -58,7 +58,7 @@ void FieldMaps::before_analysis() {
   if (cycles_left() == 0) {
     run_.world.agree([&] {
       choose_maps();
-      run_.local_counts = Matrix(run_.layout().rows(), 1);
+      for (const auto& [field, map] : maps_) run_.local_counts.emplace_back(map.rows_of_levels());
     });
     for (auto& [field, map] : maps_) map.take_prior();
   }
@@ -68,7 +68,7 @@ void FieldMaps::before_analysis() {
 
 void FieldMaps::after_analysis() {
   for (auto& [field, map] : maps_) map.take_posterior();
-  run_.local_counts = {};
+  run_.local_counts.clear();
   if (cycles_left() >= track_cycles) return;
   for (auto& [field, line] : lines_) {
     line.take_posterior();

@@ -57,14 +57,18 @@ void FieldSample::measure(Quantity mean_row, Quantity spread_row) {
   const std::vector<Range> pieces = in_pieces({{0, std::ssize(rows_)}}, piece_rows);
   for_each_in_parallel(std::ssize(pieces), run_.threads, [&](Index number, int /*thread*/) {
     const auto [first, end] = pieces[number];
-    Matrix piece(end - first, ensemble.members);
+    // Rows that do not follow each other are gathered first.
+    const bool has_gaps = rows_[end - 1] - rows_[first] != end - 1 - first;
+    Matrix gathered(has_gaps ? end - first : 0, ensemble.members);
+    for (Index m = 0; has_gaps && m < ensemble.members; ++m) {
+      for (Index i = first; i < end; ++i) gathered(i - first, m) = ensemble.values(rows_[i], m);
+    }
+    const Matrix& source = has_gaps ? gathered : ensemble.values;
+    const Range rows = has_gaps ? Range{0, end - first} : Range{rows_[first], rows_[end - 1] + 1};
     std::array<double, piece_rows> means{};
     std::array<double, piece_rows> variances{};
-    for (Index m = 0; m < ensemble.members; ++m) {
-      for (Index i = first; i < end; ++i) piece(i - first, m) = ensemble.values(rows_[i], m);
-    }
-    row_means(piece, {0, end - first}, ensemble.members, means.data());
-    row_variances(piece, {0, end - first}, ensemble.members, means.data(), variances.data());
+    row_means(source, rows, ensemble.members, means.data());
+    row_variances(source, rows, ensemble.members, means.data(), variances.data());
     for (Index i = first; i < end; ++i) {
       values_(mean_row, i) = means[i - first];
       if (ensemble.members > 1) values_(spread_row, i) = std::sqrt(variances[i - first]);
@@ -74,22 +78,22 @@ void FieldSample::measure(Quantity mean_row, Quantity spread_row) {
   });
 }
 
-void FieldSample::take_prior() {
-  measure(increment, prior_spread);
-  // Only a local filter overwrites these.
-  for (Index i = 0; i < std::ssize(rows_) && run_.local_counts.size() > 0; ++i)
-    run_.local_counts(rows_[i], 0) = absent;
+void FieldSample::take_prior() { measure(increment, prior_spread); }
+
+Range FieldSample::rows_of_levels() const {
+  return {run_.layout().row(field(), 0, levels_.begin), run_.layout().row(field(), 0, levels_.end)};
 }
 
 void FieldSample::take_posterior() {
   const Ensemble& ensemble = run_.ensemble;
   measure(mean, spread);
+  const Index first_row = rows_of_levels().begin;
+  const double* const counts = find_count(run_.local_counts, first_row);
   for (Index i = 0; i < std::ssize(rows_); ++i) {
     values_(increment, i) = values_(mean, i) - values_(increment, i);
     if (ensemble.has_truth)
       values_(error, i) = values_(mean, i) - ensemble.values(rows_[i], ensemble.members);
-    if (run_.local_counts.size() > 0)
-      values_(observation_count, i) = run_.local_counts(rows_[i], 0);
+    if (counts != nullptr) values_(observation_count, i) = counts[rows_[i] - first_row];
   }
 }
 

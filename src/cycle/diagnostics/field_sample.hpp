@@ -22,7 +22,8 @@ class FieldSample {
 
   FieldSample(Run& run, Index field, Range levels, Index most_columns);
 
-  /// The local counts must be there before either call, or not at all.
+  /// Those whose local counts take_posterior() can use.
+  Range rows_of_levels() const;
   void take_prior();
   void take_posterior();
 

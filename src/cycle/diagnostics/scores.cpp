@@ -3,6 +3,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "core/threads.hpp"
 #include "linalg/moments.hpp"
 
 namespace kalmia {
@@ -27,6 +28,23 @@ std::vector<double> standard_noise(Index seed) {
   return noise;
 }
 
+/// An outcome's rank among the members, from 0 to 1, and its CRPS.
+struct Mark {
+  double place;
+  double score;
+};
+
+/// A uniform draw breaks ties, and spreads the N + 1 ranks evenly over any number of bins.
+double place_among(std::span<const double> members, double outcome, double draw) {
+  Index below = 0;
+  Index ties = 0;
+  for (const double member : members) {
+    below += Index{member < outcome};
+    ties += Index{member == outcome};
+  }
+  return (double(below) + draw * double(ties + 1)) / double(members.size() + 1);
+}
+
 }  // namespace
 
 double crps(std::span<double> members, double outcome) {
@@ -46,18 +64,9 @@ class Scores::Tally {
  public:
   Tally(Index groups, Index bins) : bins_(bins), scores_(groups), ranks_(groups * bins) {}
 
-  void add_score(Index group, double score) { scores_[group] += score; }
-
-  /// A uniform draw breaks ties, and spreads the N + 1 ranks evenly over any number of bins.
-  void add_rank(Index group, std::span<const double> members, double outcome, double draw) {
-    Index below = 0;
-    Index ties = 0;
-    for (const double member : members) {
-      below += Index{member < outcome};
-      ties += Index{member == outcome};
-    }
-    const double place = (double(below) + draw * double(ties + 1)) / double(members.size() + 1);
-    ++ranks_[group * bins_ + std::min(Index(place * double(bins_)), bins_ - 1)];
+  void add(Index group, Mark mark) {
+    ++ranks_[group * bins_ + std::min(Index(mark.place * double(bins_)), bins_ - 1)];
+    scores_[group] += mark.score;
   }
 
   void reduce(const Communicator& comm) {
@@ -96,20 +105,28 @@ void Scores::record_observations() {
   if (noise_.empty()) noise_ = standard_noise(run_.seed);
 
   const RandomStream random = run_.random("observation ranks");
-  Tally tally(std::ssize(counts), bins_);
-  std::vector<double> values(members);
+  std::vector<Index> sampled;
   for (Index i = 0; i < observations.size(); ++i) {
     const Record& record = observations.records[i];
-    if (!record.is_active() || !is_sampled(random, record.number, counts[record.type])) continue;
-    const std::span<const double> predicted = observations.predicted.column(i).first(members);
+    if (record.is_active() && is_sampled(random, record.number, counts[record.type]))
+      sampled.push_back(i);
+  }
+  std::vector<Mark> marks(sampled.size());
+  for_each_small(std::ssize(sampled), 4 * members, run_.threads, [&](Index s) {
+    const Record& record = observations.records[sampled[s]];
+    const auto predicted = observations.predicted.column(sampled[s]).first(members);
+    std::vector<double> values(members);
     // An observation ranks evenly only among members that share its error.
     const double draw = random.uniform(1, record.number) * double{noise_count};
     for (Index m = 0; m < members; ++m)
       values[m] = predicted[m] + record.error_sd * noise_[(Index(draw) + m) % noise_count];
-    tally.add_rank(record.type, values, record.value, draw - std::floor(draw));
+    marks[s].place = place_among(values, record.value, draw - std::floor(draw));
     std::ranges::copy(predicted, values.begin());
-    tally.add_score(record.type, crps(values, record.value));
-  }
+    marks[s].score = crps(values, record.value);
+  });
+  Tally tally(std::ssize(counts), bins_);
+  for (std::size_t s = 0; s < sampled.size(); ++s)
+    tally.add(observations.records[sampled[s]].type, marks[s]);
   tally.reduce(run_.world);
   for (Index type = 0; type < std::ssize(counts); ++type) {
     if (counts[type] > 0) tally.store(run_, type, history_of(observations.types[type].name));
@@ -138,8 +155,7 @@ void Scores::record_truth() {
   for (const auto& [row, number] : *truth_rows_) {
     for (Index m = 0; m < ensemble.members; ++m) values[m] = ensemble.values(row, m);
     const double outcome = ensemble.values(row, ensemble.members);
-    tally.add_rank(0, values, outcome, random.uniform(0, number));
-    tally.add_score(0, crps(values, outcome));
+    tally.add(0, {place_among(values, outcome, random.uniform(0, number)), crps(values, outcome)});
   }
   tally.reduce(run_.world);
   tally.store(run_, 0, truth_history);

@@ -63,7 +63,7 @@ AnalysisStep analysis_step(Run& run, Index use) {
   return {run.random(use == 0 ? "perturbed observations"
                               : fmt::format("perturbed observations {}", use)),
           run.model ? run.window.end : run.settings.number_or("time.analysis", absent), run.threads,
-          &run.timers, run.local_counts.columns() > 0 ? &run.local_counts : nullptr};
+          &run.timers, run.local_counts};
 }
 
 void require_model(const Run& run, const std::string& key, const char* reason) {

@@ -5,17 +5,19 @@
 namespace kalmia {
 
 Block::Block(Ensemble& ensemble, std::vector<Field> fields, std::vector<std::uint8_t> allowed_types,
-             bool is_vertical, bool is_bundled, Matrix* local_counts)
+             bool is_vertical, bool is_bundled, std::span<LocalCounts> local_counts)
     : ensemble_(ensemble),
       fields_(std::move(fields)),
       allowed_types_(std::move(allowed_types)),
       is_by_level_(is_vertical && grid().has_heights),
-      is_bundled_(is_bundled),
-      local_counts_(local_counts) {
+      is_bundled_(is_bundled) {
   for (Index level = 0; level < grid().levels; ++level) {
     for (const Field& field : fields_) first_rows_.push_back(layout().row(field, 0, level));
   }
-  for (Index row = 0; row < rows(); ++row) bundle_rows_.push_back(row * members() * widest_vector);
+  for (Index row = 0; row < rows(); ++row) {
+    bundle_rows_.push_back(row * members() * widest_vector);
+    counts_.push_back(find_count(local_counts, first_rows_[row]));
+  }
 }
 
 bool Block::is_live(Index column) const {
@@ -82,14 +84,12 @@ void Block::unpack(Range columns, double* parcel) const {
     best_kernels().scatter_columns(values_from(columns.begin), first_rows_.data(), shape,
                                    {parcel, stride()}, column_size());
   }
-  if (local_counts_ == nullptr) return;
-  const Index per_level = rows() / levels();
-  for (Index level = 0; level < levels(); ++level) {
-    double* const counts = &(*local_counts_)(first_rows_[level * per_level] + columns.begin, 0);
-    for (Index c = 0; c < columns.size(); ++c)
-      counts[c] = is_bundled_ ? *bundle(parcel, c).counts(level) : column(parcel, c).counts[level];
-    for (Index row = level * per_level + 1; row < (level + 1) * per_level; ++row)
-      std::copy_n(counts, columns.size(), &(*local_counts_)(first_rows_[row] + columns.begin, 0));
+  for (Index row = 0; row < rows(); ++row) {
+    const Index level = row / (rows() / levels());
+    for (Index c = 0; counts_[row] != nullptr && c < columns.size(); ++c) {
+      counts_[row][columns.begin + c] =
+          is_bundled_ ? *bundle(parcel, c).counts(level) : column(parcel, c).counts[level];
+    }
   }
 }
 
@@ -139,7 +139,7 @@ Position Block::position(double* parcel, Index index) const {
 
 std::vector<Block> make_blocks(std::span<Ensemble* const> targets,
                                const ObservationSet& observations, const Localization& localization,
-                               bool may_bundle, Matrix* local_counts) {
+                               bool may_bundle, std::span<LocalCounts> local_counts) {
   const std::vector<ObservationType>& types = observations.types;
   std::vector<Block> blocks;
   for (Ensemble* target : targets) {
@@ -163,7 +163,7 @@ std::vector<Block> make_blocks(std::span<Ensemble* const> targets,
       blocks.emplace_back(*target, fields, key.second, localization.is_vertical(), is_bundled,
                           local_counts);
     }
-    local_counts = nullptr;
+    local_counts = {};
   }
   return blocks;
 }
@@ -174,7 +174,7 @@ std::vector<Job> make_jobs(const std::vector<Block>& blocks) {
     const Index columns = blocks[b].grid().columns();
     // Enough of them to share evenly among threads, and to lend.
     const Index step =
-        std::min(blocks[b].parcel_columns(), round_up(divide_up(columns, 64), widest_vector));
+        std::min(blocks[b].parcel_columns(), round_up(divide_up(columns, 128), widest_vector));
     for (Index first = 0; first < columns; first += step) {
       Range range{first, std::min(first + step, columns)};
       while (range.size() > 0 && !blocks[b].is_live(range.end - 1)) --range.end;

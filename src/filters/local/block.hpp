@@ -13,7 +13,7 @@ namespace kalmia {
 class Block {
  public:
   Block(Ensemble& ensemble, std::vector<Field> fields, std::vector<std::uint8_t> allowed_types,
-        bool is_vertical, bool is_bundled, Matrix* local_counts);
+        bool is_vertical, bool is_bundled, std::span<LocalCounts> local_counts);
 
   const GridShare& grid() const { return layout().grid_of(fields_[0]); }
   const Layout& layout() const { return *ensemble_.layout; }
@@ -63,15 +63,15 @@ class Block {
   std::vector<std::uint8_t> allowed_types_;
   bool is_by_level_;
   bool is_bundled_;
-  Matrix* local_counts_;
   std::vector<Index> first_rows_;   // in the ensemble, of each row of the first column
   std::vector<Index> bundle_rows_;  // the same in a bundle
+  std::vector<double*> counts_;     // of each row of the first column, where it is wanted
 };
 
 /// The same on every rank, but for the columns. Collective.
 std::vector<Block> make_blocks(std::span<Ensemble* const> targets,
                                const ObservationSet& observations, const Localization& localization,
-                               bool may_bundle, Matrix* local_counts);
+                               bool may_bundle, std::span<LocalCounts> local_counts);
 
 /// Some adjacent columns of a block.
 struct Job {

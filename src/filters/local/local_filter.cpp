@@ -39,7 +39,7 @@ void LocalFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& ob
                           const AnalysisStep& step) {
   const Layout& layout = *targets[0]->layout;
   const Index members = targets[0]->members;
-  if (step.local_counts != nullptr) std::ranges::fill(step.local_counts->values(), 0);
+  for (LocalCounts& wanted : step.local_counts) std::ranges::fill(wanted.counts, 0);
   const std::vector<Block> blocks =
       make_blocks(targets, observations, localization_, can_bundle(options_), step.local_counts);
   const Index state_blocks = std::ranges::count_if(
@@ -81,12 +81,10 @@ void LocalFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& ob
   };
   const SerialBlas serial;
   const int threads = layout.rows() * members > 20000 ? step.threads : 1;
-  std::vector<Worker> workers;
-  workers.reserve(threads);
-  for (int thread = 0; thread < threads; ++thread)
-    workers.emplace_back(
-        NeighbourSearch(pool, layout.geometry, localization_.horizontal), make_update(),
-        std::make_unique<BundleAnalysis>(pool, localization_.vertical, kernels, members));
+  Workers workers(threads, [&] {
+    return Worker(NeighbourSearch(pool, layout.geometry, localization_.horizontal), make_update(),
+                  std::make_unique<BundleAnalysis>(pool, localization_.vertical, kernels, members));
+  });
   std::exception_ptr thrown;  // the loans are settled even then: other ranks wait for them
   const auto attempt = [&](const std::function<void()>& work) {
     try {
@@ -119,10 +117,7 @@ void LocalFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& ob
   });
   loans.give_back();
   attempt([&] { run({halfway, others}, std::span(blocks).first(state_blocks)); });
-  std::vector<std::uint8_t> is_reached(pool.entries().size());
-  for (const Worker& worker : workers)
-    std::ranges::transform(is_reached, worker.update->is_reached, is_reached.begin(),
-                           std::bit_or());
+  const std::vector<std::uint8_t> is_reached = workers.reached(std::ssize(pool.entries()));
   attempt([&] { run({others, jobs.end()}, std::span(blocks).subspan(state_blocks)); });
 
   timers.switch_to(Phase::halo);

@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "core/threads.hpp"
 #include "linalg/moments.hpp"
 
 namespace kalmia {
@@ -48,9 +49,10 @@ Pool::Pool(const Layout& layout, const ObservationSet& observations, Index membe
 
   const double root = std::sqrt(double(members - 1));
   if (scheme == Scheme::perturbed) noise_ = Matrix(members, std::ssize(order));
-  points.clear();
-  entries_.reserve(order.size());
-  for (const auto& [layer, number, origin] : order) {
+  points.resize(order.size());
+  entries_.resize(order.size());
+  for_each_small(std::ssize(order), members, step.threads, [&](Index i) {
+    const auto [layer, number, origin] = order[i];
     const Record& record = record_at(origin);
     const auto vertical = vertical_of(record);
     const auto predicted =
@@ -63,18 +65,27 @@ Pool::Pool(const Layout& layout, const ObservationSet& observations, Index membe
     const double scale = time_root / record.error_sd / root;
     double* noise = nullptr;
     if (scheme == Scheme::perturbed) {
-      const std::span<double> drawn = noise_.column(std::ssize(entries_));
+      const std::span<double> drawn = noise_.column(i);
       draw_perturbations(step.random, number, drawn);
       for (double& value : drawn) value *= time_root / root;
       noise = drawn.data();
     }
     const Reach reach{reaches[record.type].radius, vertical.first};
-    entries_.push_back({predicted.data(), noise, mean, scale, scale * (record.value - mean),
-                        square(scale * root) * variance_of(predicted, mean), vertical.second, reach,
-                        geometry.site(position_of(record)), record.type, origin});
-    points.push_back(geometry.embed(position_of(record)));
-    widest_radius_ = std::max(widest_radius_, reach.radius);
-  }
+    entries_[i] = {predicted.data(),
+                   noise,
+                   mean,
+                   scale,
+                   scale * (record.value - mean),
+                   square(scale * root) * variance_of(predicted, mean),
+                   vertical.second,
+                   reach,
+                   geometry.site(position_of(record)),
+                   record.type,
+                   origin};
+    points[i] = geometry.embed(position_of(record));
+  });
+  for (const Pooled& entry : entries_)
+    widest_radius_ = std::max(widest_radius_, entry.reach.radius);
   index_.emplace(std::move(points));
 }
 

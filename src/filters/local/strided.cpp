@@ -95,8 +95,8 @@ std::vector<Position> lattice_positions(const Block& block, Index stride) {
   return positions;
 }
 
-void analyse_strided(const Block& block, Index stride, std::span<Worker> workers) {
-  const int threads = int(workers.size());
+void analyse_strided(const Block& block, Index stride, Workers& workers) {
+  const int threads = workers.threads();
   const Index nx = block.grid().mesh->shape()[0];
   std::map<Index, std::vector<Range>> bands;  // of jobs, by the lattice row below them
   for (Index column = 0; column < block.grid().columns(); ++column) {

@@ -13,6 +13,6 @@ bool can_stride(const Block& block);
 /// The positions of the lattice columns that the block's own columns lie between.
 std::vector<Position> lattice_positions(const Block& block, Index stride);
 
-void analyse_strided(const Block& block, Index stride, std::span<Worker> workers);
+void analyse_strided(const Block& block, Index stride, Workers& workers);
 
 }  // namespace kalmia

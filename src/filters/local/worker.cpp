@@ -56,4 +56,18 @@ void Worker::analyse_parcel(const Block& block, Index columns, double* values) {
   block.is_bundled() ? analyse_in_bundles(block, open) : analyse_singly(block, open);
 }
 
+Worker& Workers::operator[](int thread) {
+  if (!made_[thread]) made_[thread] = std::make_unique<Worker>(make_());
+  return *made_[thread];
+}
+
+std::vector<std::uint8_t> Workers::reached(Index observations) const {
+  std::vector<std::uint8_t> by_any(observations);
+  for (const auto& worker : made_) {
+    if (worker)
+      std::ranges::transform(by_any, worker->update->is_reached, by_any.begin(), std::bit_or());
+  }
+  return by_any;
+}
+
 }  // namespace kalmia

@@ -33,4 +33,20 @@ struct Worker {
   Matrix taken_apart_;
 };
 
+/// A worker for each thread. The thread makes it when it first asks, because small arrays that one
+/// thread had allocated for all would share cache lines, at a cost of some 5%.
+class Workers {
+ public:
+  Workers(int threads, std::function<Worker()> make) : make_(std::move(make)), made_(threads) {}
+
+  int threads() const { return int(made_.size()); }
+  Worker& operator[](int thread);
+  /// For each of the pool's observations, whether any of them has used it.
+  std::vector<std::uint8_t> reached(Index observations) const;
+
+ private:
+  std::function<Worker()> make_;
+  std::vector<std::unique_ptr<Worker>> made_;
+};
+
 }  // namespace kalmia
