@@ -32,6 +32,34 @@ void advise(Run& run, const std::map<std::string, std::vector<double>>& counts) 
   }
 }
 
+/// A misspelt name would have a type assimilated that was meant to be left out, or with a radius
+/// that was not meant for it.
+std::vector<std::string> unmatched_types(const Settings& settings,
+                                         const std::map<std::string, std::vector<double>>& counts) {
+  if (counts.empty()) return {};
+  std::vector<std::string> known;
+  known.reserve(counts.size());
+  for (const auto& [type, sums] : counts) known.push_back(type);
+  std::vector<std::string> findings;
+  const auto add = [&](const char* key, const std::string& name) {
+    findings.push_back(
+        fmt::format("{} names '{}', but no observation has that type. The nearest is '{}'.", key,
+                    name, nearest_word(name, known)));
+  };
+  for (const char* key : {"quality.evaluate_only", "quality.thin_types", "quality.superob_types"}) {
+    for (const std::string& name : settings.texts(key)) {
+      if (std::ranges::count(known, lower_case(name), lower_case) == 0) add(key, name);
+    }
+  }
+  for (const char* table :
+       {"localization.type_radius", "localization.type_vertical_radius", "localization.changes"}) {
+    for (const std::string& name : settings.names(table)) {
+      if (!counts.contains(name)) add(table, name);
+    }
+  }
+  return findings;
+}
+
 }  // namespace
 
 void ObservationLedger::add(const ObservationSet& observations, Index file_records) {
@@ -44,6 +72,11 @@ void ObservationLedger::add(const ObservationSet& observations, Index file_recor
     for (std::size_t status = 0; status < sums.size(); ++status)
       sums[status] += double(counts[type][status]);
     total = std::accumulate(counts[type].begin(), counts[type].end(), total);
+  }
+  if (run_.model && run_.window.cycle == 1 && run_.cycles() > 1) {
+    // Only notes, since the model may yet add more types.
+    for (const std::string& finding : unmatched_types(run_.settings, counts_by_type()))
+      run_.log.note("so far, " + finding);
   }
   if (!run_.output || !run_.model) return;  // one analysis of files needs no copy
 
@@ -113,6 +146,8 @@ void ObservationLedger::finish() {
         "under [[observations]]{}.",
         run_.model ? ", or call add_observations" : ""));
   }
+  for (const std::string& finding : unmatched_types(run_.settings, counts_by_type()))
+    run_.log.warn(finding);
   advise(run_, counts_by_type());
   if (!run_.output) return;
 

@@ -4,6 +4,8 @@
 #include <numeric>
 
 #include "core/random.hpp"
+#include "core/text.hpp"
+#include "cycle/session_access.hpp"
 #include "kalmia/kalmia.hpp"
 #include "support/testing.hpp"
 
@@ -303,4 +305,22 @@ TEST_CASE("a mistake on one rank is the same error on all", "[mpi]") {
                         if (!is_last) session.add_field("v", line, values);
                       }),
              Contains("called add_field") && Contains("called run"));
+}
+
+TEST_CASE("a setting may name the types of files and of the model, and no others", "[mpi]") {
+  const ScratchFolder folder;
+  const auto file = folder.write("ice.csv", "variable,x,y,time,value,error_sd\nice,1,1,6,0.5,1\n");
+  const auto warnings = [&](const std::string& settings) {
+    Config config = Config().parse(base).parse(settings);
+    Session session(world().handle(),
+                    config.parse(fmt::format("observations = [{{ file = '{}' }}]", file.string())));
+    Lake lake(session);
+    session.run([&](const Forecast& forecast) { lake.advance(forecast); });
+    return join(SessionAccess::log(session).warnings());
+  };
+  CHECK_THAT(warnings("localization.type_radius = { ice = 3, squared = 2 }"), !Contains("names"));
+  CHECK_THAT(
+      warnings("localization.type_radius.sqared = 2"),
+      Contains("names 'sqared', but no observation has that type. The nearest is 'squared'"));
+  CHECK_THAT(warnings("quality.evaluate_only = ['ise']"), Contains("The nearest is 'ice'"));
 }

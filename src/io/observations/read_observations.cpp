@@ -208,30 +208,6 @@ void append(ObservationSet& all, ObservationSet more, Index first_number, const 
   all.records.insert(all.records.end(), more.records.begin(), more.records.end());
 }
 
-/// A misspelt name would have a type assimilated that was meant to be left out, or with a radius
-/// that was not meant for it.
-void check_type_lists(const Settings& settings, const ObservationSet& all, Log& log) {
-  if (all.types.empty()) return;
-  std::vector<std::string> known(all.types.size());
-  std::ranges::transform(all.types, known.begin(), &ObservationType::name);
-  const auto warn = [&](const char* key, const std::string& name) {
-    log.warn(
-        fmt::format("{} names '{}', but no observation file has that type. The nearest is '{}'.",
-                    key, name, nearest_word(name, known)));
-  };
-  for (const char* key : {"quality.evaluate_only", "quality.thin_types", "quality.superob_types"}) {
-    for (const std::string& name : settings.texts(key)) {
-      if (std::ranges::count(known, lower_case(name), lower_case) == 0) warn(key, name);
-    }
-  }
-  for (const char* table :
-       {"localization.type_radius", "localization.type_vertical_radius", "localization.changes"}) {
-    for (const std::string& name : settings.names(table)) {
-      if (all.find_type(name) < 0) warn(table, name);
-    }
-  }
-}
-
 }  // namespace
 
 FileContents inspect_observations(const Communicator& comm, const Settings& entry, Log& log) {
@@ -263,7 +239,6 @@ ObservationSet read_observations(const Communicator& comm, const Settings& setti
     append(all, std::move(set), count, entry);
     count += added;
   }
-  check_type_lists(settings, all, log);
   return all;
 }
 
