@@ -49,9 +49,10 @@ void put(ParallelFile& file, int variable, const Diagnostic& diagnostic, bool is
   }
   if (diagnostic.texts.empty()) return file.put(variable, start, count, diagnostic.values.data());
   std::string characters;
-  for (const std::string& text : diagnostic.texts)
-    characters.append(obs_io::as_utf8(text))
-        .append(axes.back().length - obs_io::as_utf8(text).size(), '\0');
+  for (const std::string& text : diagnostic.texts) {
+    const std::size_t end = characters.size() + axes.back().length;
+    characters.append(obs_io::as_utf8(text)).resize(end);
+  }
   file.put(variable, start, count, characters.c_str());
 }
 

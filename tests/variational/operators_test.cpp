@@ -62,7 +62,7 @@ TEST_CASE("a nonlinear operator is linearised once by psas and kf, and iterated 
                            iterated_analysis(exact.x, static_b, bend, 30)) > 1e-3);
 }
 
-TEST_CASE("operators are linearised at their observations' own times") {
+TEST_CASE("operators are linearised at their observations' own times", "[mpi]") {
   Exact exact;
   for (Index step = 1; step <= steps; ++step) {
     exact.advance();
@@ -75,7 +75,20 @@ TEST_CASE("operators are linearised at their observations' own times") {
   }
 }
 
-TEST_CASE("a wrong adjoint operator is named, and a wrong tangent is warned of") {
+TEST_CASE("with a cycled ensemble of full rank, operators give the Kalman filter", "[mpi]") {
+  Exact exact;
+  for (Index step = 1; step <= 2 * steps; ++step) {
+    exact.advance();
+    if (step % steps == 0) exact.assimilate(step);
+  }
+  for (const char* name : {"psas", "3dvar"}) {
+    LinkedModel model(method(name) + "background.samples = 'forecast'\ntime.cycles = 2");
+    model.predict_itself(0);
+    CHECK(largest_difference(model.run(), exact.x) < 1e-9);
+  }
+}
+
+TEST_CASE("a wrong adjoint operator is named, and a wrong tangent is warned of", "[mpi]") {
   for (const char* name : {"psas", "kf", "3dvar", "4dvar"}) {
     LinkedModel model(method(name));
     model.predict_itself(0.05, {.adjoint = 1e-3});

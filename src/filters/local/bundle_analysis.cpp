@@ -16,31 +16,21 @@ BundleAnalysis::BundleAnalysis(const Pool& pool, const Taper& vertical, const Ke
       of_level_(kernels),
       chosen_(kernels) {}
 
-void BundleAnalysis::find_layers(const LaneWeights& nearby) {
-  layers_.assign(1, {0, nearby.size()});
-  for (Index i = 1; i < nearby.size(); ++i) {
-    if (pool_.entries()[nearby.places()[i - 1]].shares_layer_with(
-            pool_.entries()[nearby.places()[i]]))
-      continue;
-    layers_.back().end = i;
-    layers_.push_back({i, nearby.size()});
-  }
-}
-
 void BundleAnalysis::weigh_level(const LaneWeights& nearby, const double* heights,
                                  const Lanes& is_live) {
   const Index lanes = kernels_.lanes;
   of_level_.clear(nearby.size());
   if (std::all_of(heights, heights + lanes, [](double z) { return std::isnan(z); }))
     return of_level_.add(nearby.places(), nearby.roots(), is_live.data());
-  if (layers_.empty()) find_layers(nearby);
+  const auto observation_at = [&](Index i) { return &pool_.entries()[nearby.places()[i]]; };
+  if (layers_.empty()) find_layers(nearby.size(), observation_at, layers_);
 
   const bool is_flat = std::count(heights, heights + lanes, heights[0]) == lanes;
   const Index distinct = is_flat ? 1 : lanes;
   const Index count = std::ssize(layers_) * distinct;
   double* const roots = scratch_panel(layer_roots_, 1, count).data;
   for (Index layer = 0; layer < std::ssize(layers_); ++layer) {
-    const Pooled& observation = pool_.entries()[nearby.places()[layers_[layer].begin]];
+    const Pooled& observation = *observation_at(layers_[layer].begin);
     for (Index lane = 0; lane < distinct; ++lane)
       roots[layer * distinct + lane] = vertical_fraction(observation, heights[lane]);
   }

@@ -21,7 +21,6 @@ class BundleAnalysis {
  private:
   using Lanes = std::array<double, widest_vector>;
 
-  void find_layers(const LaneWeights& nearby);
   void weigh_level(const LaneWeights& nearby, const double* heights, const Lanes& is_live);
   /// Null for a domain that is too large, or too ill-conditioned.
   LaneSpace* choose_space(double observations, double trace, Index rows);

@@ -17,16 +17,6 @@ ColumnAnalysis::ColumnAnalysis(const Pool& pool, const Taper& vertical, const Lo
       ensemble_space_(kernels_, options.scheme, members),
       observation_space_(kernels_, options.scheme, members) {}
 
-void ColumnAnalysis::find_layers() {
-  layers_.assign(1, {0, std::ssize(nearby_)});
-  if (column_.levels == 1 && std::isnan(column_.heights[0])) return;
-  for (Index i = 1; i < std::ssize(nearby_); ++i) {
-    if (nearby_[i - 1].observation->shares_layer_with(*nearby_[i].observation)) continue;
-    layers_.back().end = i;
-    layers_.push_back({i, std::ssize(nearby_)});
-  }
-}
-
 void ColumnAnalysis::weigh_layers(Index level) {
   double* const roots = &layer_roots_(0, level);
   const Index count = std::ssize(layers_);
@@ -218,7 +208,12 @@ void ColumnAnalysis::analyse(const Column& column, std::span<const Weighted> nea
   if (nearby.empty()) return;
   column_ = column;
   nearby_ = nearby;
-  find_layers();
+  if (column_.levels == 1 && std::isnan(column_.heights[0])) {
+    layers_.assign(1, {0, std::ssize(nearby_)});
+  } else {
+    find_layers(
+        std::ssize(nearby_), [&](Index i) { return nearby_[i].observation; }, layers_);
+  }
   layer_roots_.reshape(round_up(std::ssize(layers_), widest_vector), column.levels);
   domains_.clear();
   taken_count_ = 0;

@@ -25,7 +25,6 @@ class ColumnAnalysis final : public ColumnUpdate {
     Path path;
   };
 
-  void find_layers();
   void weigh_layers(Index level);
   void add_domain(Index level);
   void keep_heaviest(Index first);

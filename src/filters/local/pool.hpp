@@ -29,6 +29,17 @@ struct Pooled {
   }
 };
 
+/// Cuts `count` observations, in the pool's order, into the runs that share a layer.
+template <class ObservationAt>
+void find_layers(Index count, ObservationAt at, std::vector<Range>& layers) {
+  layers.assign(1, {0, count});
+  for (Index i = 1; i < count; ++i) {
+    if (at(i - 1)->shares_layer_with(*at(i))) continue;
+    layers.back().end = i;
+    layers.push_back({i, count});
+  }
+}
+
 /// The used observations within reach of some boxes: this rank's own and its halo. They are ordered
 /// by height and number, so sums over them round alike on any layout. For the serial filter they
 /// are ordered by number alone, and include all that reach this rank's observations.
