@@ -141,6 +141,11 @@ void require_memory(const Communicator& comm, const Settings& settings, double b
 }
 
 Index peak_memory_bytes() {
+  // The peak that getrusage gives includes that of the program which started this one.
+  std::ifstream status("/proc/self/status");
+  for (std::string word; status >> word;) {
+    if (Index kilobytes = 0; word == "VmHWM:" && status >> kilobytes) return kilobytes * 1024;
+  }
   rusage usage{};
   getrusage(RUSAGE_SELF, &usage);
   return Index{usage.ru_maxrss} * 1024;

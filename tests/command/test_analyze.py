@@ -115,6 +115,13 @@ class Filters(SmallCase):
                 with self.subTest(str(settings), ranks=ranks, threads=threads):
                     self.assert_identical(self.analyze(LOCAL | settings, ranks=ranks, threads=threads), alone)
 
+    def test_the_peak_memory_is_not_that_of_the_program_which_started_it(self):
+        self.make_prior(members=5)
+        self.observe(10)
+        ballast = np.ones(100_000_000)
+        self.analyze(LOCAL)
+        self.assertTrue(1e6 < self.summary()["per_rank"]["peak_memory_bytes"]["most"] < ballast.nbytes)
+
     def test_lending_columns_changes_nothing(self):
         self.make_prior(members=75)
         self.observe(400, north=3)
