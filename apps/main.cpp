@@ -11,6 +11,7 @@
 #include "core/keys.hpp"
 #include "core/text.hpp"
 #include "cycle/file_analysis.hpp"
+#include "linalg/dense.hpp"
 #include "parallel/environment.hpp"
 
 namespace kalmia {
@@ -222,6 +223,7 @@ int run(int argc, char** argv) {
 int main(int argc, char** argv) {
   using namespace kalmia;
   put_heap_on_huge_pages();
+  retire_blas_threads();
   try {
     return run(argc, argv);
   } catch (const Error& error) {

@@ -1,6 +1,7 @@
 #include "linalg/dense.hpp"
 
 #include <cblas.h>
+#include <dlfcn.h>
 #include <lapacke.h>
 
 #include <climits>
@@ -79,7 +80,21 @@ Matrix orthogonal_factor(Matrix a) {
   return a;
 }
 
-SerialBlas::SerialBlas() : threads_(openblas_get_num_threads()) { openblas_set_num_threads(1); }
-SerialBlas::~SerialBlas() { openblas_set_num_threads(threads_); }
+// Setting the count would start a retired pool again.
+SerialBlas::SerialBlas() : threads_(openblas_get_num_threads()) {
+  if (threads_ > 1) openblas_set_num_threads(1);
+}
+
+SerialBlas::~SerialBlas() {
+  if (threads_ > 1) openblas_set_num_threads(threads_);
+}
+
+void retire_blas_threads() {
+  if (openblas_get_num_threads() == 1) return;
+  openblas_set_num_threads(1);
+  // OpenBLAS calls this itself before a fork. Builds without a pool may lack it.
+  if (void* stop = dlsym(RTLD_DEFAULT, "blas_thread_shutdown_"))
+    reinterpret_cast<int (*)()>(stop)();
+}
 
 }  // namespace kalmia

@@ -45,4 +45,8 @@ class SerialBlas {
   int threads_;
 };
 
+/// Ends OpenBLAS's threads for good, so it is for a process that is ours alone. They spin for a
+/// tenth of a second after they start, and meanwhile the system may put two of ours on one core.
+void retire_blas_threads();
+
 }  // namespace kalmia
