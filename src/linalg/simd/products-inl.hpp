@@ -76,13 +76,16 @@ inline void gram(Panel s, Index count, Index n, Panel c, bool accumulate) {
 
 struct PackRows {
   template <int Rows>
-  static HWY_INLINE void run(const ScaledRow* rows, Index n, Panel s, double* projection) {
+  static HWY_INLINE void run(const ScaledRow* rows, const ScaledRow* coming, Index n, Panel s,
+                             double* projection) {
     const double* values[Rows];
+    const double* next[Rows];
     Vector mean[Rows];
     Vector scale[Rows];
     Vector innovation[Rows];
     for (int r = 0; r < Rows; ++r) {
       values[r] = rows[r].values;
+      next[r] = coming[r].values;
       mean[r] = splat(rows[r].mean);
       scale[r] = splat(rows[r].scale);
       innovation[r] = splat(rows[r].innovation);
@@ -90,6 +93,7 @@ struct PackRows {
     for (Index j = 0; j < n; j += lanes) {
       Vector sum = load(projection + j);
       for (int r = 0; r < Rows; ++r) {
+        __builtin_prefetch(next[r] + j);
         const Vector scaled = keep_first(n - j, (load(values[r] + j) - mean[r]) * scale[r]);
         store(scaled, s[r] + j);
         sum = hn::MulAdd(scaled, innovation[r], sum);
@@ -103,12 +107,10 @@ struct PackRows {
 };
 
 inline void pack(const ScaledRow* rows, Index count, Index n, Panel s, double* projection) {
+  const Index ahead = 4 * divide_up(64, n);  // rows to prefetch from
   for (Index i = 0; i < count; i += 4) {
-    for (Index ahead = i + 4; ahead < std::min(i + 8, count); ++ahead) {
-      for (Index j = 0; j < std::min<Index>(n, 64); j += widest_vector)
-        __builtin_prefetch(rows[ahead].values + j);
-    }
-    run_with<PackRows, 4>(count - i, rows + i, n, Panel{s[i], s.stride}, projection);
+    const ScaledRow* const coming = rows + std::max(i, std::min(i + ahead, count - 4));
+    run_with<PackRows, 4>(count - i, rows + i, coming, n, Panel{s[i], s.stride}, projection);
   }
 }
 
