@@ -194,11 +194,12 @@ TEST_CASE("a domain's result does not depend on which others share its bundle") 
   for (Problem problem : {Problem{.members = 40, .levels = 13, .vertical_radius = infinity},
                           Problem{.members = 23, .has_land = true, .heights_vary = true},
                           Problem{.members = 75, .levels = 2, .fields = 1},
-                          Problem{.members = 50, .levels = 9, .vertical_radius = infinity},
+                          Problem{.members = 58, .levels = 9, .vertical_radius = infinity},
+                          Problem{.members = 71, .levels = 2, .vertical_radius = infinity},
                           Problem{.members = 9, .error_sd = 4e-3}}) {
     problem.nx = 10;
     problem.ny = 12;
-    problem.observations = problem.members == 50 ? 90 : 250;
+    problem.observations = problem.members == 58 ? 90 : 250;
     problem.crowding = 3;
     const Ensemble plain = problem.analysed({.is_plain = true});
     for (const Kernels* kernels : supported_kernels()) {

@@ -155,7 +155,7 @@ std::vector<Block> make_blocks(std::span<Ensemble* const> targets,
     for (const auto& [key, fields] : groups) {
       const GridShare& grid = target->layout->grids[key.first];
       const Index levels = localization.is_vertical() && grid.has_heights ? grid.levels : 1;
-      const LaneLimits limits(target->members, grid.levels * std::ssize(fields) / levels);
+      const LaneLimits limits(target->members, levels, grid.levels * std::ssize(fields) / levels);
       // Predictions, which have no name, lie on a mesh of this rank's own.
       const bool is_bundled =
           may_bundle && !fields[0].name.empty() &&

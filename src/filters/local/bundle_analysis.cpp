@@ -1,6 +1,5 @@
 #include "filters/local/bundle_analysis.hpp"
 
-#include "filters/local/bundling.hpp"
 #include "filters/local/column_update.hpp"
 
 namespace kalmia {
@@ -46,8 +45,8 @@ void BundleAnalysis::weigh_level(const LaneWeights& nearby, const double* height
   }
 }
 
-LaneSpace* BundleAnalysis::choose_space(double observations, double trace, Index rows) {
-  const LaneLimits limits(members_, rows);
+LaneSpace* BundleAnalysis::choose_space(double observations, double trace,
+                                        const LaneLimits& limits) {
   if (!(trace <= largest_safe_trace)) return nullptr;
   if (observations <= limits.most_observations) return &observation_space_;
   return limits.has_ensemble_space ? &ensemble_space_ : nullptr;
@@ -85,6 +84,7 @@ bool BundleAnalysis::analyse(const Bundle& bundle, const LaneWeights& nearby,
                              std::span<std::uint8_t> is_reached) {
   const Index lanes = kernels_.lanes;
   const Index per_level = bundle.rows / bundle.levels;
+  const LaneLimits limits(members_, bundle.levels, per_level);
   bool has_left_any = false;
   layers_.clear();
   for (Index level = 0; level < bundle.levels; ++level) {
@@ -107,7 +107,7 @@ bool BundleAnalysis::analyse(const Bundle& bundle, const LaneWeights& nearby,
       Lanes is_chosen{};
       for (Index lane = 0; lane < lanes; ++lane) {
         if (counts[lane] == 0) continue;
-        const LaneSpace* const choice = choose_space(counts[lane], traces[lane], per_level);
+        const LaneSpace* const choice = choose_space(counts[lane], traces[lane], limits);
         has_left_any |= choice == nullptr;
         if (choice != space) continue;
         is_chosen[lane] = 1;

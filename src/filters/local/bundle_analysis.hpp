@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "filters/local/bundling.hpp"
 #include "filters/local/lane_spaces.hpp"
 
 namespace kalmia {
@@ -23,7 +24,7 @@ class BundleAnalysis {
 
   void weigh_level(const LaneWeights& nearby, const double* heights, const Lanes& is_live);
   /// Null for a domain that is too large, or too ill-conditioned.
-  LaneSpace* choose_space(double observations, double trace, Index rows);
+  LaneSpace* choose_space(double observations, double trace, const LaneLimits& limits);
   void update_rows(LaneSpace& space, const Bundle& bundle, Range rows, const Lanes& is_chosen);
 
   const Pool& pool_;

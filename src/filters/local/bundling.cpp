@@ -53,9 +53,12 @@ double typical_count(const Layout& layout, const Mesh& mesh, const ObservationSe
 }  // namespace
 
 // From timings of both ways. A vector of larger matrices is too far from fitting the first-level
-// cache, and the more rows a domain has, the better a ColumnAnalysis fills its own lanes.
-LaneLimits::LaneLimits(Index members, Index rows_per_domain)
-    : has_ensemble_space(members <= (rows_per_domain < 4 ? 64 : 44)) {
+// cache. The more rows a domain has, the better a ColumnAnalysis fills its own lanes, and it shares
+// its products between levels.
+LaneLimits::LaneLimits(Index members, Index levels, Index rows_per_domain)
+    : has_ensemble_space(members <= (levels > 1             ? 44
+                                     : rows_per_domain < 16 ? 72
+                                                            : 56)) {
   const auto n = double(members);
   most_observations =
       rows_per_domain < 4 ? std::min(0.7 * n, 56.) : std::min({0.7 * n, 30., 2000 / n});

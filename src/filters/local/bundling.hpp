@@ -9,7 +9,8 @@ namespace kalmia {
 
 /// The domains that lanes analyse faster than a ColumnAnalysis does.
 struct LaneLimits {
-  LaneLimits(Index members, Index rows_per_domain);
+  /// A column has `levels` domains.
+  LaneLimits(Index members, Index levels, Index rows_per_domain);
 
   double most_observations;  ///< for the observations' space
   bool has_ensemble_space;   ///< for those with more
