@@ -198,16 +198,15 @@ void Observer::follow_change(const Matrix& earlier, const Ensemble& ensemble) {
 void Observer::compare_posterior(const Ensemble& ensemble) {
   const auto scope = run_.timers.measure(Phase::observe);
   ObservationSet& observations = run_.observations;
-  const Matrix predicted = interpolate(ensemble);
-  for_each_small(observations.size(), ensemble.members, run_.threads, [&](Index i) {
+  const Matrix moments = interpolation_->moments(ensemble.values, ensemble.members, run_.threads);
+  for (Index i = 0; i < observations.size(); ++i) {
     Record& record = observations.records[i];
-    if (!is_repeatable(i)) return;
-    const auto [mean, spread] = mean_and_spread(predicted.column(i));
-    record.posterior_mean = mean;
+    if (!is_repeatable(i)) continue;
+    record.posterior_mean = moments(0, i);
     // With one member, the Kalman filter has a spread of its own.
     if (ensemble.members > 1 || std::isnan(record.posterior_spread))
-      record.posterior_spread = spread;
-  });
+      record.posterior_spread = std::sqrt(moments(1, i));
+  }
 }
 
 std::vector<Index> Observer::unrepeatable_records() const {

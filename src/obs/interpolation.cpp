@@ -138,7 +138,8 @@ void Interpolation::add_tap(const Tap& tap, double weight, const Matrix& states,
 }
 
 // The time goes into waiting for scattered values, so only those for other ranks are copied.
-void Interpolation::apply(const Matrix& states, Matrix& predicted, int threads) const {
+void Interpolation::apply(const Matrix& states, Matrix& predicted, int threads,
+                          Index first_member) const {
   constexpr Index members_at_once = 8;  // a cache line of each prediction, and little memory
   constexpr Index ahead = 8;            // corners
   const Index members = predicted.rows();
@@ -146,8 +147,9 @@ void Interpolation::apply(const Matrix& states, Matrix& predicted, int threads) 
   const bool is_small =
       layout_->comm.max(std::ssize(taps_) + std::ssize(weights_)) * members < 1 << 18;
   const Index step = is_small ? members : members_at_once;
-  for (Index first = 0; first < members; first += step) {
-    const Index count = std::min(step, members - first);
+  for (Index done = 0; done < members; done += step) {
+    const Index first = first_member + done;
+    const Index count = std::min(step, members - done);
     Matrix lent(count, std::ssize(lent_taps_));
     for_each_small(lent.columns(), 4 * count, threads, [&](Index t) {
       add_tap(taps_[lent_taps_[t]], 1, states, first, lent.column(t));
@@ -156,7 +158,7 @@ void Interpolation::apply(const Matrix& states, Matrix& predicted, int threads) 
     foreign_route_.reply(lent, foreign);
     for_each_small(std::ssize(corners_), 4 * count, threads, [&](Index i) {
       if (!covers(i)) return;
-      const std::span<double> sums = predicted.column(i).subspan(first, count);
+      const std::span<double> sums = predicted.column(i).subspan(done, count);
       std::ranges::fill(sums, 0);
       for (Index c = corners_[i].begin; c < corners_[i].end; ++c) {
         if (c + ahead < std::ssize(own_taps_) && own_taps_[c + ahead] >= 0) {
@@ -174,6 +176,37 @@ void Interpolation::apply(const Matrix& states, Matrix& predicted, int threads) 
       }
     });
   }
+}
+
+Matrix Interpolation::moments(const Matrix& states, Index members, int threads) const {
+  constexpr Index most_values = 1 << 20;
+  const Index records = std::ssize(corners_);
+  const Index batch = std::max<Index>(8, most_values / (1 + layout_->comm.max(records)));
+  Matrix predicted;
+  const auto for_each_batch = [&](bool is_at_hand, auto take) {
+    for (Index first = 0; first < members; first += batch) {
+      predicted.reshape(std::min(batch, members - first), records);
+      if (!is_at_hand) apply(states, predicted, threads, first);
+      for_each_small(records, predicted.rows(), threads,
+                     [&](Index i) { take(i, predicted.column(i), first); });
+    }
+  };
+  Matrix found(2, records);
+  std::vector<double> origins(records);
+  for_each_batch(false, [&](Index i, std::span<const double> values, Index first) {
+    if (first == 0) origins[i] = values[0];
+    double sum = found(0, i);
+    for (const double value : values) sum += value - origins[i];
+    found(0, i) = sum;
+  });
+  for (Index i = 0; i < records; ++i) found(0, i) = origins[i] + found(0, i) / double(members);
+  for_each_batch(members <= batch, [&](Index i, std::span<const double> values, Index /*first*/) {
+    double sum = found(1, i);
+    for (const double value : values) sum += square(value - found(0, i));
+    found(1, i) = sum;
+  });
+  for (Index i = 0; i < records; ++i) found(1, i) /= double(std::max<Index>(1, members - 1));
+  return found;
 }
 
 void Interpolation::combine(const Matrix& samples, Matrix& predicted) const {

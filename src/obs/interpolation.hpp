@@ -34,9 +34,13 @@ class Interpolation {
 
   bool covers(Index record) const { return corners_[record].size() > 0; }
 
-  /// predicted(j, i) = (H states(:, j))ᵢ for each record i that it covers and each row j of
-  /// `predicted`.
-  void apply(const Matrix& states, Matrix& predicted, int threads = 1) const;
+  /// predicted(j, i) = (H states(:, first_member + j))ᵢ for each record i that it covers and each
+  /// row j of `predicted`.
+  void apply(const Matrix& states, Matrix& predicted, int threads = 1,
+             Index first_member = 0) const;
+  /// The mean_of() and variance_of() the first members' predictions, as the two rows of a matrix.
+  /// It never holds many of those predictions at once.
+  Matrix moments(const Matrix& states, Index members, int threads) const;
   /// state += Hᵀ weights, with one weight for each record.
   void add_adjoint(std::span<const double> weights, std::span<double> state) const;
 

@@ -100,6 +100,17 @@ class ClosedForms(DiagnosticsTest):
         j, i = np.indices((40, 41))
         self.assert_close(found[0]["b_observation_count"], [(np.hypot(i[..., None] - x, j[..., None] - y) < 1.5).sum(-1)])
 
+    def test_posterior_predictions_that_are_taken_a_few_members_at_a_time(self):
+        # Over 2^20 of them on one rank, and fewer on each of three.
+        *_, (x, y) = self.write_case(53, (1, 150, 160), 24000)
+        found = []
+        for ranks in (1, 3):
+            posterior = self.analyze({"localization.radius": 1.2}, ranks=ranks)[:, 0, 0, y, x]
+            with netCDF4.Dataset(self.folder / "out/observations.nc") as file:
+                found.append(np.array([file["posterior_mean"][:], file["posterior_spread"][:]]))
+        self.assert_close(found[0], [posterior.mean(0), posterior.std(0, ddof=1)])
+        self.assert_identical(*found)
+
     def test_ranks_count_the_members_below(self):
         _, predicted, values, _ = self.write_case(7, (1, 10, 10), 80, given_sd=1e-9)
         self.analyze({"filter.method": "none"}, ranks=2)
