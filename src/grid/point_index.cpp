@@ -82,9 +82,4 @@ std::vector<Index> PointIndex::nearest(const Embedded& centre, Index count) cons
   return {found.begin(), found.end()};
 }
 
-double embedded_distance(const Embedded& a, const Embedded& b) {
-  return std::sqrt(square(a[0] - b[0]) + square(a[1] - b[1]) + square(a[2] - b[2]) +
-                   square(a[3] - b[3]));
-}
-
 }  // namespace kalmia

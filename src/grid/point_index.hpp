@@ -28,6 +28,12 @@ class PointIndex {
   std::unique_ptr<Tree> tree_;
 };
 
-double embedded_distance(const Embedded& a, const Embedded& b);
+inline double squared_distance(const Embedded& a, const Embedded& b) {
+  return square(a[0] - b[0]) + square(a[1] - b[1]) + square(a[2] - b[2]) + square(a[3] - b[3]);
+}
+
+inline double embedded_distance(const Embedded& a, const Embedded& b) {
+  return std::sqrt(squared_distance(a, b));
+}
 
 }  // namespace kalmia

@@ -191,15 +191,15 @@ TEST_CASE("local results are the same on any ranks and threads, with lent column
 
 TEST_CASE("a domain's result does not depend on which others share its bundle") {
   // Crowding mixes the spaces and orders within bundles, and leaves some domains to the other path.
-  for (Problem problem : {Problem{.members = 40, .levels = 13, .vertical_radius = infinity},
-                          Problem{.members = 23, .has_land = true, .heights_vary = true},
-                          Problem{.members = 75, .levels = 2, .fields = 1},
-                          Problem{.members = 58, .levels = 9, .vertical_radius = infinity},
-                          Problem{.members = 71, .levels = 2, .vertical_radius = infinity},
-                          Problem{.members = 9, .error_sd = 4e-3}}) {
+  for (Problem problem :
+       {Problem{.members = 40, .levels = 13, .observations = 250, .vertical_radius = infinity},
+        Problem{.members = 23, .observations = 250, .has_land = true, .heights_vary = true},
+        Problem{.members = 75, .levels = 2, .fields = 1, .observations = 170},
+        Problem{.members = 58, .levels = 9, .observations = 125, .vertical_radius = infinity},
+        Problem{.members = 71, .levels = 2, .observations = 250, .vertical_radius = infinity},
+        Problem{.members = 9, .observations = 250, .error_sd = 4e-3}}) {
     problem.nx = 10;
     problem.ny = 12;
-    problem.observations = problem.members == 58 ? 90 : 250;
     problem.crowding = 3;
     const Ensemble plain = problem.analysed({.is_plain = true});
     for (const Kernels* kernels : supported_kernels()) {

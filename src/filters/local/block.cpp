@@ -1,16 +1,15 @@
 #include "filters/local/block.hpp"
 
-#include "filters/local/bundling.hpp"
-
 namespace kalmia {
 
 Block::Block(Ensemble& ensemble, std::vector<Field> fields, std::vector<std::uint8_t> allowed_types,
-             bool is_vertical, bool is_bundled, std::span<LocalCounts> local_counts)
+             bool is_vertical, std::optional<LaneLimits> lane_limits,
+             std::span<LocalCounts> local_counts)
     : ensemble_(ensemble),
       fields_(std::move(fields)),
       allowed_types_(std::move(allowed_types)),
       is_by_level_(is_vertical && grid().has_heights),
-      is_bundled_(is_bundled) {
+      lane_limits_(lane_limits) {
   for (Index level = 0; level < grid().levels; ++level) {
     for (const Field& field : fields_) first_rows_.push_back(layout().row(field, 0, level));
   }
@@ -32,11 +31,11 @@ Index Block::parcel_columns() const {
 }
 
 Index Block::parcel_size(Index columns) const {
-  return is_bundled_ ? divide_up(columns, widest_vector) * bundle_size() : columns * column_size();
+  return is_bundled() ? divide_up(columns, widest_vector) * bundle_size() : columns * column_size();
 }
 
 void Block::pack(Range columns, double* parcel) const {
-  is_bundled_ ? pack_bundles(columns, parcel) : pack_columns(columns, parcel);
+  is_bundled() ? pack_bundles(columns, parcel) : pack_columns(columns, parcel);
 }
 
 void Block::pack_columns(Range columns, double* parcel) const {
@@ -77,7 +76,7 @@ void Block::pack_bundles(Range columns, double* parcel) const {
 
 void Block::unpack(Range columns, double* parcel) const {
   const ParcelShape shape{members(), rows(), columns.size()};
-  if (is_bundled_) {
+  if (is_bundled()) {
     best_kernels().scatter_bundles(values_from(columns.begin), first_rows_.data(), shape,
                                    {parcel, bundle_size()});
   } else {
@@ -88,7 +87,7 @@ void Block::unpack(Range columns, double* parcel) const {
     const Index level = row / (rows() / levels());
     for (Index c = 0; counts_[row] != nullptr && c < columns.size(); ++c) {
       counts_[row][columns.begin + c] =
-          is_bundled_ ? *bundle(parcel, c).counts(level) : column(parcel, c).counts[level];
+          is_bundled() ? *bundle(parcel, c).counts(level) : column(parcel, c).counts[level];
     }
   }
 }
@@ -132,7 +131,7 @@ Column Block::column(double* parcel, Index index) const {
 }
 
 Position Block::position(double* parcel, Index index) const {
-  if (is_bundled_) return bundle(parcel, index).position(0);
+  if (is_bundled()) return bundle(parcel, index).position(0);
   const double* const position = parcel + index * column_size() + offset(position_row);
   return {position[0], position[1]};
 }
@@ -154,13 +153,12 @@ std::vector<Block> make_blocks(std::span<Ensemble* const> targets,
     }
     for (const auto& [key, fields] : groups) {
       const GridShare& grid = target->layout->grids[key.first];
-      const Index levels = localization.is_vertical() && grid.has_heights ? grid.levels : 1;
-      const LaneLimits limits(target->members, levels, grid.levels * std::ssize(fields) / levels);
       // Predictions, which have no name, lie on a mesh of this rank's own.
-      const bool is_bundled =
-          may_bundle && !fields[0].name.empty() &&
-          bundling_pays(*target->layout, grid, levels, limits, observations, localization);
-      blocks.emplace_back(*target, fields, key.second, localization.is_vertical(), is_bundled,
+      const std::optional<LaneLimits> limits =
+          may_bundle && !fields[0].name.empty()
+              ? choose_lane_limits(*target, grid, std::ssize(fields), observations, localization)
+              : std::nullopt;
+      blocks.emplace_back(*target, fields, key.second, localization.is_vertical(), limits,
                           local_counts);
     }
     local_counts = {};

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "filters/local/bundle.hpp"
+#include "filters/local/bundling.hpp"
 #include "filters/local/column_update.hpp"
 
 namespace kalmia {
@@ -13,7 +14,8 @@ namespace kalmia {
 class Block {
  public:
   Block(Ensemble& ensemble, std::vector<Field> fields, std::vector<std::uint8_t> allowed_types,
-        bool is_vertical, bool is_bundled, std::span<LocalCounts> local_counts);
+        bool is_vertical, std::optional<LaneLimits> lane_limits,
+        std::span<LocalCounts> local_counts);
 
   const GridShare& grid() const { return layout().grid_of(fields_[0]); }
   const Layout& layout() const { return *ensemble_.layout; }
@@ -31,7 +33,8 @@ class Block {
   /// Whether a column has any value that may change.
   bool is_live(Index column) const;
 
-  bool is_bundled() const { return is_bundled_; }
+  bool is_bundled() const { return lane_limits_.has_value(); }
+  const LaneLimits& lane_limits() const { return *lane_limits_; }
   Index parcel_columns() const;
   Index parcel_size(Index columns) const;
   void pack(Range columns, double* parcel) const;
@@ -62,7 +65,7 @@ class Block {
   std::vector<Field> fields_;
   std::vector<std::uint8_t> allowed_types_;
   bool is_by_level_;
-  bool is_bundled_;
+  std::optional<LaneLimits> lane_limits_;
   std::vector<Index> first_rows_;   // in the ensemble, of each row of the first column
   std::vector<Index> bundle_rows_;  // the same in a bundle
   std::vector<double*> counts_;     // of each row of the first column, where it is wanted

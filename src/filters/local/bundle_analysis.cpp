@@ -81,10 +81,9 @@ void BundleAnalysis::update_rows(LaneSpace& space, const Bundle& bundle, Range r
 }
 
 bool BundleAnalysis::analyse(const Bundle& bundle, const LaneWeights& nearby,
-                             std::span<std::uint8_t> is_reached) {
+                             const LaneLimits& limits, std::span<std::uint8_t> is_reached) {
   const Index lanes = kernels_.lanes;
   const Index per_level = bundle.rows / bundle.levels;
-  const LaneLimits limits(members_, bundle.levels, per_level);
   bool has_left_any = false;
   layers_.clear();
   for (Index level = 0; level < bundle.levels; ++level) {

@@ -8,7 +8,7 @@
 namespace kalmia {
 
 /// Analyses those domains of a bundle whose matrices are small, one to a lane. Which they are, and
-/// each one's result, depend on that domain alone.
+/// each one's result, depend on that domain and the limits alone.
 class BundleAnalysis {
  public:
   BundleAnalysis(const Pool& pool, const Taper& vertical, const Kernels& kernels, Index members);
@@ -17,7 +17,8 @@ class BundleAnalysis {
 
   /// Sets the counts of the domains that it analyses, and flags the observations that they use.
   /// Returns whether it has left any to a ColumnAnalysis.
-  bool analyse(const Bundle& bundle, const LaneWeights& nearby, std::span<std::uint8_t> is_reached);
+  bool analyse(const Bundle& bundle, const LaneWeights& nearby, const LaneLimits& limits,
+               std::span<std::uint8_t> is_reached);
 
  private:
   using Lanes = std::array<double, widest_vector>;

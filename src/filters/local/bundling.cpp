@@ -27,22 +27,44 @@ bool numbers_follow_space(const Mesh& mesh, const Geometry& geometry, double rad
   return std::ranges::count_if(sample_columns(mesh, samples), is_short) > 2 * samples / 3;
 }
 
-/// The median count of observations near the sampled columns that have any.
-double typical_count(const Layout& layout, const Mesh& mesh, const ObservationSet& observations,
-                     const Localization& localization) {
-  std::vector<double> radii(observations.types.size());
-  std::ranges::transform(observations.types, radii.begin(), [&](const ObservationType& type) {
-    return localization.reach_of(type.name).radius;
+/// Of a level in each column, spread evenly over the levels.
+std::vector<double> sample_heights(const Layout& layout, const GridShare& grid,
+                                   const std::vector<Index>& numbers) {
+  std::vector<double> heights(numbers.size());
+  for (Index i = 0; i < std::ssize(numbers); ++i) {
+    const Index column = std::ranges::find(grid.numbers, numbers[i]) - grid.numbers.begin();
+    const Index level = (2 * i + 1) * grid.levels / (2 * std::ssize(numbers));
+    if (column < grid.columns()) heights[i] = layout.geometry.vertical(grid.height(column, level));
+  }
+  layout.comm.reduce(heights, MPI_SUM);
+  return heights;
+}
+
+/// The median count of observations near the sampled domains that have any.
+double typical_count(const Layout& layout, const GridShare& grid, bool is_by_level,
+                     const ObservationSet& observations, const Localization& localization) {
+  constexpr Index samples = 15;
+  const Geometry& geometry = layout.geometry;
+  std::vector<Reach> reaches(observations.types.size());
+  std::ranges::transform(observations.types, reaches.begin(), [&](const ObservationType& type) {
+    return localization.reach_of(type.name);
   });
-  std::vector<Embedded> probes;
-  for (const Index column : sample_columns(mesh, 15))
-    probes.push_back(layout.geometry.embed(mesh.position(column)));
-  std::vector<Index> counts(probes.size());
+  const std::vector<Index> columns = sample_columns(*grid.mesh, samples);
+  const std::vector<double> heights =
+      is_by_level ? sample_heights(layout, grid, columns) : std::vector(samples, absent);
+  std::vector<Embedded> probes(samples);
+  std::ranges::transform(columns, probes.begin(),
+                         [&](Index column) { return geometry.embed(grid.mesh->position(column)); });
+  std::vector<Index> counts(samples);
   for (const Record& record : observations.records) {
     if (record.status != Status::used) continue;
-    const Embedded point = layout.geometry.embed(position_of(record));
-    for (std::size_t i = 0; i < probes.size(); ++i)
-      counts[i] += embedded_distance(point, probes[i]) < radii[record.type] ? 1 : 0;
+    const Embedded point = geometry.embed(position_of(record));
+    const auto [radius, vertical_radius] = reaches[record.type];
+    for (Index i = 0; i < samples; ++i) {
+      if (squared_distance(point, probes[i]) >= square(radius)) continue;
+      // Where either has no height, the difference is NaN and the observation counts.
+      counts[i] += std::abs(geometry.vertical(record.z) - heights[i]) >= vertical_radius ? 0 : 1;
+    }
   }
   layout.comm.reduce(counts, MPI_SUM);
   std::erase(counts, 0);
@@ -50,36 +72,43 @@ double typical_count(const Layout& layout, const Mesh& mesh, const ObservationSe
   return counts.empty() ? 0 : double(counts[counts.size() / 2]);
 }
 
-}  // namespace
-
-// From timings of both ways. A vector of larger matrices is too far from fitting the first-level
-// cache. The more rows a domain has, the better a ColumnAnalysis fills its own lanes, and it shares
-// its products between levels.
-LaneLimits::LaneLimits(Index members, Index levels, Index rows_per_domain)
-    : has_ensemble_space(members <= (levels > 1             ? 44
-                                     : rows_per_domain < 16 ? 72
-                                                            : 56)) {
+// From timings of all three ways. A vector of larger matrices is too far from fitting the caches.
+// The more rows a domain has, the better a ColumnAnalysis fills its own lanes, and it shares its
+// products between levels.
+std::optional<LaneLimits> limits_for(Index members, Index rows, bool has_levels, double typical) {
   const auto n = double(members);
-  most_observations =
-      rows_per_domain < 4 ? std::min(0.7 * n, 56.) : std::min({0.7 * n, 30., 2000 / n});
+  const bool has_ensemble_space = members <= (has_levels ? 44 : rows < 16 ? 72 : 56);
+  const double beats_columns = (has_levels ? 0.7 : 1) * (rows < 4   ? 80
+                                                         : rows < 8 ? 56
+                                                                    : std::min(40., 3200 / n));
+  const double break_even = std::min(0.75 * n, has_ensemble_space ? infinity : beats_columns);
+  // A bundle with lanes on both sides of the limit pays for both ways, up to twice the better one.
+  // So the limit keeps away from the typical count.
+  if (typical <= break_even) return LaneLimits{1.4 * break_even, has_ensemble_space};
+  if (has_ensemble_space) return LaneLimits{0.7 * break_even, true};
+  return std::nullopt;
 }
+
+}  // namespace
 
 bool can_bundle(const LocalOptions& options) {
   return options.may_bundle && options.scheme == Scheme::square_root && !options.is_plain &&
          !options.serial && options.max_observations == 0 && options.stride == 1;
 }
 
-bool bundling_pays(const Layout& layout, const GridShare& grid, Index levels,
-                   const LaneLimits& limits, const ObservationSet& observations,
-                   const Localization& localization) {
-  if (!grid.mesh || grid.mesh->columns() < 2) return false;
+std::optional<LaneLimits> choose_lane_limits(const Ensemble& ensemble, const GridShare& grid,
+                                             Index fields, const ObservationSet& observations,
+                                             const Localization& localization) {
+  const Layout& layout = *ensemble.layout;
+  if (!grid.mesh || grid.mesh->columns() < 2) return std::nullopt;
   double widest = localization.reach.radius;
   for (const auto& [type, radius] : localization.type_radius) widest = std::max(widest, radius);
-  if (!numbers_follow_space(*grid.mesh, layout.geometry, widest)) return false;
-  // A level sees only some of its column's observations: we guess half.
-  return limits.has_ensemble_space ||
-         typical_count(layout, *grid.mesh, observations, localization) <=
-             limits.most_observations * (levels > 1 ? 2 : 0.9);
+  if (!numbers_follow_space(*grid.mesh, layout.geometry, widest)) return std::nullopt;
+
+  const bool is_by_level = localization.is_vertical() && grid.has_heights;
+  const double typical = typical_count(layout, grid, is_by_level, observations, localization);
+  return limits_for(ensemble.members, is_by_level ? fields : fields * grid.levels,
+                    is_by_level && grid.levels > 1, typical);
 }
 
 }  // namespace kalmia

@@ -21,7 +21,7 @@ void Worker::analyse_in_bundles(const Block& block, const Opener& open) {
                                                   block.allowed_types(), kernels);
     if (nearby.size() == 0) continue;
     const Bundle bundle = block.bundle(open(), first);
-    if (!bundles_->analyse(bundle, nearby, update->is_reached)) continue;
+    if (!bundles_->analyse(bundle, nearby, block.lane_limits(), update->is_reached)) continue;
     block.take_apart(bundle, columns, taken_apart_);
     for (Index c = 0; c < columns; ++c)
       update->analyse(block.column(taken_apart_.data(), c), search.around_lane(c));
