@@ -77,7 +77,7 @@ void general() {
   constexpr std::array densities{0.1, 0.45, 1., 4.};
   fmt::print("| Members | Rows | p = 0.1 N | 0.45 N | N | 4 N |\n|---|---|---|---|---|---|\n");
   for (const Index members : {40, 41, 50, 63, 77, 150, 299}) {
-    for (const Index rows : {1, 30}) {
+    for (const Index rows : {1, 6, 30}) {
       fmt::print("| {} | {} |", members, rows);
       for (const double density : densities) {
         const Index side = members < 100 ? 48 : 24;

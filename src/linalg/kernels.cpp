@@ -43,9 +43,10 @@ const Kernels* kernel_table() {
   constexpr LaneKernels lane_table{
       by_lane::tridiagonalize, by_lane::reflect, by_lane::reflect_both_sides,
       by_lane::factor,         by_lane::solve,   by_lane::sum_inverses,
-      by_lane::multiply,       by_lane::gram,    by_lane::interleave,
-      by_lane::pick,           by_lane::select,  by_lane::compact,
-      by_lane::tally,          by_lane::centre,  by_lane::restore};
+      by_lane::multiply,       by_lane::gram,    by_lane::pack,
+      by_lane::interleave,     by_lane::pick,    by_lane::select,
+      by_lane::compact,        by_lane::tally,   by_lane::centre,
+      by_lane::restore};
   static constexpr Kernels table{HWY_TARGET == HWY_AVX3   ? "avx512"
                                  : HWY_TARGET == HWY_AVX2 ? "avx2"
                                  : HWY_TARGET == HWY_SSE4 ? "sse4"

@@ -10,14 +10,6 @@
 
 namespace kalmia {
 
-/// One row of S: scale × (values − mean), and its entry of d.
-struct ScaledRow {
-  const double* values;
-  double mean;
-  double scale;
-  double innovation;
-};
-
 /// A symmetric tridiagonal matrix, and the Householder factors of the reduction that gave it.
 struct Tridiagonal {
   double* diagonal;

@@ -44,6 +44,10 @@ struct LaneKernels {
   /// The lower triangle of SᵀS, but for its last entry, is set or added to C. S is count × (n + 1).
   void (*gram)(Panel s, Index count, Index n, Panel c, bool accumulate);
 
+  /// Row i of [S d] is rows[taken[i]] times roots[i]. It has room for n + 1 entries rounded up to
+  /// vectors.
+  void (*pack)(const ScaledRow* rows, const Index* taken, const double* roots, Index count, Index n,
+               Panel s);
   /// Puts a plain row into each lane, times that lane's factor. `to` has room for `length` rounded
   /// up to vectors.
   void (*interleave)(const double* const* rows, const double* factors, Index length, double* to);

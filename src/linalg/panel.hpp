@@ -28,6 +28,14 @@ struct Factor {
   Index column_stride;
 };
 
+/// One row of S: scale × (values − mean), and its entry of d.
+struct ScaledRow {
+  const double* values;
+  double mean;
+  double scale;
+  double innovation;
+};
+
 /// Scratch space; its values are unspecified.
 inline Panel scratch_panel(Matrix& storage, Index rows, Index length) {
   storage.reshape(padded(length), rows);

@@ -1,5 +1,7 @@
 #include "filters/local/lane_spaces.hpp"
 
+#include <array>
+
 #include "filters/local/domain.hpp"
 
 namespace kalmia {
@@ -9,43 +11,29 @@ void LaneSpace::take(const LaneWeights& weights) {
   scaled_.resize(shared_);
   for (Index i = 0; i < shared_; ++i)
     scaled_[i] = row_of_s({&pool_.entries()[weights.places()[i]], 1});
-  y_ = scratch_panel(packed_, shared_ + 1, members_);
-  kernels_.pack(scaled_.data(), shared_, members_, y_, y_[shared_]);
-
   taken_.assign((shared_ + 1) * kernels_.lanes, shared_ - 1);
   roots_.assign(taken_.size(), 0);
   order_ = kernels_.by_lane.compact(weights.roots(), shared_, roots_.data(), taken_.data());
 }
 
-void LaneSpace::taper_innovations(Index i, double* to) const {
-  for (Index lane = 0, own = i * kernels_.lanes; lane < kernels_.lanes; ++lane, ++own)
-    to[lane] = roots_[own] * scaled_[taken_[own]].innovation;
-}
-
-LaneSpace::Rows LaneSpace::rows_taken(Index i, Panel by_observation) const {
-  Rows rows{};
-  for (Index lane = 0; lane < kernels_.lanes; ++lane)
-    rows[lane] = by_observation[taken_[i * kernels_.lanes + lane]];
-  return rows;
+Panel LaneSpace::form_s(Range taken) {
+  const Index lanes = kernels_.lanes;
+  const Panel s = scratch_panel(s_storage_, taken.size(), round_up(members_ + 1, lanes) * lanes);
+  kernels_.by_lane.pack(scaled_.data(), &taken_[taken.begin * lanes], &roots_[taken.begin * lanes],
+                        taken.size(), members_, s);
+  return s;
 }
 
 // The lower triangle of [S d]ᵀ S, from so few rows at a time that a strip of them stays in the
 // first-level cache.
 void LaneEnsembleSpace::prepare(const LaneWeights& weights, Index rows) {
   constexpr Index most = 48;
-  const Index lanes = kernels_.lanes;
   take(weights);
   const Panel system = solver_.open(members_);
-  const Panel s = scratch_panel(s_storage_, most, round_up(members_ + 1, lanes) * lanes);
   const Index chunks = divide_up(order_, most);
   for (Index c = 0; c < chunks; ++c) {
     const Range chunk = share_of(order_, chunks, c);
-    for (Index i = chunk.begin; i < chunk.end; ++i) {
-      kernels_.by_lane.interleave(rows_taken(i, y_).data(), &roots_[i * lanes], members_,
-                                  s[i - chunk.begin]);
-      taper_innovations(i, s[i - chunk.begin] + members_ * lanes);
-    }
-    kernels_.by_lane.gram(s, chunk.size(), members_, system, c > 0);
+    kernels_.by_lane.gram(form_s(chunk), chunk.size(), members_, system, c > 0);
   }
   solver_.reduce(2 * rows >= members_);
 }
@@ -60,20 +48,23 @@ Panel LaneEnsembleSpace::update(Panel anomalies, Index rows) {
 void LaneObservationSpace::prepare(const LaneWeights& weights, Index rows) {
   const Index lanes = kernels_.lanes;
   take(weights);
+  y_ = scratch_panel(packed_, shared_ + 1, members_);
+  kernels_.pack(scaled_.data(), shared_, members_, y_, y_[shared_]);
   const Panel yt = scratch_panel(transposed_, round_up(members_, widest_vector), shared_);
   kernels_.transpose(y_, shared_, members_, yt);
   const Panel gram = scratch_panel(gram_, round_up(shared_, widest_vector), shared_);
   kernels_.gram(yt, members_, shared_, gram, false);
 
   forms_s_ = rows >= 8;
-  if (forms_s_) s_ = scratch_panel(s_storage_, order_, round_up(members_, lanes) * lanes);
+  if (forms_s_) s_ = form_s({0, order_});
   const Panel system = solver_.open(order_);
   for (Index i = 0; i < order_; ++i) {
-    taper_innovations(i, system[order_] + i * lanes);
-    if (forms_s_)
-      kernels_.by_lane.interleave(rows_taken(i, y_).data(), &roots_[i * lanes], members_, s_[i]);
-    kernels_.by_lane.pick(rows_taken(i, gram).data(), taken_.data(), roots_.data(), i + 1,
-                          system[i]);
+    std::array<const double*, widest_vector> gram_rows{};
+    for (Index lane = 0, own = i * lanes; lane < lanes; ++lane, ++own) {
+      gram_rows[lane] = gram[taken_[own]];
+      system[order_][own] = roots_[own] * scaled_[taken_[own]].innovation;
+    }
+    kernels_.by_lane.pick(gram_rows.data(), taken_.data(), roots_.data(), i + 1, system[i]);
   }
   solver_.reduce(rows >= std::min<Index>(members_ / 4, 24));
 }

@@ -2,8 +2,6 @@
 // The square-root analysis of one domain in each lane. Neighbouring domains take nearly the same
 // observations, so their products with the untapered rows Y of S are ordinary matrix products.
 
-#include <array>
-
 #include "filters/local/bundle.hpp"
 #include "linalg/lane_solver.hpp"
 
@@ -24,29 +22,21 @@ class LaneSpace {
   LaneSpace(const Kernels& kernels, const Pool& pool, Index members, LaneSolver::Function f)
       : kernels_(kernels), pool_(pool), members_(members), solver_(kernels, f) {}
 
-  using Rows = std::array<const double*, widest_vector>;
-
-  /// Packs Y, and lists each lane's own observations, filled up with the last of all at no weight.
+  /// Lists each lane's own observations, filled up with the last of all at no weight.
   void take(const LaneWeights& weights);
-  /// The row of each lane's observation i.
-  Rows rows_taken(Index i, Panel by_observation) const;
-  /// Its entry of d.
-  void taper_innovations(Index i, double* to) const;
+  /// Some rows of each lane's [S d], in `s_storage_`.
+  Panel form_s(Range taken);
 
   const Kernels& kernels_;
   const Pool& pool_;
   Index members_;
   LaneSolver solver_;
-  Index shared_ = 0;  // observations
-  Panel y_{};
-  Index order_ = 0;            // the most that a lane takes
-  std::vector<Index> taken_;   // [i × lanes + lane]
-  std::vector<double> roots_;  // the same
+  Index shared_ = 0;               // observations
+  std::vector<ScaledRow> scaled_;  // their rows of Y
+  Index order_ = 0;                // the most that a lane takes
+  std::vector<Index> taken_;       // [i × lanes + lane]
+  std::vector<double> roots_;      // the same
   Matrix s_storage_;
-
- private:
-  std::vector<ScaledRow> scaled_;
-  Matrix packed_;
 };
 
 /// For a small ensemble.
@@ -81,8 +71,8 @@ class LaneObservationSpace final : public LaneSpace {
   void add_transposed(Panel coefficients, Index rows, Panel anomalies);
 
   bool forms_s_ = false;  // for a few rows, products with all of Y cost less than that
-  Panel s_{};
-  Matrix transposed_, gram_, blocks_;
+  Panel y_{}, s_{};
+  Matrix packed_, transposed_, gram_, blocks_;
 };
 
 }  // namespace kalmia

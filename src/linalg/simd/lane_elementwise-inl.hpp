@@ -4,6 +4,29 @@
 HWY_BEFORE_NAMESPACE();
 namespace kalmia::HWY_NAMESPACE::by_lane {
 
+inline void pack(const ScaledRow* rows, const Index* taken, const double* roots, Index count,
+                 Index n, Panel s) {
+  for (Index i = 0; i < count; ++i, taken += lanes, roots += lanes) {
+    const double* values[lanes];
+    Vector mean[lanes];
+    Vector scale[lanes];
+    for (int r = 0; r < lanes; ++r) {
+      values[r] = rows[taken[r]].values;
+      mean[r] = splat(rows[taken[r]].mean);
+      scale[r] = splat(rows[taken[r]].scale * roots[r]);
+    }
+    const double* const coming = rows[taken[std::min<Index>(4, count - i) * lanes - 1]].values;
+    for (Index j = 0; j < n; j += lanes) {
+      __builtin_prefetch(coming + j);
+      Vector v[lanes];
+      for (int r = 0; r < lanes; ++r) v[r] = (load(values[r] + j) - mean[r]) * scale[r];
+      transpose_square(v);
+      for (int r = 0; r < lanes; ++r) put(v[r], s[i], j + r);
+    }
+    for (int r = 0; r < lanes; ++r) s[i][n * lanes + r] = rows[taken[r]].innovation * roots[r];
+  }
+}
+
 inline void interleave(const double* const* rows, const double* factors, Index length, double* to) {
   const Vector factor = load(factors);
   for (Index j = 0; j < length; j += lanes) {
@@ -68,16 +91,37 @@ inline void tally(const double* roots, const double* norms, Index count, double*
   store(trace, traces);
 }
 
-inline void centre(Panel values, Index members, Index rows, double* means, Panel anomalies) {
-  for (Index row = 0; row < rows; ++row) {
-    const Panel by_member{values[row], widest_vector};
+/// Several rows at once, since each sum waits on its last term.
+struct CentreRows {
+  template <int Rows>
+  static HWY_INLINE void run(Panel values, Index members, double* means, Panel anomalies) {
+    const auto value = [=](int row, Index m)
+                           HWY_ATTR { return load(values[row] + m * widest_vector); };
     // Summing differences from the first member makes the mean of equal members exact.
-    const Vector origin = load(by_member[0]);
-    Vector sum = zero();
-    for (Index m = 1; m < members; ++m) sum = sum + (load(by_member[m]) - origin);
-    const Vector mean = origin + sum / splat(double(members));
-    put(mean, means, row);
-    for (Index m = 0; m < members; ++m) put(load(by_member[m]) - mean, anomalies[m], row);
+    Vector mean[Rows];
+    Vector sum[Rows];
+    for (int r = 0; r < Rows; ++r) {
+      mean[r] = value(r, 0);
+      sum[r] = zero();
+    }
+    for (Index m = 1; m < members; ++m) {
+      for (int r = 0; r < Rows; ++r) sum[r] = sum[r] + (value(r, m) - mean[r]);
+    }
+    for (int r = 0; r < Rows; ++r) {
+      mean[r] = mean[r] + sum[r] / splat(double(members));
+      put(mean[r], means, r);
+    }
+    for (Index m = 0; m < members; ++m) {
+      for (int r = 0; r < Rows; ++r) put(value(r, m) - mean[r], anomalies[m], r);
+    }
+  }
+};
+
+inline void centre(Panel values, Index members, Index rows, double* means, Panel anomalies) {
+  for (Index row = 0; row < rows; row += 6) {
+    run_with<CentreRows, 6>(rows - row, Panel{values[row], values.stride}, members,
+                            means + row * lanes,
+                            Panel{anomalies.data + row * lanes, anomalies.stride});
   }
 }
 

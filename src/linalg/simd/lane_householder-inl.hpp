@@ -65,7 +65,7 @@ struct SweepRows {
 
 /// Over the leading block of order m. Then sets w = τ A u − (τ²/2)(uᵀA u) u.
 HWY_NOINLINE void sweep_block(Panel a, Index m, Sweep sweep, const double* tau, double* w) {
-  constexpr int most = lanes == 8 ? 4 : 2;
+  constexpr int most = lanes == 8 ? 4 : 3;
   const Index odd = (m - 1) % most + 1;  // taken from the top, where rows are short
   run_with<SweepRows<false>, most>(odd, a, Index{0}, Index{0}, sweep);
   for (Index i = odd; i < m; i += most) SweepRows<false>::run<most>(a, i, i, sweep);
