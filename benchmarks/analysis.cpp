@@ -37,9 +37,13 @@ double twin_seconds(const Shape& shape) {
 }
 
 double peak_flops_per_second() {
-  const double start = wall_seconds();
-  const double flops = best_kernels().peak_flops(30'000'000);
-  return flops / (wall_seconds() - start);
+  double best = 0;
+  for (int repeat = 0; repeat < 10; ++repeat) {
+    const double start = wall_seconds();
+    const double flops = best_kernels().peak_flops(10'000'000);
+    best = std::max(best, flops / (wall_seconds() - start));
+  }
+  return best;
 }
 
 /// Of one domain on its own, in the smaller space, with 12 poles.
