@@ -48,9 +48,8 @@ struct LaneKernels {
   /// vectors.
   void (*pack)(const ScaledRow* rows, const Index* taken, const double* roots, Index count, Index n,
                Panel s);
-  /// Puts a plain row into each lane, times that lane's factor. `to` has room for `length` rounded
-  /// up to vectors.
-  void (*interleave)(const double* const* rows, const double* factors, Index length, double* to);
+  /// Puts a plain row into each lane. `to` has room for `length` rounded up to vectors.
+  void (*interleave)(const double* const* rows, Index length, double* to);
   /// to[j] = rows[lane][columns[j]] × roots[j] × roots[count − 1], from a plain row for each lane.
   void (*pick)(const double* const* rows, const Index* columns, const double* roots, Index count,
                double* to);

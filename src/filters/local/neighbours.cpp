@@ -75,7 +75,7 @@ const LaneWeights& NeighbourSearch::around_all(std::span<const Position> positio
     rows[lane] = roots[std::min(lane, columns - 1)];
     is_present[lane] = lane < columns ? 1 : 0;
   }
-  kernels.by_lane.interleave(rows.data(), is_present.data(), count, by_candidate_.data());
+  kernels.by_lane.interleave(rows.data(), count, by_candidate_.data());
   shared_->add(candidates_, by_candidate_.data(), is_present.data());
   return *shared_;
 }

@@ -15,6 +15,7 @@ inline void pack(const ScaledRow* rows, const Index* taken, const double* roots,
       mean[r] = splat(rows[taken[r]].mean);
       scale[r] = splat(rows[taken[r]].scale * roots[r]);
     }
+    // The last lane is the likeliest to take a row that the previous bundle did not.
     const double* const coming = rows[taken[std::min<Index>(4, count - i) * lanes - 1]].values;
     for (Index j = 0; j < n; j += lanes) {
       __builtin_prefetch(coming + j);
@@ -27,13 +28,12 @@ inline void pack(const ScaledRow* rows, const Index* taken, const double* roots,
   }
 }
 
-inline void interleave(const double* const* rows, const double* factors, Index length, double* to) {
-  const Vector factor = load(factors);
+inline void interleave(const double* const* rows, Index length, double* to) {
   for (Index j = 0; j < length; j += lanes) {
     Vector v[lanes];
     for (int r = 0; r < lanes; ++r) v[r] = load(rows[r] + j);
     transpose_square(v);
-    for (int r = 0; r < lanes; ++r) put(v[r] * factor, to, j + r);
+    for (int r = 0; r < lanes; ++r) put(v[r], to, j + r);
   }
 }
 
