@@ -1,4 +1,4 @@
-"""Analyses whose answers come from PDAF, or from another program on real data."""
+"""Analyses of other projects' files and of real data, which are not distributed with Kalmia."""
 
 import tarfile
 
@@ -11,22 +11,6 @@ REFERENCE = SHARED / "reference"
 
 @needs_shared
 class Reference(AnalysisTest):
-    def test_small_cases_match_pdaf(self):
-        small = REFERENCE / "small"
-        self.names = ["v0", "v1"]
-        (self.folder / "columns.toml").write_text(
-            f'[ensemble]\nfile = "{small}/prior.nc"\nvariables = {self.names}\n'
-            f'[[observations]]\nfile = "{small}/obs.csv"\n[localization]\nradius = 5\n')
-        cases = {method: {"filter.method": method} for method in ("etkf", "estkf", "letkf", "lestkf", "eakf")}
-        cases |= {"letkf_columns": {}, "letkf_inflated": {"inflation.prior": 0.9**-0.5},
-                  "eakf_columns": {"filter.method": "eakf"}}
-        for ranks, (name, settings) in zip((1, 2, 1, 3, 3, 2, 1, 2), cases.items(), strict=True):
-            configuration = "columns.toml" if name.endswith("_columns") else small / "analyze.toml"
-            with self.subTest(name, ranks=ranks):
-                self.assert_close(self.analyze(settings, ranks=ranks, configuration=configuration),
-                                  read_fields(small / f"expected_{name}.nc", self.names))
-                self.assert_counts(used=40, rejected=0)
-
     def test_serial_filter_matches_dart_on_any_ranks(self):
         dart = REFERENCE / "dart-lorenz96"
         self.names = ["state"]

@@ -10,6 +10,7 @@ from pathlib import Path
 
 KALMIA = os.environ["KALMIA"]
 MPIEXEC = os.environ.get("KALMIA_MPIEXEC", "mpiexec.mpich")
+DATA = Path(__file__).resolve().parents[1] / "data"
 SHARED = Path(os.environ.get("KALMIA_SHARED", "../shared")).resolve()
 needs_shared = unittest.skipUnless((SHARED / "reference").is_dir(), "no reference data")
 
