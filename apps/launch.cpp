@@ -14,7 +14,7 @@
 #include "core/error.hpp"
 #include "core/log.hpp"
 #include "core/numbers.hpp"
-#include "cycle/heartbeat.hpp"
+#include "restart/heartbeat.hpp"
 
 namespace kalmia {
 namespace {

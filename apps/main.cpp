@@ -8,11 +8,11 @@
 #include "apps/heap.hpp"
 #include "apps/help.hpp"
 #include "apps/launch.hpp"
-#include "core/keys.hpp"
+#include "config/keys.hpp"
 #include "core/text.hpp"
-#include "cycle/file_analysis.hpp"
 #include "linalg/dense.hpp"
 #include "parallel/environment.hpp"
+#include "session/file_analysis.hpp"
 
 namespace kalmia {
 namespace {

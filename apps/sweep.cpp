@@ -11,8 +11,8 @@
 #include "apps/twin_setup.hpp"
 #include "core/files.hpp"
 #include "core/text.hpp"
-#include "cycle/session_access.hpp"
 #include "parallel/environment.hpp"
+#include "session/session_access.hpp"
 
 namespace kalmia {
 namespace {

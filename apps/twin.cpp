@@ -3,8 +3,8 @@
 #include <cmath>
 
 #include "apps/twin_setup.hpp"
-#include "cycle/session_access.hpp"
 #include "parallel/environment.hpp"
+#include "session/session_access.hpp"
 
 namespace kalmia {
 namespace {

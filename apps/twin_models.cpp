@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "config/clock.hpp"
 #include "core/numbers.hpp"
-#include "cycle/model_time.hpp"
 #include "toy_models/lorenz_twins.hpp"
 #include "toy_models/qg_twin.hpp"
 #include "toy_models/transport_twin.hpp"

@@ -2,7 +2,7 @@
 // The bundled models by name, and how settings become their options.
 
 #include "apps/presets/presets.hpp"
-#include "core/settings.hpp"
+#include "config/settings.hpp"
 #include "toy_models/toy_model.hpp"
 
 namespace kalmia {

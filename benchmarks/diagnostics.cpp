@@ -3,8 +3,8 @@
 // Usage: [mpiexec -n W] benchmark_diagnostics [SHRINK], which divides each side of the grids.
 
 #include "benchmarks/synthetic_case.hpp"
-#include "cycle/assimilation.hpp"
 #include "parallel/environment.hpp"
+#include "session/assimilation.hpp"
 
 namespace {
 

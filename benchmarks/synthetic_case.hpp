@@ -3,8 +3,8 @@
 
 #include <numeric>
 
-#include "cycle/methods/method.hpp"
-#include "cycle/observer.hpp"
+#include "coupling/observation_operator.hpp"
+#include "methods/method.hpp"
 
 namespace kalmia::benchmark {
 
@@ -134,7 +134,7 @@ inline Outcome analyse(const Shape& shape, const Trial& trial = {}) {
     run.ensemble = make_ensemble(shape, layout);
     ObservationSet observations = make_observations(shape, *layout);
     run.directories = make_directories(*layout);
-    run.observer = std::make_unique<Observer>(run);
+    run.observer = std::make_unique<ObservationOperator>(run);
     const std::unique_ptr<Method> method = make_method(run);
     run.local_counts.emplace_back(Range{0, shape.radius > 0 ? layout->rows() : 0});
 

@@ -6,8 +6,8 @@
 #include <memory>
 #include <mutex>
 
-#include "cycle/session_access.hpp"
 #include "parallel/environment.hpp"
+#include "session/session_access.hpp"
 
 namespace kalmia::bindings {
 namespace {

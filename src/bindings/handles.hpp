@@ -39,7 +39,7 @@ using SessionWork = std::function<void(kalmia_session&)>;
 /// collective, and else from the next that is.
 kalmia_status on_all_ranks(const kalmia_session* handle, const char* call,
                            const SessionWork& work) noexcept;
-/// For a question or a wish, whose error concerns only the rank that asked.
+/// For a question or a request, whose error concerns only the rank that asked.
 kalmia_status on_this_rank(const kalmia_session* handle, const char* call,
                            const SessionWork& work) noexcept;
 

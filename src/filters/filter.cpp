@@ -6,8 +6,8 @@ namespace kalmia {
 
 double shrinkage_slope(Scheme scheme, double eigenvalue) {
   const double a = 1 + eigenvalue;
-  if (scheme == Scheme::square_root) return -1 / (a + std::sqrt(a));
-  return scheme == Scheme::half_gain ? -0.5 / a : -1 / a;
+  if (scheme == Scheme::etkf) return -1 / (a + std::sqrt(a));
+  return scheme == Scheme::denkf ? -0.5 / a : -1 / a;
 }
 
 void drop_rounding_noise(std::span<double> singular_values, Index members) {

@@ -14,9 +14,9 @@ namespace kalmia {
 
 /// Every scheme moves the mean by X A⁻¹ Sᵀ d. They differ in the new anomalies.
 enum class Scheme {
-  square_root,  ///< X A^(−1/2): the ETKF, and the ESTKF, whose transform is the same matrix
-  half_gain,    ///< X (I + A⁻¹) / 2: the DEnKF
-  perturbed,    ///< X A⁻¹ (I + SᵀE), with observation noise E scaled like S: the EnKF
+  etkf,   ///< X A^(−1/2): the ETKF, and the ESTKF, whose transform is the same matrix
+  denkf,  ///< X (I + A⁻¹) / 2: the DEnKF
+  enkf,   ///< X A⁻¹ (I + SᵀE), with observation noise E scaled like S: the EnKF
 };
 
 /// Beyond this trace of SᵀS, forming that product would lose too many digits.

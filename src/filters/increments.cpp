@@ -38,7 +38,7 @@ struct Tail {
 void adjustment_increments(const ScalarProblem& problem, std::span<double> increments) {
   const double shift = gain_of(problem) * (problem.value - problem.mean);
   const double ratio = problem.variance / square(problem.error_sd);
-  const double shrinkage = ratio * shrinkage_slope(Scheme::square_root, ratio);
+  const double shrinkage = ratio * shrinkage_slope(Scheme::etkf, ratio);
   for (std::size_t m = 0; m < increments.size(); ++m)
     increments[m] = shift + shrinkage * (problem.predicted[m] - problem.mean);
 }

@@ -3,8 +3,8 @@
 #include <filesystem>
 #include <memory>
 
+#include "config/settings.hpp"
 #include "core/log.hpp"
-#include "core/settings.hpp"
 #include "io/observation_files.hpp"
 #include "parallel/ensemble.hpp"
 

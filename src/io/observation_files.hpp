@@ -3,8 +3,8 @@
 #include <array>
 #include <filesystem>
 
+#include "config/settings.hpp"
 #include "core/log.hpp"
-#include "core/settings.hpp"
 #include "grid/geometry.hpp"
 #include "obs/observation_set.hpp"
 

@@ -4,7 +4,7 @@
 #include <filesystem>
 #include <vector>
 
-#include "core/settings.hpp"
+#include "config/settings.hpp"
 
 namespace kalmia {
 

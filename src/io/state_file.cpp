@@ -4,7 +4,7 @@
 #include <set>
 
 #include "io/parallel_file.hpp"
-#include "parallel/route.hpp"
+#include "parallel/exchange_plan.hpp"
 
 namespace kalmia {
 namespace {
@@ -40,7 +40,7 @@ void put_field(ParallelFile& file, int variable, const Layout& layout, const Fie
       columns(level, c) = layout.is_missing[row] != 0 ? absent : values(row, 0);
     }
   }
-  const Route route(comm, writers);
+  const ExchangePlan route(comm, writers);
   const std::vector<Index> numbers = route.send(grid.numbers);
   const Matrix arrived = route.send(columns);
   const Range mine = share_of(units, comm.size(), comm.rank());

@@ -25,7 +25,7 @@
 #include <hwy/contrib/math/math-inl.h>
 #include "linalg/simd/vectors-inl.hpp"
 #include "linalg/simd/transposes-inl.hpp"
-#include "linalg/simd/parcels-inl.hpp"
+#include "linalg/simd/packing-inl.hpp"
 #include "linalg/simd/products-inl.hpp"
 #include "linalg/simd/householder-inl.hpp"
 #include "linalg/simd/shifted_solves-inl.hpp"
@@ -70,8 +70,8 @@ const Kernels* kernel_table() {
                                  mirror,
                                  gather_columns,
                                  scatter_columns,
-                                 gather_bundles,
-                                 scatter_bundles,
+                                 gather_batches,
+                                 scatter_batches,
                                  blend,
                                  distance_fractions,
                                  square_roots,

@@ -39,7 +39,7 @@ struct Regression {
   const double* tapers;
 };
 
-struct ParcelShape {
+struct PackedShape {
   Index members;
   Index rows;
   Index columns;
@@ -89,15 +89,15 @@ struct Kernels {
   void (*transpose)(Panel from, Index rows, Index columns, Panel to);
   /// Fills in the upper triangle of a symmetric matrix.
   void (*mirror)(Panel c, Index n);
-  /// Between members[m][first_rows[row] + c] and parcel[m][c × column_size + row].
-  void (*gather_columns)(Panel members, const Index* first_rows, ParcelShape shape, Panel parcel,
+  /// Between members[m][first_rows[row] + c] and buffer[m][c × column_size + row].
+  void (*gather_columns)(Panel members, const Index* first_rows, PackedShape shape, Panel buffer,
                          Index column_size);
-  void (*scatter_columns)(Panel members, const Index* first_rows, ParcelShape shape, Panel parcel,
+  void (*scatter_columns)(Panel members, const Index* first_rows, PackedShape shape, Panel buffer,
                           Index column_size);
-  /// Between members[m][first_rows[row] + c] and line row × members + m of bundles[c / 8], where a
+  /// Between members[m][first_rows[row] + c] and line row × members + m of batches[c / 8], where a
   /// line holds 8 columns.
-  void (*gather_bundles)(Panel members, const Index* first_rows, ParcelShape shape, Panel bundles);
-  void (*scatter_bundles)(Panel members, const Index* first_rows, ParcelShape shape, Panel bundles);
+  void (*gather_batches)(Panel members, const Index* first_rows, PackedShape shape, Panel batches);
+  void (*scatter_batches)(Panel members, const Index* first_rows, PackedShape shape, Panel batches);
   /// The n × n matrix C = Σ weights[t] terms[t], whose terms have rows `stride` apart.
   void (*blend)(const double* const* terms, Index stride, const double* weights, Index count,
                 Index n, Panel c);

@@ -24,7 +24,7 @@ std::vector<Box> cover(std::vector<Embedded> points);
 std::vector<Index> within_reach(std::span<const Box> boxes, const std::vector<Embedded>& points,
                                 const std::vector<double>& radii);
 
-/// The same for every rank's boxes, this one's too: the lists for a Route. Collective.
+/// The same for every rank's boxes, this one's too: the lists for an ExchangePlan. Collective.
 std::vector<std::vector<Index>> halo_lists(const Communicator& comm,
                                            const std::vector<Box>& my_boxes,
                                            const std::vector<Embedded>& points,

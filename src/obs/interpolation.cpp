@@ -9,7 +9,7 @@ namespace kalmia {
 namespace {
 
 /// A corner's question to the rank that holds its column.
-struct Probe {
+struct StencilRequest {
   Index field;
   Index column;
   double z;
@@ -18,48 +18,52 @@ struct Probe {
 };
 
 /// Finds the levels, and says whether they can be used.
-Status resolve(const Layout& layout, const Probe& probe, Tap& tap) {
-  const Field& field = layout.fields[probe.field];
+Status resolve(const Layout& layout, const StencilRequest& request, StencilPoint& stencil_point) {
+  const Field& field = layout.fields[request.field];
   const GridShare& grid = layout.grid_of(field);
-  tap = {probe.field, probe.column, 0, 0, 0, probe.time};
-  if (probe.z_is_level) {
-    tap.lower = tap.upper = static_cast<Index>(probe.z);
+  stencil_point = {request.field, request.column, 0, 0, 0, request.time};
+  if (request.z_is_level) {
+    stencil_point.lower = stencil_point.upper = static_cast<Index>(request.z);
   } else if (grid.levels > 1) {
-    if (std::isnan(probe.z) || !grid.has_heights) return Status::bad_position;
+    if (std::isnan(request.z) || !grid.has_heights) return Status::bad_position;
     // Below the sea floor, heights that vary may be missing too.
     Range levels{0, grid.levels};
-    while (levels.size() > 0 && std::isnan(grid.height(probe.column, levels.begin))) ++levels.begin;
-    while (levels.size() > 0 && std::isnan(grid.height(probe.column, levels.end - 1))) --levels.end;
+    while (levels.size() > 0 && std::isnan(grid.height(request.column, levels.begin)))
+      ++levels.begin;
+    while (levels.size() > 0 && std::isnan(grid.height(request.column, levels.end - 1)))
+      --levels.end;
     if (levels.size() == 0) return Status::missing_state;
     const Index stride = grid.heights_vary ? grid.columns() : 1;
     const double* first =
-        &grid.heights[(grid.heights_vary ? probe.column : 0) + levels.begin * stride];
-    const auto between = bracket(first, levels.size(), stride, probe.z);
+        &grid.heights[(grid.heights_vary ? request.column : 0) + levels.begin * stride];
+    const auto between = bracket(first, levels.size(), stride, request.z);
     if (!between) return Status::outside_grid;
-    tap.lower = levels.begin + between->lower;
-    tap.upper = levels.begin + between->upper;
-    tap.upper_weight = between->upper_weight;
+    stencil_point.lower = levels.begin + between->lower;
+    stencil_point.upper = levels.begin + between->upper;
+    stencil_point.upper_weight = between->upper_weight;
   }
-  const bool is_missing = layout.is_missing[layout.row(field, tap.column, tap.lower)] != 0 ||
-                          layout.is_missing[layout.row(field, tap.column, tap.upper)] != 0;
+  const bool is_missing =
+      layout.is_missing[layout.row(field, stencil_point.column, stencil_point.lower)] != 0 ||
+      layout.is_missing[layout.row(field, stencil_point.column, stencil_point.upper)] != 0;
   return is_missing ? Status::missing_state : Status::used;
 }
 
 /// The horizontal corners of a record, and what to ask of each.
-Stencil stencil_of(const Layout& layout, const Source& source, const Record& record, Probe& probe) {
+Stencil stencil_of(const Layout& layout, const Source& source, const Record& record,
+                   StencilRequest& request) {
   Stencil stencil;
   if (source.kind == Source::Kind::identity) {
     const Element element = element_at(layout, record.z);
-    probe = {element.field, 0, double(element.level), record.time, true};
+    request = {element.field, 0, double(element.level), record.time, true};
     if (element.field >= 0) stencil.add(element.number, 1);
     return stencil;
   }
   const GridShare& grid = layout.grid_of(layout.fields[source.index]);
-  probe = {source.index, 0, record.z, record.time, false};
+  request = {source.index, 0, record.z, record.time, false};
   if (grid.mesh) return grid.mesh->locate(position_of(record));
-  probe.z = std::isnan(record.z) ? 0 : record.z;  // which of the parameters
-  probe.z_is_level = true;
-  if (probe.z >= 0 && probe.z < double(grid.levels)) stencil.add(0, 1);
+  request.z = std::isnan(record.z) ? 0 : record.z;  // which of the parameters
+  request.z_is_level = true;
+  if (request.z >= 0 && request.z < double(grid.levels)) stencil.add(0, 1);
   return stencil;
 }
 
@@ -69,7 +73,7 @@ Interpolation::Interpolation(std::shared_ptr<const Layout> layout,
                              const std::vector<ColumnDirectory>& directories,
                              const std::vector<Source>& sources, ObservationSet& observations)
     : layout_(std::move(layout)), corners_(observations.size()) {
-  std::vector<Probe> probes;
+  std::vector<StencilRequest> requests;
   std::vector<int> holders;
   layout_->comm.agree([&] {  // a mesh may triangulate itself, and fail
     for (Index i = 0; i < observations.size(); ++i) {
@@ -77,28 +81,28 @@ Interpolation::Interpolation(std::shared_ptr<const Layout> layout,
       const Source& source = sources[record.type];
       if (!record.is_active() || record.has_given_prediction || source.kind == Source::Kind::user)
         continue;
-      Probe probe{};
-      const Stencil stencil = stencil_of(*layout_, source, record, probe);
+      StencilRequest request{};
+      const Stencil stencil = stencil_of(*layout_, source, record, request);
       if (stencil.size == 0) record.status = Status::outside_grid;
-      corners_[i] = {std::ssize(probes), std::ssize(probes) + stencil.size};
+      corners_[i] = {std::ssize(requests), std::ssize(requests) + stencil.size};
       for (int corner = 0; corner < stencil.size; ++corner) {
         const auto place =
-            directories[layout_->fields[probe.field].grid].find(stencil.columns[corner]);
-        probe.column = place.column;
-        probes.push_back(probe);
+            directories[layout_->fields[request.field].grid].find(stencil.columns[corner]);
+        request.column = place.column;
+        requests.push_back(request);
         holders.push_back(place.rank);
         weights_.push_back(stencil.weights[corner]);
       }
     }
   });
-  route_ = Route(layout_->comm, holders);
-  const std::vector<Probe> asked = route_.send(probes);
+  route_ = ExchangePlan(layout_->comm, holders);
+  const std::vector<StencilRequest> asked = route_.send(requests);
   std::vector<Status> verdicts(asked.size());
-  taps_.resize(asked.size());
+  stencil_points_.resize(asked.size());
   for (std::size_t t = 0; t < asked.size(); ++t)
-    verdicts[t] = resolve(*layout_, asked[t], taps_[t]);
+    verdicts[t] = resolve(*layout_, asked[t], stencil_points_[t]);
 
-  std::vector<Status> by_corner(probes.size());
+  std::vector<Status> by_corner(requests.size());
   route_.reply(verdicts, by_corner);
   for (Index i = 0; i < observations.size(); ++i) {
     for (Index corner = corners_[i].begin; corner < corners_[i].end; ++corner) {
@@ -111,30 +115,35 @@ Interpolation::Interpolation(std::shared_ptr<const Layout> layout,
 }
 
 void Interpolation::plan_reads(std::vector<int> holders) {
-  std::vector<Index> numbers(taps_.size());
+  std::vector<Index> numbers(stencil_points_.size());
   std::iota(numbers.begin(), numbers.end(), 0);
-  std::vector<Index> taps_of_corners(holders.size());
-  route_.reply(numbers, taps_of_corners);
+  std::vector<Index> stencil_points_of_corners(holders.size());
+  route_.reply(numbers, stencil_points_of_corners);
 
-  std::vector<Index> foreign_taps;
-  own_taps_.resize(holders.size());
+  std::vector<Index> foreign_stencil_points;
+  own_stencil_points_.resize(holders.size());
   for (std::size_t c = 0; c < holders.size(); ++c) {
     const bool is_own = holders[c] == layout_->comm.rank();
-    own_taps_[c] = is_own ? taps_of_corners[c] : ~std::ssize(foreign_taps);
-    if (!is_own) foreign_taps.push_back(taps_of_corners[c]);
+    own_stencil_points_[c] =
+        is_own ? stencil_points_of_corners[c] : ~std::ssize(foreign_stencil_points);
+    if (!is_own) foreign_stencil_points.push_back(stencil_points_of_corners[c]);
   }
   std::erase(holders, layout_->comm.rank());
-  foreign_route_ = Route(layout_->comm, holders);
+  foreign_route_ = ExchangePlan(layout_->comm, holders);
   foreign_corners_ = std::ssize(holders);
-  lent_taps_ = foreign_route_.send(foreign_taps);
+  lent_stencil_points_ = foreign_route_.send(foreign_stencil_points);
 }
 
-void Interpolation::add_tap(const Tap& tap, double weight, const Matrix& states, Index first_member,
-                            std::span<double> sums) const {
-  const Index lower = layout_->row(layout_->fields[tap.field], tap.column, tap.lower);
-  const Index upper = layout_->row(layout_->fields[tap.field], tap.column, tap.upper);
+void Interpolation::add_stencil_point(const StencilPoint& stencil_point, double weight,
+                                      const Matrix& states, Index first_member,
+                                      std::span<double> sums) const {
+  const Index lower =
+      layout_->row(layout_->fields[stencil_point.field], stencil_point.column, stencil_point.lower);
+  const Index upper =
+      layout_->row(layout_->fields[stencil_point.field], stencil_point.column, stencil_point.upper);
   for (Index j = 0; j < std::ssize(sums); ++j)
-    sums[j] += weight * tap.blend(states(lower, first_member + j), states(upper, first_member + j));
+    sums[j] += weight * stencil_point.blend(states(lower, first_member + j),
+                                            states(upper, first_member + j));
 }
 
 // The time goes into waiting for scattered values, so only those for other ranks are copied.
@@ -145,14 +154,14 @@ void Interpolation::apply(const Matrix& states, Matrix& predicted, int threads,
   const Index members = predicted.rows();
   // With few corners, the number of exchanges matters more than their size.
   const bool is_small =
-      layout_->comm.max(std::ssize(taps_) + std::ssize(weights_)) * members < 1 << 18;
+      layout_->comm.max(std::ssize(stencil_points_) + std::ssize(weights_)) * members < 1 << 18;
   const Index step = is_small ? members : members_at_once;
   for (Index done = 0; done < members; done += step) {
     const Index first = first_member + done;
     const Index count = std::min(step, members - done);
-    Matrix lent(count, std::ssize(lent_taps_));
+    Matrix lent(count, std::ssize(lent_stencil_points_));
     for_each_small(lent.columns(), 4 * count, threads, [&](Index t) {
-      add_tap(taps_[lent_taps_[t]], 1, states, first, lent.column(t));
+      add_stencil_point(stencil_points_[lent_stencil_points_[t]], 1, states, first, lent.column(t));
     });
     Matrix foreign(count, foreign_corners_);
     foreign_route_.reply(lent, foreign);
@@ -161,17 +170,19 @@ void Interpolation::apply(const Matrix& states, Matrix& predicted, int threads,
       const std::span<double> sums = predicted.column(i).subspan(done, count);
       std::ranges::fill(sums, 0);
       for (Index c = corners_[i].begin; c < corners_[i].end; ++c) {
-        if (c + ahead < std::ssize(own_taps_) && own_taps_[c + ahead] >= 0) {
-          const Tap& coming = taps_[own_taps_[c + ahead]];
+        if (c + ahead < std::ssize(own_stencil_points_) && own_stencil_points_[c + ahead] >= 0) {
+          const StencilPoint& coming = stencil_points_[own_stencil_points_[c + ahead]];
           const Index row =
               layout_->row(layout_->fields[coming.field], coming.column, coming.lower);
           for (Index j = 0; j < count; ++j)
             __builtin_prefetch(&states.column(first + j)[row], 0, 2);
         }
-        if (own_taps_[c] >= 0) {
-          add_tap(taps_[own_taps_[c]], weights_[c], states, first, sums);
+        if (own_stencil_points_[c] >= 0) {
+          add_stencil_point(stencil_points_[own_stencil_points_[c]], weights_[c], states, first,
+                            sums);
         } else {
-          for (Index j = 0; j < count; ++j) sums[j] += weights_[c] * foreign(j, ~own_taps_[c]);
+          for (Index j = 0; j < count; ++j)
+            sums[j] += weights_[c] * foreign(j, ~own_stencil_points_[c]);
         }
       }
     });
@@ -229,14 +240,15 @@ void Interpolation::add_adjoint(std::span<const double> weights, std::span<doubl
     for (Index c = corners_[i].begin; c < corners_[i].end; ++c)
       by_corner[c] = weights_[c] * weights[i];
   }
-  const std::vector<double> by_tap = route_.send(by_corner);
-  for (std::size_t t = 0; t < taps_.size(); ++t) {
-    const Tap& tap = taps_[t];
-    if (by_tap[t] == 0) continue;
-    state[layout_->row(layout_->fields[tap.field], tap.column, tap.lower)] +=
-        (1 - tap.upper_weight) * by_tap[t];
-    state[layout_->row(layout_->fields[tap.field], tap.column, tap.upper)] +=
-        tap.upper_weight * by_tap[t];
+  const std::vector<double> by_stencil_point = route_.send(by_corner);
+  for (std::size_t t = 0; t < stencil_points_.size(); ++t) {
+    const StencilPoint& stencil_point = stencil_points_[t];
+    if (by_stencil_point[t] == 0) continue;
+    state[layout_->row(layout_->fields[stencil_point.field], stencil_point.column,
+                       stencil_point.lower)] +=
+        (1 - stencil_point.upper_weight) * by_stencil_point[t];
+    state[layout_->row(layout_->fields[stencil_point.field], stencil_point.column,
+                       stencil_point.upper)] += stencil_point.upper_weight * by_stencil_point[t];
   }
 }
 

@@ -8,7 +8,7 @@
 namespace kalmia {
 
 /// A value that some observation needs from one of this rank's columns, between two levels.
-struct Tap {
+struct StencilPoint {
   Index field;
   Index column;
   Index lower;
@@ -45,27 +45,28 @@ class Interpolation {
   void add_adjoint(std::span<const double> weights, std::span<double> state) const;
 
   /// apply() in two halves, for values that the model samples at the observations' own times.
-  const std::vector<Tap>& taps() const { return taps_; }
-  /// Column t of `samples` holds the values at tap t, for each row of `predicted`.
+  const std::vector<StencilPoint>& stencil_points() const { return stencil_points_; }
+  /// Column t of `samples` holds the values at stencil point t, for each row of `predicted`.
   void combine(const Matrix& samples, Matrix& predicted) const;
 
  private:
   void plan_reads(std::vector<int> holders);
-  /// sums[j] += weight × the tap's value in member first_member + j.
-  void add_tap(const Tap& tap, double weight, const Matrix& states, Index first_member,
-               std::span<double> sums) const;
+  /// sums[j] += weight × the stencil point's value in member first_member + j.
+  void add_stencil_point(const StencilPoint& stencil_point, double weight, const Matrix& states,
+                         Index first_member, std::span<double> sums) const;
 
   std::shared_ptr<const Layout> layout_;
   std::vector<Range> corners_;   // of each record
   std::vector<double> weights_;  // of each corner
-  Route route_;                  // from corners to taps
-  std::vector<Tap> taps_;
+  ExchangePlan route_;           // from corners to stencil points
+  std::vector<StencilPoint> stencil_points_;
 
-  /// For each corner, its tap if this rank holds it; or else ~ its place among the foreign corners.
-  std::vector<Index> own_taps_;
+  /// For each corner, its stencil point if this rank holds it; or else ~ its place among the
+  /// foreign corners.
+  std::vector<Index> own_stencil_points_;
   Index foreign_corners_ = 0;
-  Route foreign_route_;
-  std::vector<Index> lent_taps_;  // those of other ranks' corners
+  ExchangePlan foreign_route_;
+  std::vector<Index> lent_stencil_points_;  // those of other ranks' corners
 };
 
 }  // namespace kalmia

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "core/settings.hpp"
+#include "config/settings.hpp"
 #include "grid/geometry.hpp"
 #include "obs/observation_set.hpp"
 

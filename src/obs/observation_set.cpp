@@ -19,7 +19,7 @@ ObservationSet ObservationSet::subset(const std::vector<Index>& indices) const {
   return chosen;
 }
 
-ObservationSet ObservationSet::sent(const Route& route) const {
+ObservationSet ObservationSet::sent(const ExchangePlan& route) const {
   return {types, route.send(records), route.send(predicted)};
 }
 
@@ -44,7 +44,7 @@ ObservationSet in_input_order(const Communicator& comm, const ObservationSet& ob
     destinations.push_back(
         int(owner_of(1 - ends[1] - ends[0], comm.size(), record.number - ends[0])));
   }
-  ObservationSet ordered = observations.sent(Route(comm, destinations));
+  ObservationSet ordered = observations.sent(ExchangePlan(comm, destinations));
   ordered.sort();
   return ordered;
 }

@@ -7,7 +7,7 @@
 
 #include "grid/geometry.hpp"
 #include "linalg/matrix.hpp"
-#include "parallel/route.hpp"
+#include "parallel/exchange_plan.hpp"
 
 namespace kalmia {
 
@@ -84,7 +84,7 @@ struct ObservationSet {
   /// -1 if there is none.
   Index find_type(const std::string& name) const;
   ObservationSet subset(const std::vector<Index>& indices) const;
-  ObservationSet sent(const Route& route) const;
+  ObservationSet sent(const ExchangePlan& route) const;
   /// Sorts this rank's records by number.
   void sort();
 };

@@ -85,7 +85,7 @@ void place_observations(const Layout& layout, const std::vector<ColumnDirectory>
       homes[i] = directories[grid].find(mesh ? mesh->nearest(position_of(record)) : 0).rank;
     }
   }
-  if (comm.size() > 1) observations = observations.sent(Route(comm, homes));
+  if (comm.size() > 1) observations = observations.sent(ExchangePlan(comm, homes));
   observations.sort();
 }
 

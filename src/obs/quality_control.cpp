@@ -165,7 +165,7 @@ void QualityControl::reduce_boxes(const Communicator& comm, const Boxes& boxes,
     destinations.push_back(takes_part ? rank_of(box_of(geometry_, record, boxes.sizes), comm.size())
                                       : -1);
   }
-  const Route route(comm, destinations);
+  const ExchangePlan route(comm, destinations);
   ObservationSet met = observations.sent(route);
 
   std::vector<std::pair<BoxKey, Index>> keys;

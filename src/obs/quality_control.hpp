@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/settings.hpp"
+#include "config/settings.hpp"
 #include "grid/geometry.hpp"
 #include "obs/observation_set.hpp"
 

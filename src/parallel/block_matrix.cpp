@@ -3,7 +3,7 @@
 #include <climits>
 #include <cmath>
 
-#include "parallel/route.hpp"
+#include "parallel/exchange_plan.hpp"
 
 // ScaLAPACK ships no header. Fortran routines take the lengths of their strings last.
 extern "C" {
@@ -40,7 +40,7 @@ Index to_global(Index local, int parts, int part) {
 }
 
 /// From this rank's `columns` to the ranks of one grid row that hold them.
-Route route_to_row(const ProcessGrid& grid, int row, Range columns) {
+ExchangePlan route_to_row(const ProcessGrid& grid, int row, Range columns) {
   std::vector<int> destinations;
   destinations.reserve(columns.size());
   for (Index j = columns.begin; j < columns.end; ++j) {

@@ -128,11 +128,11 @@ class Communicator {
 enum MessageTag : int {
   plain_tag,
   route_tag,
-  shuffle_tag,
+  transpose_tag,
   sample_tag,
   loan_tag,
   mirror_tag,
-  parcel_tag,
+  buffer_tag,
   file_order_tag
 };
 

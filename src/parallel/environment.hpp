@@ -3,7 +3,7 @@
 
 #include <string_view>
 
-#include "core/settings.hpp"
+#include "config/settings.hpp"
 #include "parallel/communicator.hpp"
 
 namespace kalmia {

@@ -34,7 +34,7 @@ Regridding::Regridding(const Communicator& comm, const GridShare& from, const Gr
       corner = slot->second;
     }
   }
-  route_ = Route(comm, holders);
+  route_ = ExchangePlan(comm, holders);
   served_ = route_.send(wanted);
 }
 

@@ -3,7 +3,7 @@
 #include <span>
 
 #include "parallel/ensemble.hpp"
-#include "parallel/route.hpp"
+#include "parallel/exchange_plan.hpp"
 
 namespace kalmia {
 
@@ -26,7 +26,7 @@ class Regridding {
   Index levels_;
   std::vector<Stencil> stencils_;  // over the columns that this rank fetches
   Index fetched_ = 0;
-  Route route_;
+  ExchangePlan route_;
   std::vector<Index> served_;  // this rank's columns, as others ask for them
 };
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/settings.hpp"
+#include "config/settings.hpp"
 #include "parallel/communicator.hpp"
 
 namespace kalmia {

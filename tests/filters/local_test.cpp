@@ -4,7 +4,7 @@
 
 #include <catch2/catch.hpp>
 
-#include "filters/global_filter.hpp"
+#include "filters/global/global_filter.hpp"
 #include "filters/problem.hpp"
 #include "linalg/inverse_root.hpp"
 #include "linalg/moments.hpp"
@@ -15,7 +15,7 @@ using namespace kalmia::testing;
 
 namespace {
 
-constexpr std::array schemes{Scheme::square_root, Scheme::half_gain, Scheme::perturbed};
+constexpr std::array schemes{Scheme::etkf, Scheme::denkf, Scheme::enkf};
 
 void check_against_twin(const Problem& problem, double tolerance = 1e-11) {
   for (const Scheme scheme : schemes) {
@@ -25,8 +25,8 @@ void check_against_twin(const Problem& problem, double tolerance = 1e-11) {
               problem.seed);
       CHECK(largest_difference(problem.analysed({.scheme = scheme, .kernels = kernels}).values,
                                expected) <= tolerance * problem.scale);
-      if (scheme != Scheme::square_root) continue;
-      CHECK(largest_difference(problem.analysed({.may_bundle = false, .kernels = kernels}).values,
+      if (scheme != Scheme::etkf) continue;
+      CHECK(largest_difference(problem.analysed({.may_batch = false, .kernels = kernels}).values,
                                expected) <= tolerance * problem.scale);
     }
   }
@@ -176,7 +176,7 @@ TEST_CASE("local results are the same on any ranks and threads, with lent column
                         .crowding = 4,
                         .has_land = true};
   for (const LocalOptions& options :
-       {LocalOptions{}, LocalOptions{.scheme = Scheme::perturbed, .max_observations = 15},
+       {LocalOptions{}, LocalOptions{.scheme = Scheme::enkf, .max_observations = 15},
         LocalOptions{.stride = 3}, LocalOptions{.serial = perturbed_increments}}) {
     const Ensemble share = crowded.analysed(options, world(), 2);
     CHECK(largest_difference(share.values, rows_like(share, crowded.analysed(options))) == 0);
@@ -190,7 +190,7 @@ TEST_CASE("local results are the same on any ranks and threads, with lent column
 }
 
 TEST_CASE("a domain's result does not depend on which others share its bundle") {
-  // Crowding mixes the spaces and orders within bundles, and leaves some domains to the other path.
+  // Crowding mixes the spaces and orders within batches, and leaves some domains to the other path.
   for (Problem problem :
        {Problem{.members = 40, .levels = 13, .observations = 250, .vertical_radius = infinity},
         Problem{.members = 23, .observations = 250, .has_land = true, .heights_vary = true},
@@ -209,7 +209,7 @@ TEST_CASE("a domain's result does not depend on which others share its bundle") 
       CHECK(largest_difference(in_order.values, plain.values) <
             (problem.error_sd < 0.1 ? 1e-8 : 1e-11));
       CHECK(largest_difference(in_order.values,
-                               problem.analysed({.may_bundle = false, .kernels = kernels}).values) >
+                               problem.analysed({.may_batch = false, .kernels = kernels}).values) >
             0);
       problem.shuffle = 49;
       const Ensemble shuffled = problem.analysed({.kernels = kernels});

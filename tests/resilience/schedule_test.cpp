@@ -3,8 +3,8 @@
 #include <thread>
 
 #include "core/random.hpp"
-#include "cycle/model/dispatcher.hpp"
 #include "resilience/trial.hpp"
+#include "scheduling/dispatcher.hpp"
 
 using namespace kalmia;
 using namespace kalmia::testing;
@@ -17,18 +17,19 @@ void sleep_until(const std::function<bool()>& condition) {
 }
 
 /// Plays legs of 80 members on 8 tasks in made-up time. Returns the mean, over all but the first
-/// leg, of the time taken over the work divided by the speed, which no schedule can beat.
+/// ensemble forecast, of the time taken over the work divided by the speed, which no schedule can
+/// beat.
 double excess(Index seed, double first_task_slowness, bool are_times_redrawn) {
   constexpr Index tasks = 8, members = 80, legs = 6;
   Log log;
   const Parking parking(tasks, std::nullopt, log);
-  Pace pace(tasks);
+  RuntimeEstimator runtimes(tasks);
   double total = 0;
-  for (Index leg = 0; leg < legs; ++leg) {
-    const RandomStream random(seed, are_times_redrawn ? leg : 0, "times");
-    pace.begin_leg(members, 1);
-    Backlog backlog(pace.costliest_first(), {}, parking, log);
-    Dispatcher dispatcher(backlog, pace, parking, infinity);
+  for (Index ensemble_forecast = 0; ensemble_forecast < legs; ++ensemble_forecast) {
+    const RandomStream random(seed, are_times_redrawn ? ensemble_forecast : 0, "times");
+    runtimes.begin_ensemble_forecast(members, 1);
+    MemberQueue queue(runtimes.costliest_first(), {}, parking, log);
+    Dispatcher dispatcher(queue, runtimes, parking, infinity);
     std::vector<double> ends(tasks, infinity);
     double now = 0, work = 0;
     for (Index done = 0; done < members; ++done) {
@@ -43,8 +44,8 @@ double excess(Index seed, double first_task_slowness, bool are_times_redrawn) {
       now = std::exchange(*first, infinity);
       dispatcher.finish(first - ends.begin(), now);
     }
-    pace.end_leg();
-    if (leg > 0) total += now / (work / (tasks - 1 + 1 / first_task_slowness));
+    runtimes.end_ensemble_forecast();
+    if (ensemble_forecast > 0) total += now / (work / (tasks - 1 + 1 / first_task_slowness));
   }
   return total / (legs - 1);
 }

@@ -4,8 +4,8 @@
 #include <cmath>
 #include <map>
 
-#include "cycle/session_access.hpp"
 #include "kalmia/kalmia.hpp"
+#include "session/session_access.hpp"
 #include "support/testing.hpp"
 
 namespace kalmia::testing {

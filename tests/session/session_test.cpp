@@ -5,8 +5,8 @@
 
 #include "core/random.hpp"
 #include "core/text.hpp"
-#include "cycle/session_access.hpp"
 #include "kalmia/kalmia.hpp"
+#include "session/session_access.hpp"
 #include "support/testing.hpp"
 
 using namespace kalmia;

@@ -6,7 +6,7 @@
 #include <functional>
 #include <string>
 
-#include "core/settings.hpp"
+#include "config/settings.hpp"
 #include "linalg/matrix.hpp"
 #include "parallel/communicator.hpp"
 

@@ -3,8 +3,8 @@
 #include <catch2/catch.hpp>
 
 #include "core/text.hpp"
-#include "cycle/session_access.hpp"
 #include "linalg/cholesky.hpp"
+#include "session/session_access.hpp"
 #include "variational/linked_model.hpp"
 
 namespace kalmia {

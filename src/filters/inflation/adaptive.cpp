@@ -1,7 +1,7 @@
 #include "filters/inflation/adaptive.hpp"
 
 #include "core/threads.hpp"
-#include "filters/local/pool.hpp"
+#include "filters/local/halo_observations.hpp"
 
 namespace kalmia {
 namespace {
@@ -11,7 +11,7 @@ constexpr double largest_factor = 3;
 constexpr double largest_gain = 0.1;
 
 struct Neighbour {
-  const Pooled* observation;
+  const HaloObservation* observation;
   double weight;
 };
 
@@ -26,15 +26,15 @@ std::vector<Box> cover_columns(const Layout& layout) {
   return cover(std::move(points));
 }
 
-std::vector<Neighbour> neighbours_of(Position position, const Pool& pool, const Geometry& geometry,
-                                     const Taper& taper) {
+std::vector<Neighbour> neighbours_of(Position position, const HaloObservations& halo,
+                                     const Geometry& geometry, const Taper& taper) {
   std::vector<Index> found;
-  if (!pool.entries().empty() && !std::isnan(position.x + position.y))
-    pool.index().within(geometry.embed(position), pool.widest_radius(), found);
+  if (!halo.entries().empty() && !std::isnan(position.x + position.y))
+    halo.index().within(geometry.embed(position), halo.widest_radius(), found);
   const Site site = geometry.site(position);
   std::vector<Neighbour> neighbours;
   for (const Index i : found) {
-    const Pooled& entry = pool.entries()[i];
+    const HaloObservation& entry = halo.entries()[i];
     const double weight = taper(geometry.distance(site, entry.site) / entry.reach.radius);
     if (weight > 0) neighbours.push_back({&entry, weight});
   }
@@ -42,9 +42,9 @@ std::vector<Neighbour> neighbours_of(Position position, const Pool& pool, const 
 }
 
 /// `height` is NaN for a whole column.
-Evidence weigh(std::span<const Neighbour> neighbours, const std::vector<bool>& is_allowed,
-               double height, const Taper& vertical, Index members) {
-  Evidence sums;
+InnovationSums weigh(std::span<const Neighbour> neighbours, const std::vector<bool>& is_allowed,
+                     double height, const Taper& vertical, Index members) {
+  InnovationSums sums;
   for (auto [observation, weight] : neighbours) {
     if (!is_allowed[observation->type]) continue;
     if (!std::isnan(height))
@@ -59,7 +59,8 @@ Evidence weigh(std::span<const Neighbour> neighbours, const std::vector<bool>& i
 
 }  // namespace
 
-Evidence global_evidence(const Communicator& comm, const ObservationSet& observations) {
+InnovationSums global_innovation_sums(const Communicator& comm,
+                                      const ObservationSet& observations) {
   std::array<ExactSum, 3> sums;
   for (const Record& record : observations.records) {
     if (record.status != Status::used) continue;
@@ -71,13 +72,16 @@ Evidence global_evidence(const Communicator& comm, const ObservationSet& observa
   return {sums[0].value(), sums[1].value(), sums[2].value()};
 }
 
-std::vector<Evidence> local_evidence(const Ensemble& ensemble, const ObservationSet& observations,
-                                     Localization localization, const AnalysisStep& step) {
+std::vector<InnovationSums> local_innovation_sums(const Ensemble& ensemble,
+                                                  const ObservationSet& observations,
+                                                  Localization localization,
+                                                  const AnalysisStep& step) {
   const Layout& layout = *ensemble.layout;
   localization.time_radius = infinity;
-  const Pool pool(layout, observations, ensemble.members, localization, LocalOptions{}, step,
-                  cover_columns(layout));
-  std::vector<Evidence> evidence(layout.rows(), global_evidence(layout.comm, observations));
+  const HaloObservations halo(layout, observations, ensemble.members, localization, LocalOptions{},
+                              step, cover_columns(layout));
+  std::vector<InnovationSums> innovations(layout.rows(),
+                                          global_innovation_sums(layout.comm, observations));
   for (const Field& field : layout.fields) {
     const GridShare& grid = layout.grid_of(field);
     if (field.role != Role::analysed || !grid.mesh) continue;
@@ -88,22 +92,22 @@ std::vector<Evidence> local_evidence(const Ensemble& ensemble, const Observation
     const bool is_by_level = localization.is_vertical() && grid.has_heights;
     for_each_in_parallel(grid.columns(), step.threads, [&](Index column, int /*thread*/) {
       const std::vector<Neighbour> neighbours =
-          neighbours_of(grid.position(column), pool, layout.geometry, localization.horizontal);
-      Evidence sums;
+          neighbours_of(grid.position(column), halo, layout.geometry, localization.horizontal);
+      InnovationSums sums;
       for (Index level = 0; level < grid.levels; ++level) {
         const double height =
             is_by_level ? layout.geometry.vertical(grid.height(column, level)) : absent;
         if (level == 0 || is_by_level)
           sums = weigh(neighbours, is_allowed, height, localization.vertical, ensemble.members);
-        evidence[layout.row(field, column, level)] = sums;
+        innovations[layout.row(field, column, level)] = sums;
       }
     });
   }
-  return evidence;
+  return innovations;
 }
 
-double adapted(double factor, const Evidence& evidence, double uncertainty) {
-  const auto [count, misfit, variance] = evidence;
+double adapted(double factor, const InnovationSums& innovations, double uncertainty) {
+  const auto [count, misfit, variance] = innovations;
   const double uninflated = variance / square(factor);
   const double estimate = (misfit - count) / uninflated;
   const double estimate_variance = 2 / count * square((variance + count) / uninflated);

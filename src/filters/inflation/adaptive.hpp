@@ -8,22 +8,24 @@
 namespace kalmia {
 
 /// Sums over the observations in use, with weights w, innovations d and error variances r.
-struct Evidence {
+struct InnovationSums {
   double count = 0;     ///< Σ w
   double misfit = 0;    ///< Σ w d² / r
   double variance = 0;  ///< Σ w σ² / r, with σ the spread of the predictions
 };
 
 /// With all weights 1. Collective.
-Evidence global_evidence(const Communicator& comm, const ObservationSet& observations);
+InnovationSums global_innovation_sums(const Communicator& comm, const ObservationSet& observations);
 
-/// For each row, with the localization's weights in space; a parameter gets the global evidence.
-/// Collective.
-std::vector<Evidence> local_evidence(const Ensemble& ensemble, const ObservationSet& observations,
-                                     Localization localization, const AnalysisStep& step);
+/// For each row, with the localization's weights in space; a parameter gets the global innovation
+/// sums. Collective.
+std::vector<InnovationSums> local_innovation_sums(const Ensemble& ensemble,
+                                                  const ObservationSet& observations,
+                                                  Localization localization,
+                                                  const AnalysisStep& step);
 
 /// The next factor on the anomalies, given the one that went into the forecast and the standard
 /// deviation of its square.
-double adapted(double factor, const Evidence& evidence, double uncertainty);
+double adapted(double factor, const InnovationSums& innovations, double uncertainty);
 
 }  // namespace kalmia

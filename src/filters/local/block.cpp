@@ -14,7 +14,7 @@ Block::Block(Ensemble& ensemble, std::vector<Field> fields, std::vector<std::uin
     for (const Field& field : fields_) first_rows_.push_back(layout().row(field, 0, level));
   }
   for (Index row = 0; row < rows(); ++row) {
-    bundle_rows_.push_back(row * members() * widest_vector);
+    batch_rows_.push_back(row * members() * widest_vector);
     counts_.push_back(find_count(local_counts, first_rows_[row]));
   }
 }
@@ -25,41 +25,41 @@ bool Block::is_live(Index column) const {
 }
 
 // As wide as the second-level cache allows: short, scattered reads from the ensemble are slow.
-Index Block::parcel_columns() const {
+Index Block::buffer_columns() const {
   constexpr Index cached_values = 140000;
-  return std::clamp<Index>(cached_values / parcel_size(widest_vector), 1, 32) * widest_vector;
+  return std::clamp<Index>(cached_values / buffer_size(widest_vector), 1, 32) * widest_vector;
 }
 
-Index Block::parcel_size(Index columns) const {
-  return is_bundled() ? divide_up(columns, widest_vector) * bundle_size() : columns * column_size();
+Index Block::buffer_size(Index columns) const {
+  return is_batched() ? divide_up(columns, widest_vector) * batch_size() : columns * column_size();
 }
 
-void Block::pack(Range columns, double* parcel) const {
-  is_bundled() ? pack_bundles(columns, parcel) : pack_columns(columns, parcel);
+void Block::pack(Range columns, double* buffer) const {
+  is_batched() ? pack_batches(columns, buffer) : pack_columns(columns, buffer);
 }
 
-void Block::pack_columns(Range columns, double* parcel) const {
+void Block::pack_columns(Range columns, double* buffer) const {
   best_kernels().gather_columns(values_from(columns.begin), first_rows_.data(),
-                                {members(), rows(), columns.size()}, {parcel, stride()},
+                                {members(), rows(), columns.size()}, {buffer, stride()},
                                 column_size());
-  for (Index column = columns.begin; column < columns.end; ++column, parcel += column_size()) {
+  for (Index column = columns.begin; column < columns.end; ++column, buffer += column_size()) {
     for (Index row = 0; row < rows(); ++row)
-      parcel[offset(missing_row) + row] = layout().is_missing[first_rows_[row] + column];
+      buffer[offset(missing_row) + row] = layout().is_missing[first_rows_[row] + column];
     for (Index level = 0; level < levels(); ++level) {
-      parcel[offset(height_row) + level] = height(column, level);
-      parcel[offset(count_row) + level] = 0;
+      buffer[offset(height_row) + level] = height(column, level);
+      buffer[offset(count_row) + level] = 0;
     }
     const auto [x, y] = grid().position(column);
-    parcel[offset(position_row)] = x;
-    parcel[offset(position_row) + 1] = y;
+    buffer[offset(position_row)] = x;
+    buffer[offset(position_row) + 1] = y;
   }
 }
 
-void Block::pack_bundles(Range columns, double* parcel) const {
-  best_kernels().gather_bundles(values_from(columns.begin), first_rows_.data(),
-                                {members(), rows(), columns.size()}, {parcel, bundle_size()});
+void Block::pack_batches(Range columns, double* buffer) const {
+  best_kernels().gather_batches(values_from(columns.begin), first_rows_.data(),
+                                {members(), rows(), columns.size()}, {buffer, batch_size()});
   for (Index c = 0; c < round_up(columns.size(), widest_vector); ++c) {
-    const Bundle lane = bundle(parcel, c);
+    const SimdBatch lane = batch(buffer, c);
     const Index column = std::min(columns.begin + c, columns.end - 1);
     for (Index row = 0; row < rows(); ++row)
       *lane.is_missing(row) =
@@ -74,71 +74,71 @@ void Block::pack_bundles(Range columns, double* parcel) const {
   }
 }
 
-void Block::unpack(Range columns, double* parcel) const {
-  const ParcelShape shape{members(), rows(), columns.size()};
-  if (is_bundled()) {
-    best_kernels().scatter_bundles(values_from(columns.begin), first_rows_.data(), shape,
-                                   {parcel, bundle_size()});
+void Block::unpack(Range columns, double* buffer) const {
+  const PackedShape shape{members(), rows(), columns.size()};
+  if (is_batched()) {
+    best_kernels().scatter_batches(values_from(columns.begin), first_rows_.data(), shape,
+                                   {buffer, batch_size()});
   } else {
     best_kernels().scatter_columns(values_from(columns.begin), first_rows_.data(), shape,
-                                   {parcel, stride()}, column_size());
+                                   {buffer, stride()}, column_size());
   }
   for (Index row = 0; row < rows(); ++row) {
     const Index level = row / (rows() / levels());
     for (Index c = 0; counts_[row] != nullptr && c < columns.size(); ++c) {
       counts_[row][columns.begin + c] =
-          is_bundled() ? *bundle(parcel, c).counts(level) : column(parcel, c).counts[level];
+          is_batched() ? *batch(buffer, c).counts(level) : column(buffer, c).counts[level];
     }
   }
 }
 
-Bundle Block::bundle(double* parcel, Index index) const {
-  return {parcel + index / widest_vector * bundle_size() + index % widest_vector, members(), rows(),
+SimdBatch Block::batch(double* buffer, Index index) const {
+  return {buffer + index / widest_vector * batch_size() + index % widest_vector, members(), rows(),
           levels()};
 }
 
-void Block::take_apart(const Bundle& bundle, Index columns, Matrix& parcel) const {
-  parcel.reshape(column_size(), columns);
-  best_kernels().gather_columns({bundle.data, widest_vector}, bundle_rows_.data(),
-                                {members(), rows(), columns}, {parcel.data(), stride()},
+void Block::take_apart(const SimdBatch& batch, Index columns, Matrix& buffer) const {
+  buffer.reshape(column_size(), columns);
+  best_kernels().gather_columns({batch.data, widest_vector}, batch_rows_.data(),
+                                {members(), rows(), columns}, {buffer.data(), stride()},
                                 column_size());
   for (Index c = 0; c < columns; ++c) {
     for (Index row = 0; row < rows(); ++row)
-      parcel(offset(missing_row) + row, c) = bundle.is_missing(row)[c];
+      buffer(offset(missing_row) + row, c) = batch.is_missing(row)[c];
     for (Index level = 0; level < levels(); ++level) {
-      parcel(offset(height_row) + level, c) = bundle.heights(level)[c];
-      parcel(offset(count_row) + level, c) = bundle.counts(level)[c];
+      buffer(offset(height_row) + level, c) = batch.heights(level)[c];
+      buffer(offset(count_row) + level, c) = batch.counts(level)[c];
     }
   }
 }
 
-void Block::put_together(Matrix& parcel, Index columns, const Bundle& bundle) const {
-  best_kernels().scatter_columns({bundle.data, widest_vector}, bundle_rows_.data(),
-                                 {members(), rows(), columns}, {parcel.data(), stride()},
+void Block::put_together(Matrix& buffer, Index columns, const SimdBatch& batch) const {
+  best_kernels().scatter_columns({batch.data, widest_vector}, batch_rows_.data(),
+                                 {members(), rows(), columns}, {buffer.data(), stride()},
                                  column_size());
   for (Index c = 0; c < columns; ++c) {
     for (Index level = 0; level < levels(); ++level)
-      bundle.counts(level)[c] = parcel(offset(count_row) + level, c);
+      batch.counts(level)[c] = buffer(offset(count_row) + level, c);
   }
 }
 
-Column Block::column(double* parcel, Index index) const {
-  double* const first = parcel + index * column_size();
+Column Block::column(double* buffer, Index index) const {
+  double* const first = buffer + index * column_size();
   return {{{first, stride()}, rows(), first + offset(missing_row)},
           levels(),
           first + offset(height_row),
           first + offset(count_row)};
 }
 
-Position Block::position(double* parcel, Index index) const {
-  if (is_bundled()) return bundle(parcel, index).position(0);
-  const double* const position = parcel + index * column_size() + offset(position_row);
+Position Block::position(double* buffer, Index index) const {
+  if (is_batched()) return batch(buffer, index).position(0);
+  const double* const position = buffer + index * column_size() + offset(position_row);
   return {position[0], position[1]};
 }
 
 std::vector<Block> make_blocks(std::span<Ensemble* const> targets,
                                const ObservationSet& observations, const Localization& localization,
-                               bool may_bundle, std::span<LocalCounts> local_counts) {
+                               bool may_batch, std::span<LocalCounts> local_counts) {
   const std::vector<ObservationType>& types = observations.types;
   std::vector<Block> blocks;
   for (Ensemble* target : targets) {
@@ -155,7 +155,7 @@ std::vector<Block> make_blocks(std::span<Ensemble* const> targets,
       const GridShare& grid = target->layout->grids[key.first];
       // Predictions, which have no name, lie on a mesh of this rank's own.
       const std::optional<LaneLimits> limits =
-          may_bundle && !fields[0].name.empty()
+          may_batch && !fields[0].name.empty()
               ? choose_lane_limits(*target, grid, std::ssize(fields), observations, localization)
               : std::nullopt;
       blocks.emplace_back(*target, fields, key.second, localization.is_vertical(), limits,
@@ -172,7 +172,7 @@ std::vector<Job> make_jobs(const std::vector<Block>& blocks) {
     const Index columns = blocks[b].grid().columns();
     // Enough of them to share evenly among threads, and to lend.
     const Index step =
-        std::min(blocks[b].parcel_columns(), round_up(divide_up(columns, 128), widest_vector));
+        std::min(blocks[b].buffer_columns(), round_up(divide_up(columns, 128), widest_vector));
     for (Index first = 0; first < columns; first += step) {
       Range range{first, std::min(first + step, columns)};
       while (range.size() > 0 && !blocks[b].is_live(range.end - 1)) --range.end;

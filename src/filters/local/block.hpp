@@ -1,16 +1,16 @@
 #pragma once
 
-#include "filters/local/bundle.hpp"
-#include "filters/local/bundling.hpp"
 #include "filters/local/column_update.hpp"
+#include "filters/local/fast/batching.hpp"
+#include "filters/local/simd_batch.hpp"
 
 namespace kalmia {
 
 /// The analysed fields of one grid that the same observation types may change.
 ///
 /// The ensemble keeps a member's values together, and the analysis wants a column's, so a few
-/// adjacent columns at a time are copied into a parcel. That holds all their analysis needs, and
-/// can be sent to another rank as it is. It is a row of Bundles, or else of Columns.
+/// adjacent columns at a time are copied into a buffer. That holds all their analysis needs, and
+/// can be sent to another rank as it is. It is a row of SimdBatches, or else of Columns.
 class Block {
  public:
   Block(Ensemble& ensemble, std::vector<Field> fields, std::vector<std::uint8_t> allowed_types,
@@ -33,20 +33,20 @@ class Block {
   /// Whether a column has any value that may change.
   bool is_live(Index column) const;
 
-  bool is_bundled() const { return lane_limits_.has_value(); }
+  bool is_batched() const { return lane_limits_.has_value(); }
   const LaneLimits& lane_limits() const { return *lane_limits_; }
-  Index parcel_columns() const;
-  Index parcel_size(Index columns) const;
-  void pack(Range columns, double* parcel) const;
-  void unpack(Range columns, double* parcel) const;
-  Position position(double* parcel, Index index) const;
-  Column column(double* parcel, Index index) const;
+  Index buffer_columns() const;
+  Index buffer_size(Index columns) const;
+  void pack(Range columns, double* buffer) const;
+  void unpack(Range columns, double* buffer) const;
+  Position position(double* buffer, Index index) const;
+  Column column(double* buffer, Index index) const;
   /// From a column on.
-  Bundle bundle(double* parcel, Index index) const;
+  SimdBatch batch(double* buffer, Index index) const;
 
-  /// Between the first columns of a bundle and a parcel of Columns.
-  void take_apart(const Bundle& bundle, Index columns, Matrix& parcel) const;
-  void put_together(Matrix& parcel, Index columns, const Bundle& bundle) const;
+  /// Between the first columns of a batch and a buffer of Columns.
+  void take_apart(const SimdBatch& batch, Index columns, Matrix& buffer) const;
+  void put_together(Matrix& buffer, Index columns, const SimdBatch& batch) const;
 
  private:
   /// In a Column, these rows follow the members.
@@ -54,27 +54,27 @@ class Block {
   Index stride() const { return padded(rows()); }
   Index column_size() const { return ((members() + extra_rows) | 1) * stride(); }
   Index offset(Extra row) const { return (members() + row) * stride(); }
-  Index bundle_size() const { return Bundle{nullptr, members(), rows(), levels()}.size(); }
+  Index batch_size() const { return SimdBatch{nullptr, members(), rows(), levels()}.size(); }
   Panel values_from(Index column) const {
     return {&ensemble_.values(column, 0), ensemble_.values.rows()};
   }
-  void pack_columns(Range columns, double* parcel) const;
-  void pack_bundles(Range columns, double* parcel) const;
+  void pack_columns(Range columns, double* buffer) const;
+  void pack_batches(Range columns, double* buffer) const;
 
   Ensemble& ensemble_;
   std::vector<Field> fields_;
   std::vector<std::uint8_t> allowed_types_;
   bool is_by_level_;
   std::optional<LaneLimits> lane_limits_;
-  std::vector<Index> first_rows_;   // in the ensemble, of each row of the first column
-  std::vector<Index> bundle_rows_;  // the same in a bundle
-  std::vector<double*> counts_;     // of each row of the first column, where it is wanted
+  std::vector<Index> first_rows_;  // in the ensemble, of each row of the first column
+  std::vector<Index> batch_rows_;  // the same in a batch
+  std::vector<double*> counts_;    // of each row of the first column, where it is wanted
 };
 
 /// The same on every rank, but for the columns. Collective.
 std::vector<Block> make_blocks(std::span<Ensemble* const> targets,
                                const ObservationSet& observations, const Localization& localization,
-                               bool may_bundle, std::span<LocalCounts> local_counts);
+                               bool may_batch, std::span<LocalCounts> local_counts);
 
 /// Some adjacent columns of a block.
 struct Job {
@@ -82,7 +82,7 @@ struct Job {
   Range columns;
 };
 
-/// Those that have live columns, a parcel each.
+/// Those that have live columns, a buffer each.
 std::vector<Job> make_jobs(const std::vector<Block>& blocks);
 
 }  // namespace kalmia

@@ -14,7 +14,7 @@ struct DomainState {
 };
 
 inline ScaledRow row_of_s(const Weighted& weighted) {
-  const Pooled& observation = *weighted.observation;
+  const HaloObservation& observation = *weighted.observation;
   return {observation.predicted, observation.mean, observation.scale * weighted.root,
           observation.innovation * weighted.root};
 }

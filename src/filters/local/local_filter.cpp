@@ -1,12 +1,12 @@
 #include "filters/local/local_filter.hpp"
 
 #include "core/threads.hpp"
-#include "filters/local/bundling.hpp"
-#include "filters/local/column_analysis.hpp"
-#include "filters/local/loans.hpp"
-#include "filters/local/serial_column.hpp"
-#include "filters/local/serial_sweep.hpp"
+#include "filters/local/fast/batching.hpp"
+#include "filters/local/fast/column_analysis.hpp"
+#include "filters/local/load_balancer.hpp"
 #include "filters/local/strided.hpp"
+#include "filters/serial/serial_column.hpp"
+#include "filters/serial/serial_sweep.hpp"
 #include "linalg/dense.hpp"
 
 namespace kalmia {
@@ -14,7 +14,7 @@ namespace {
 
 /// Boxes around every position at which this rank will weigh observations.
 std::vector<Box> boxes_around(const std::vector<Block>& blocks, const std::vector<Job>& jobs,
-                              const Loans& loans, const std::vector<Position>& lattice) {
+                              const LoadBalancer& balancer, const std::vector<Position>& lattice) {
   if (blocks.empty()) return {};
   const Geometry& geometry = blocks[0].layout().geometry;
   if (blocks[0].layout().comm.size() == 1) return {Box::everywhere()};
@@ -26,7 +26,7 @@ std::vector<Box> boxes_around(const std::vector<Block>& blocks, const std::vecto
       own.push_back(geometry.embed(blocks[block].grid().position(column)));
   }
   for (const Position position : lattice) own.push_back(geometry.embed(position));
-  for (const Position position : loans.borrowed_positions())
+  for (const Position position : balancer.borrowed_positions())
     borrowed.push_back(geometry.embed(position));
   std::vector<Box> boxes = cover(std::move(own));
   std::ranges::copy(cover(std::move(borrowed)), std::back_inserter(boxes));
@@ -41,7 +41,7 @@ void LocalFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& ob
   const Index members = targets[0]->members;
   for (LocalCounts& wanted : step.local_counts) std::ranges::fill(wanted.counts, 0);
   const std::vector<Block> blocks =
-      make_blocks(targets, observations, localization_, can_bundle(options_), step.local_counts);
+      make_blocks(targets, observations, localization_, can_batch(options_), step.local_counts);
   const Index state_blocks = std::ranges::count_if(
       blocks, [&](const Block& block) { return block.belongs_to(*targets[0]); });
   const auto is_strided = [&](const Block& block) {
@@ -65,27 +65,27 @@ void LocalFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& ob
   const auto scope = timers.measure(Phase::halo);
   const bool lends = options_.may_lend && options_.stride == 1 && layout.comm.size() > 1 &&
                      layout.global_size() * members > 20000;
-  Loans loans(blocks, lends ? state_blocks : 0, jobs, observations, localization_);
-  const Pool pool(layout, observations, members, localization_, options_, step,
-                  boxes_around(blocks, jobs, loans, lattice));
+  LoadBalancer balancer(blocks, lends ? state_blocks : 0, jobs, observations, localization_);
+  const HaloObservations halo(layout, observations, members, localization_, options_, step,
+                              boxes_around(blocks, jobs, balancer, lattice));
 
   timers.switch_to(Phase::update);
-  const Matrix swept = options_.serial ? sweep_observations(layout, pool, observations, members,
+  const Matrix swept = options_.serial ? sweep_observations(layout, halo, observations, members,
                                                             localization_, options_.serial, step)
                                        : Matrix();
   const Kernels& kernels = options_.kernels != nullptr ? *options_.kernels : best_kernels();
   const auto make_update = [&]() -> std::unique_ptr<ColumnUpdate> {
     if (!options_.serial)
-      return std::make_unique<ColumnAnalysis>(pool, localization_.vertical, options_, members);
-    return std::make_unique<SerialColumn>(pool, swept, localization_.vertical, kernels);
+      return std::make_unique<ColumnAnalysis>(halo, localization_.vertical, options_, members);
+    return std::make_unique<SerialColumn>(halo, swept, localization_.vertical, kernels);
   };
   const SerialBlas serial;
   const int threads = layout.rows() * members > 20000 ? step.threads : 1;
   Workers workers(threads, [&] {
-    return Worker(NeighbourSearch(pool, layout.geometry, localization_.horizontal), make_update(),
-                  std::make_unique<BundleAnalysis>(pool, localization_.vertical, kernels, members));
+    return Worker(NeighbourSearch(halo, layout.geometry, localization_.horizontal), make_update(),
+                  std::make_unique<BatchAnalysis>(halo, localization_.vertical, kernels, members));
   });
-  std::exception_ptr thrown;  // the loans are settled even then: other ranks wait for them
+  std::exception_ptr thrown;  // the transfers are settled even then: other ranks wait for them
   const auto attempt = [&](const std::function<void()>& work) {
     try {
       if (!thrown) work();
@@ -96,7 +96,7 @@ void LocalFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& ob
   const auto run = [&](std::span<const Job> some, std::span<const Block> strided) {
     for_each_in_parallel(std::ssize(some), threads, [&](Index j, int thread) {
       workers[thread].analyse(blocks[some[j].block], some[j].columns);
-      if (thread == 0) loans.keep_moving();
+      if (thread == 0) balancer.keep_moving();
     });
     for (const Block& block : strided) {
       if (is_strided(block)) analyse_strided(block, options_.stride, workers);
@@ -104,28 +104,29 @@ void LocalFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& ob
   };
   const auto others =
       std::ranges::partition_point(jobs, [&](const Job& job) { return job.block < state_blocks; });
-  const auto halfway = jobs.begin() + (loans.borrowed().empty() ? 0 : (others - jobs.begin()) / 2);
+  const auto halfway =
+      jobs.begin() + (balancer.borrowed().empty() ? 0 : (others - jobs.begin()) / 2);
 
-  loans.hand_over();
+  balancer.hand_over();
   attempt([&] { run({jobs.begin(), halfway}, {}); });
-  loans.await_borrowed();
+  balancer.await_borrowed();
   attempt([&] {
-    for_each_in_parallel(std::ssize(loans.borrowed()), threads, [&](Index p, int thread) {
-      const auto& [job, values, peer] = loans.borrowed()[p];
-      workers[thread].analyse_parcel(blocks[job.block], job.columns.size(), values);
+    for_each_in_parallel(std::ssize(balancer.borrowed()), threads, [&](Index p, int thread) {
+      const auto& [job, values, peer] = balancer.borrowed()[p];
+      workers[thread].analyse_buffer(blocks[job.block], job.columns.size(), values);
     });
   });
-  loans.give_back();
+  balancer.give_back();
   attempt([&] { run({halfway, others}, std::span(blocks).first(state_blocks)); });
-  const std::vector<std::uint8_t> is_reached = workers.reached(std::ssize(pool.entries()));
+  const std::vector<std::uint8_t> is_reached = workers.reached(std::ssize(halo.entries()));
   attempt([&] { run({others, jobs.end()}, std::span(blocks).subspan(state_blocks)); });
 
   timers.switch_to(Phase::halo);
-  loans.settle();
+  balancer.settle();
   layout.comm.agree([&] {
     if (thrown) std::rethrow_exception(thrown);
   });
-  pool.mark_unreached(is_reached, observations);
+  halo.mark_unreached(is_reached, observations);
 }
 
 }  // namespace kalmia

@@ -11,16 +11,16 @@ void NeighbourSearch::move_anchor(std::span<const Position> positions,
     anchor_ = next;
   }
   anchored_types_ = &is_allowed;
-  pool_.index().within(anchor_, pool_.widest_radius() + margin(), candidates_);
+  halo_.index().within(anchor_, halo_.widest_radius() + margin(), candidates_);
   prepare_candidates(is_allowed);
 }
 
 void NeighbourSearch::prepare_candidates(const std::vector<std::uint8_t>& is_allowed) {
-  for (const Index i : candidates_) __builtin_prefetch(&pool_.entries()[i].site);
-  std::erase_if(candidates_, [&](Index i) { return is_allowed[pool_.entries()[i].type] == 0; });
+  for (const Index i : candidates_) __builtin_prefetch(&halo_.entries()[i].site);
+  std::erase_if(candidates_, [&](Index i) { return is_allowed[halo_.entries()[i].type] == 0; });
   const Panel sites = scratch_panel(sites_, 4, std::ssize(candidates_));
   for (Index c = 0; c < std::ssize(candidates_); ++c) {
-    const Pooled& observation = pool_.entries()[candidates_[c]];
+    const HaloObservation& observation = halo_.entries()[candidates_[c]];
     for (int axis = 0; axis < 3; ++axis) sites[axis][c] = observation.site[axis];
     sites[3][c] = observation.reach.radius;
   }
@@ -47,7 +47,7 @@ const LaneWeights& NeighbourSearch::around_all(std::span<const Position> positio
   candidates_.clear();
   for (Range run{0, 1}; run.begin < columns; run = {run.end, run.end + 1}) {
     while (run.end < columns &&
-           embedded_distance(points[run.begin], points[run.end]) <= 2 * pool_.widest_radius())
+           embedded_distance(points[run.begin], points[run.end]) <= 2 * halo_.widest_radius())
       ++run.end;
     Embedded middle{};
     for (int axis = 0; axis < 4; ++axis)
@@ -55,7 +55,7 @@ const LaneWeights& NeighbourSearch::around_all(std::span<const Position> positio
     double extent = 0;
     for (Index c = run.begin; c < run.end; ++c)
       extent = std::max(extent, embedded_distance(middle, points[c]));
-    pool_.index().within(middle, pool_.widest_radius() + extent, more_);
+    halo_.index().within(middle, halo_.widest_radius() + extent, more_);
     merged_.clear();
     std::ranges::set_union(candidates_, more_, std::back_inserter(merged_));
     std::swap(candidates_, merged_);
@@ -101,7 +101,7 @@ std::span<const Weighted> NeighbourSearch::with_weight(const double* roots) {
   found_.resize(std::max(found_.size(), candidates_.size()));
   std::size_t kept = 0;
   for (Index c = 0; c < count; ++c) {  // without a branch, which would be mispredicted
-    found_[kept] = {&pool_.entries()[candidates_[c]], roots[c]};
+    found_[kept] = {&halo_.entries()[candidates_[c]], roots[c]};
     kept += roots[c] > 0 ? 1 : 0;
   }
   return {found_.data(), kept};
@@ -109,7 +109,7 @@ std::span<const Weighted> NeighbourSearch::with_weight(const double* roots) {
 
 std::span<const Weighted> NeighbourSearch::everywhere(const std::vector<std::uint8_t>& is_allowed) {
   found_.clear();
-  for (const Pooled& observation : pool_.entries()) {
+  for (const HaloObservation& observation : halo_.entries()) {
     if (is_allowed[observation.type] != 0) found_.push_back({&observation, 1});
   }
   return found_;

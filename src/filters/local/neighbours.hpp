@@ -1,12 +1,12 @@
 #pragma once
 
-#include "filters/local/bundle.hpp"
+#include "filters/local/simd_batch.hpp"
 
 namespace kalmia {
 
 /// An observation, and the square root of its weight.
 struct Weighted {
-  const Pooled* observation;
+  const HaloObservation* observation;
   double root;
 };
 
@@ -14,14 +14,14 @@ struct Weighted {
 /// nearby columns; which run does not affect the answer.
 class NeighbourSearch {
  public:
-  NeighbourSearch(const Pool& pool, const Geometry& geometry, const Taper& taper)
-      : pool_(pool), geometry_(geometry), taper_(taper) {}
+  NeighbourSearch(const HaloObservations& halo, const Geometry& geometry, const Taper& taper)
+      : halo_(halo), geometry_(geometry), taper_(taper) {}
 
   /// For the first of `positions`; the others are those that will be asked for next. Only types
-  /// that are allowed count. The order is the pool's.
+  /// that are allowed count. The order is the halo's.
   std::span<const Weighted> around(std::span<const Position> positions,
                                    const std::vector<std::uint8_t>& is_allowed);
-  /// For a bundle, with the same weights; then, until the next search, for one of its columns.
+  /// For a batch, with the same weights; then, until the next search, for one of its columns.
   const LaneWeights& around_all(std::span<const Position> positions,
                                 const std::vector<std::uint8_t>& is_allowed,
                                 const Kernels& kernels);
@@ -36,9 +36,9 @@ class NeighbourSearch {
   void prepare_candidates(const std::vector<std::uint8_t>& is_allowed);
   void weigh_candidates(Position position, double* roots);
   std::span<const Weighted> with_weight(const double* roots);
-  double margin() const { return pool_.widest_radius() / 2; }
+  double margin() const { return halo_.widest_radius() / 2; }
 
-  const Pool& pool_;
+  const HaloObservations& halo_;
   const Geometry& geometry_;
   const Taper& taper_;
   Embedded anchor_{};

@@ -12,13 +12,13 @@ using enum Op;
 std::array<Matrix, 2> tapered(Scheme scheme, Index members,
                               std::span<const Weighted> observations) {
   Matrix st(members, std::ssize(observations));
-  Matrix dt(scheme == Scheme::perturbed ? members : 1, st.columns());
+  Matrix dt(scheme == Scheme::enkf ? members : 1, st.columns());
   for (Index i = 0; i < st.columns(); ++i) {
     const ScaledRow s = row_of_s(observations[i]);
     const ScaledRow e = row_of_e(observations[i]);
     for (Index m = 0; m < members; ++m) st(m, i) = s.scale * (s.values[m] - s.mean);
     for (Index m = 0; m < dt.rows(); ++m)
-      dt(m, i) = s.innovation + (scheme == Scheme::perturbed ? e.scale * e.values[m] : 0);
+      dt(m, i) = s.innovation + (scheme == Scheme::enkf ? e.scale * e.values[m] : 0);
   }
   return {std::move(st), std::move(dt)};
 }

@@ -102,7 +102,7 @@ void analyse_strided(const Block& block, Index stride, Workers& workers) {
   for (Index column = 0; column < block.grid().columns(); ++column) {
     if (!block.is_live(column)) continue;
     std::vector<Range>& jobs = bands[block.grid().numbers[column] / nx / stride * stride];
-    if (jobs.empty() || jobs.back().end != column || jobs.back().size() == block.parcel_columns())
+    if (jobs.empty() || jobs.back().end != column || jobs.back().size() == block.buffer_columns())
       jobs.push_back({column, column});
     ++jobs.back().end;
   }
@@ -125,14 +125,14 @@ void analyse_strided(const Block& block, Index stride, Workers& workers) {
       transforms.at(wanted[i]) = transform_at(block, wanted[i], workers[thread]);
     });
     for_each_in_parallel(std::ssize(jobs), threads, [&](Index j, int thread) {
-      Matrix& parcel = workers[thread].parcel;
-      parcel.reshape(block.parcel_size(jobs[j].size()), 1);
-      block.pack(jobs[j], parcel.data());
+      Matrix& buffer = workers[thread].buffer;
+      buffer.reshape(block.buffer_size(jobs[j].size()), 1);
+      block.pack(jobs[j], buffer.data());
       for (Index c = 0; c < jobs[j].size(); ++c) {
-        appliers[thread].apply(block.column(parcel.data(), c), block.members(),
+        appliers[thread].apply(block.column(buffer.data(), c), block.members(),
                                corners_of(block, jobs[j].begin + c, stride), transforms);
       }
-      block.unpack(jobs[j], parcel.data());
+      block.unpack(jobs[j], buffer.data());
     });
   }
 }

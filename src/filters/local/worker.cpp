@@ -12,20 +12,20 @@ void Worker::analyse_singly(const Block& block, const Opener& open) {
   }
 }
 
-void Worker::analyse_in_bundles(const Block& block, const Opener& open) {
-  const Kernels& kernels = bundles_->kernels();
+void Worker::analyse_in_batches(const Block& block, const Opener& open) {
+  const Kernels& kernels = batches_->kernels();
   for (Index first = 0; first < std::ssize(positions_); first += kernels.lanes) {
     const Index columns = std::min(kernels.lanes, std::ssize(positions_) - first);
     if (std::ranges::max(std::span(is_live_).subspan(first, columns)) == 0) continue;
     const LaneWeights& nearby = search.around_all(std::span(positions_).subspan(first, columns),
                                                   block.allowed_types(), kernels);
     if (nearby.size() == 0) continue;
-    const Bundle bundle = block.bundle(open(), first);
-    if (!bundles_->analyse(bundle, nearby, block.lane_limits(), update->is_reached)) continue;
-    block.take_apart(bundle, columns, taken_apart_);
+    const SimdBatch batch = block.batch(open(), first);
+    if (!batches_->analyse(batch, nearby, block.lane_limits(), update->is_reached)) continue;
+    block.take_apart(batch, columns, taken_apart_);
     for (Index c = 0; c < columns; ++c)
       update->analyse(block.column(taken_apart_.data(), c), search.around_lane(c));
-    block.put_together(taken_apart_, columns, bundle);
+    block.put_together(taken_apart_, columns, batch);
   }
 }
 
@@ -39,21 +39,21 @@ void Worker::analyse(const Block& block, Range columns) {
   bool is_packed = false;
   const Opener open = [&] {
     if (!std::exchange(is_packed, true)) {
-      parcel.reshape(block.parcel_size(columns.size()), 1);
-      block.pack(columns, parcel.data());
+      buffer.reshape(block.buffer_size(columns.size()), 1);
+      block.pack(columns, buffer.data());
     }
-    return parcel.data();
+    return buffer.data();
   };
-  block.is_bundled() ? analyse_in_bundles(block, open) : analyse_singly(block, open);
-  if (is_packed) block.unpack(columns, parcel.data());
+  block.is_batched() ? analyse_in_batches(block, open) : analyse_singly(block, open);
+  if (is_packed) block.unpack(columns, buffer.data());
 }
 
-void Worker::analyse_parcel(const Block& block, Index columns, double* values) {
+void Worker::analyse_buffer(const Block& block, Index columns, double* values) {
   positions_.clear();
   for (Index c = 0; c < columns; ++c) positions_.push_back(block.position(values, c));
   is_live_.assign(columns, 1);
   const Opener open = [values] { return values; };
-  block.is_bundled() ? analyse_in_bundles(block, open) : analyse_singly(block, open);
+  block.is_batched() ? analyse_in_batches(block, open) : analyse_singly(block, open);
 }
 
 Worker& Workers::operator[](int thread) {

@@ -1,33 +1,33 @@
 #pragma once
 
 #include "filters/local/block.hpp"
-#include "filters/local/bundle_analysis.hpp"
+#include "filters/local/fast/batch_analysis.hpp"
 
 namespace kalmia {
 
 /// What one thread needs to analyse columns.
 struct Worker {
   Worker(NeighbourSearch finder, std::unique_ptr<ColumnUpdate> filter,
-         std::unique_ptr<BundleAnalysis> in_lanes)
-      : search(std::move(finder)), update(std::move(filter)), bundles_(std::move(in_lanes)) {}
+         std::unique_ptr<BatchAnalysis> in_lanes)
+      : search(std::move(finder)), update(std::move(filter)), batches_(std::move(in_lanes)) {}
 
   /// Columns of this rank's own; those that no observation reaches are not even read.
   void analyse(const Block& block, Range columns);
-  /// A parcel from another rank, in place.
-  void analyse_parcel(const Block& block, Index columns, double* values);
+  /// A buffer from another rank, in place.
+  void analyse_buffer(const Block& block, Index columns, double* values);
 
   NeighbourSearch search;
   std::unique_ptr<ColumnUpdate> update;
-  Matrix parcel;
+  Matrix buffer;
 
  private:
   using Opener = std::function<double*()>;
 
-  /// The columns at positions_. `open` gives their parcel, when one of them needs it.
+  /// The columns at positions_. `open` gives their buffer, when one of them needs it.
   void analyse_singly(const Block& block, const Opener& open);
-  void analyse_in_bundles(const Block& block, const Opener& open);
+  void analyse_in_batches(const Block& block, const Opener& open);
 
-  std::unique_ptr<BundleAnalysis> bundles_;
+  std::unique_ptr<BatchAnalysis> batches_;
   std::vector<Position> positions_;
   std::vector<std::uint8_t> is_live_;
   Matrix taken_apart_;
@@ -41,7 +41,7 @@ class Workers {
 
   int threads() const { return int(made_.size()); }
   Worker& operator[](int thread);
-  /// For each of the pool's observations, whether any of them has used it.
+  /// For each of the halo's observations, whether any of them has used it.
   std::vector<std::uint8_t> reached(Index observations) const;
 
  private:

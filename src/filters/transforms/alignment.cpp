@@ -169,24 +169,24 @@ void Alignment::displace(const Ensemble& before, const Ensemble& after, double l
   const Plane guide_plane(*layout.grid_of(guide).mesh, layout.geometry);
   // Each rank takes one member at a time, through all its levels.
   for (Index first = 0; first < moved.members; first += layout.comm.size()) {
-    const auto sheets_of = [&](const Field& field, Index level) {
-      std::vector<Sheet> sheets;
+    const auto slices_of = [&](const Field& field, Index level) {
+      std::vector<HorizontalSlice> slices;
       for (Index m = first; m < std::min(first + layout.comm.size(), moved.members); ++m)
-        sheets.push_back({layout.row(field, 0, level), m});
-      return sheets;
+        slices.push_back({layout.row(field, 0, level), m});
+      return slices;
     };
-    const Image from = exchanges_.at(guide.grid).gather(before, sheets_of(guide, level_));
-    const Image to = exchanges_.at(guide.grid).gather(after, sheets_of(guide, level_));
+    const Image from = exchanges_.at(guide.grid).gather(before, slices_of(guide, level_));
+    const Image to = exchanges_.at(guide.grid).gather(after, slices_of(guide, level_));
     const Flow flow = from.empty() ? Flow() : optical_flow(guide_plane, from, to, length);
     for (const Field& field : layout.fields) {
       const GridShare& grid = layout.grid_of(field);
       if (field.role != Role::analysed || !grid.mesh) continue;
       const Plane plane(*grid.mesh, layout.geometry);
       for (Index level = 0; level < grid.levels; ++level) {
-        const std::vector<Sheet> sheets = sheets_of(field, level);
-        Image image = exchanges_.at(field.grid).gather(moved, sheets);
+        const std::vector<HorizontalSlice> slices = slices_of(field, level);
+        Image image = exchanges_.at(field.grid).gather(moved, slices);
         if (!image.empty()) image = warped(plane, image, guide_plane, flow);
-        exchanges_.at(field.grid).scatter(image, sheets, moved);
+        exchanges_.at(field.grid).scatter(image, slices, moved);
       }
     }
   }

@@ -2,7 +2,7 @@
 
 #include <map>
 
-#include "filters/transforms/sheets.hpp"
+#include "filters/transforms/horizontal_slices.hpp"
 
 namespace kalmia {
 
@@ -24,7 +24,7 @@ class Alignment {
  private:
   Index field_;
   Index level_;
-  std::map<Index, SheetExchange> exchanges_;  // by grid
+  std::map<Index, SliceExchange> exchanges_;  // by grid
 };
 
 }  // namespace kalmia

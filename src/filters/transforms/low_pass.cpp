@@ -40,15 +40,15 @@ LowPass::LowPass(const Layout& layout, double length) {
 void LowPass::apply(Ensemble& ensemble) const {
   const Layout& layout = *ensemble.layout;
   for (const auto& [grid, tools] : grids_) {
-    std::vector<Sheet> sheets;
+    std::vector<HorizontalSlice> slices;
     for (const Field& field : layout.fields) {
       if (field.grid != grid || field.role != Role::analysed) continue;
       for (Index level = 0; level < layout.grids[grid].levels; ++level) {
         for (Index m = 0; m < ensemble.members; ++m)
-          sheets.push_back({layout.row(field, 0, level), m});
+          slices.push_back({layout.row(field, 0, level), m});
       }
     }
-    for (std::span<const Sheet> rest = sheets; !rest.empty();) {
+    for (std::span<const HorizontalSlice> rest = slices; !rest.empty();) {
       const auto round = rest.first(std::min<std::size_t>(layout.comm.size(), rest.size()));
       std::vector<double> whole = tools.exchange.gather(ensemble, round);
       smooth(tools.lattice, whole);

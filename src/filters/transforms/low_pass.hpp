@@ -3,7 +3,7 @@
 #include <map>
 
 #include "filters/lattice.hpp"
-#include "filters/transforms/sheets.hpp"
+#include "filters/transforms/horizontal_slices.hpp"
 
 namespace kalmia {
 
@@ -18,7 +18,7 @@ class LowPass {
 
  private:
   struct OnGrid {
-    SheetExchange exchange;
+    SliceExchange exchange;
     Lattice lattice;
   };
   std::map<Index, OnGrid> grids_;

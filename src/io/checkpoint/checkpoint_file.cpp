@@ -24,25 +24,25 @@ constexpr int text_variable = 0, numbers_variable = 1, first_matrix = 2;
 
 std::string matrix_name(Index place) { return fmt::format("ensemble_{}", place); }
 
-/// The catalogue as two arrays. Each word of the text is its length, a colon, and its bytes.
+/// The metadata as two arrays. Each word of the text is its length, a colon, and its bytes.
 struct FlatCatalogue {
   std::string text;
   std::vector<double> numbers;
 };
 
-FlatCatalogue flatten(const Catalogue& catalogue) {
+FlatCatalogue flatten(const CheckpointMetadata& metadata) {
   FlatCatalogue flat;
   const auto add = [&](const std::string& word) {
     flat.text += fmt::format("{}:{}", word.size(), word);
   };
-  add(std::to_string(catalogue.texts.size()));
-  for (const auto& [name, words] : catalogue.texts) {
+  add(std::to_string(metadata.texts.size()));
+  for (const auto& [name, words] : metadata.texts) {
     add(name);
     add(std::to_string(words.size()));
     for (const std::string& word : words) add(word);
   }
-  add(std::to_string(catalogue.numbers.size()));
-  for (const auto& [name, values] : catalogue.numbers) {
+  add(std::to_string(metadata.numbers.size()));
+  for (const auto& [name, values] : metadata.numbers) {
     add(name);
     add(std::to_string(values.size()));
     flat.numbers.insert(flat.numbers.end(), values.begin(), values.end());
@@ -51,7 +51,7 @@ FlatCatalogue flatten(const Catalogue& catalogue) {
   return flat;
 }
 
-Catalogue unflatten(const FlatCatalogue& flat) {
+CheckpointMetadata unflatten(const FlatCatalogue& flat) {
   const auto count_in = [](std::string_view digits, std::size_t most) {
     std::size_t count = 0;
     const auto result = std::from_chars(digits.data(), digits.data() + digits.size(), count);
@@ -68,19 +68,19 @@ Catalogue unflatten(const FlatCatalogue& flat) {
   };
   const auto count = [&] { return count_in(word(), flat.text.size()); };
 
-  Catalogue catalogue;
+  CheckpointMetadata metadata;
   for (std::size_t lists = count(); lists > 0; --lists) {
-    std::vector<std::string>& words = catalogue.texts[word()];
+    std::vector<std::string>& words = metadata.texts[word()];
     for (std::size_t left = count(); left > 0; --left) words.push_back(word());
   }
   std::span<const double> numbers = flat.numbers;
   for (std::size_t lists = count(); lists > 0; --lists) {
-    std::vector<double>& values = catalogue.numbers[word()];
+    std::vector<double>& values = metadata.numbers[word()];
     const auto taken = numbers.first(count_in(word(), numbers.size()));
     values.assign(taken.begin(), taken.end());
     numbers = numbers.subspan(taken.size());
   }
-  return catalogue;
+  return metadata;
 }
 
 /// Of the first bytes of a file, as big-endian words, the last filled up with zeros.
@@ -238,10 +238,10 @@ class Writer {
 }  // namespace
 
 std::vector<Range> write_checkpoint(const fs::path& path, const Communicator& writers,
-                                    FileOrder& order, const Catalogue& catalogue,
+                                    FileOrder& order, const CheckpointMetadata& metadata,
                                     const std::vector<const Matrix*>& matrices) {
   const Communicator& world = order.comm();
-  FlatCatalogue flat = world.is_root() ? flatten(catalogue) : FlatCatalogue{};
+  FlatCatalogue flat = world.is_root() ? flatten(metadata) : FlatCatalogue{};
   world.broadcast(flat.text);  // every group's file gets the same header
   flat.numbers.resize(world.max(std::ssize(flat.numbers)));
   std::optional<Writer> writer;
@@ -297,7 +297,7 @@ CheckpointReader::CheckpointReader(const Communicator& comm, const fs::path& pat
   get_list("catalogue", flat.text);
   get_list("numbers", flat.numbers);
   get_list("seal", seal_);
-  catalogue_ = unflatten(flat);
+  metadata_ = unflatten(flat);
 }
 
 /// A variable's number and its size in bytes.

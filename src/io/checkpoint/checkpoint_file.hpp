@@ -13,7 +13,7 @@ namespace kalmia {
 inline constexpr int checkpoint_version = 1;
 
 /// What a checkpoint holds beside its matrices. Rank 0's is written, and all ranks get it back.
-struct Catalogue {
+struct CheckpointMetadata {
   std::map<std::string, std::vector<std::string>> texts;
   std::map<std::string, std::vector<double>> numbers;
 };
@@ -22,7 +22,7 @@ struct Catalogue {
 /// communicator. `writers` are the ranks that share this file. If that is not all of them, each
 /// group's file has holes, and the returned byte ranges of all ranks together make the checkpoint.
 std::vector<Range> write_checkpoint(const std::filesystem::path& path, const Communicator& writers,
-                                    FileOrder& order, const Catalogue& catalogue,
+                                    FileOrder& order, const CheckpointMetadata& metadata,
                                     const std::vector<const Matrix*>& matrices);
 
 /// Damage is an Error of kind `failure`; a format that is too new, of kind `bad_input`. Collective.
@@ -30,7 +30,7 @@ class CheckpointReader {
  public:
   CheckpointReader(const Communicator& comm, const std::filesystem::path& path);
 
-  const Catalogue& catalogue() const { return catalogue_; }
+  const CheckpointMetadata& metadata() const { return metadata_; }
   /// Fills a matrix that has the shape of the one that was written in that place.
   void read(Index place, FileOrder& order, Matrix& values);
 
@@ -39,7 +39,7 @@ class CheckpointReader {
 
   Communicator comm_;
   std::optional<ParallelFile> file_;
-  Catalogue catalogue_;
+  CheckpointMetadata metadata_;
   std::vector<Index> seal_;
 };
 

@@ -1,6 +1,6 @@
 #include "io/checkpoint/file_order.hpp"
 
-#include "parallel/route.hpp"
+#include "parallel/exchange_plan.hpp"
 
 namespace kalmia {
 namespace {
@@ -51,7 +51,7 @@ FileOrder::FileOrder(const Layout& layout)
   of_block_ = of_share_;
   for (std::size_t i = 0; i < stretches.size(); ++i)
     note(of_share_, owners[i], stretches[i].first_in_share, stretches[i].global.size());
-  for (const Stretch& stretch : Route(comm_, owners).send(stretches))
+  for (const Stretch& stretch : ExchangePlan(comm_, owners).send(stretches))
     note(of_block_, stretch.holder, stretch.global.begin - block.begin, stretch.global.size());
   comm_.agree([&] {
     block_.reshape(block.size(), 1);

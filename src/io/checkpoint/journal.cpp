@@ -93,16 +93,16 @@ void Journal::forget_before(Index cycle) {
     comm_.on_root([&] { RawFile(path_, RawFile::Mode::write).release({0, unused * entry_bytes}); });
 }
 
-void Journal::note_in(Catalogue& catalogue) const {
-  std::vector<double>& numbers = catalogue.numbers["journal/parts"];
+void Journal::note_in(CheckpointMetadata& metadata) const {
+  std::vector<double>& numbers = metadata.numbers["journal/parts"];
   for (const auto& [entries, last_cycle, checksum] : parts_) {
     numbers.insert(numbers.end(), {double(entries.begin), double(entries.end), double(last_cycle),
                                    double(checksum >> 32), double(std::uint32_t(checksum))});
   }
 }
 
-std::vector<Journal::Entry> Journal::reopen(const Catalogue& catalogue) {
-  const std::vector<double>& numbers = catalogue.numbers.at("journal/parts");
+std::vector<Journal::Entry> Journal::reopen(const CheckpointMetadata& metadata) {
+  const std::vector<double>& numbers = metadata.numbers.at("journal/parts");
   std::vector<Part> parts;
   for (std::size_t i = 0; i + 5 <= numbers.size(); i += 5) {
     parts.push_back({{Index(numbers[i]), Index(numbers[i + 1])},

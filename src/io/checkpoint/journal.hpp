@@ -21,10 +21,10 @@ class Journal {
   void append(const std::vector<Entry>& entries, Index last_cycle);
   /// Gives up the parts that end before a cycle, and frees their room.
   void forget_before(Index cycle);
-  void note_in(Catalogue& catalogue) const;
+  void note_in(CheckpointMetadata& metadata) const;
   /// Goes on from a checkpoint, and returns a share of its entries by ascending cycle. If they are
   /// damaged it throws, and goes on without them.
-  std::vector<Entry> reopen(const Catalogue& catalogue);
+  std::vector<Entry> reopen(const CheckpointMetadata& metadata);
 
  private:
   struct Part {

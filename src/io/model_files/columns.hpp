@@ -2,7 +2,7 @@
 // The horizontal positions of a field, from its files to a mesh.
 
 #include "grid/mesh.hpp"
-#include "io/model_files/survey.hpp"
+#include "io/model_files/grid_detector.hpp"
 
 namespace kalmia::model_files {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "io/model_files/survey.hpp"
+#include "io/model_files/grid_detector.hpp"
 #include "parallel/ensemble.hpp"
 
 namespace kalmia::model_files {

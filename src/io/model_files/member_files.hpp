@@ -5,8 +5,8 @@
 #include <string>
 #include <vector>
 
+#include "config/settings.hpp"
 #include "core/log.hpp"
-#include "core/settings.hpp"
 #include "io/model_files/model_file.hpp"
 #include "parallel/communicator.hpp"
 

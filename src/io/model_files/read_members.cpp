@@ -4,7 +4,7 @@
 #include "io/model_files/conventions.hpp"
 #include "io/model_files/transfer.hpp"
 #include "parallel/environment.hpp"
-#include "parallel/route.hpp"
+#include "parallel/exchange_plan.hpp"
 
 namespace kalmia {
 
@@ -63,7 +63,7 @@ class FieldReader {
     readers.reserve(grid.numbers.size());
     for (const Index number : grid.numbers)
       readers.push_back(int(owner_of(grid.global_columns(), layout.comm.size(), number)));
-    route_ = Route(layout.comm, readers);
+    route_ = ExchangePlan(layout.comm, readers);
     asked_ = route_.send(grid.numbers);
   }
 
@@ -129,7 +129,7 @@ class FieldReader {
   const Field& field_;
   StoredField stored_;
   Range share_;
-  Route route_;
+  ExchangePlan route_;
   std::vector<Index> asked_;
 };
 

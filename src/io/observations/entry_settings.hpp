@@ -1,7 +1,7 @@
 #pragma once
 // What a file's [[observations]] entry does to its records, once they are read.
 
-#include "core/settings.hpp"
+#include "config/settings.hpp"
 #include "io/observations/file_part.hpp"
 
 namespace kalmia::obs_io {

@@ -1,6 +1,6 @@
 #include "io/observations/linked_order.hpp"
 
-#include "parallel/route.hpp"
+#include "parallel/exchange_plan.hpp"
 
 namespace kalmia::obs_io {
 namespace {
@@ -33,7 +33,7 @@ bool jump(const Communicator& comm, Index first, std::vector<Index>& links,
       owners[i] = links[i] < 0 ? -1 : int(std::ranges::upper_bound(ends, links[i]) - ends.begin());
       visits[i] = {links[i], places[i] < 0 ? -1 : places[i] + span};
     }
-    const Route route(comm, owners);
+    const ExchangePlan route(comm, owners);
     std::vector<Index> onward;
     onward.reserve(route.arrivals());
     for (const Visit& visit : route.send(visits)) {

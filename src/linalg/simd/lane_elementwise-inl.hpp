@@ -15,7 +15,7 @@ inline void pack(const ScaledRow* rows, const Index* taken, const double* roots,
       mean[r] = splat(rows[taken[r]].mean);
       scale[r] = splat(rows[taken[r]].scale * roots[r]);
     }
-    // The last lane is the likeliest to take a row that the previous bundle did not.
+    // The last lane is the likeliest to take a row that the previous batch did not.
     const double* const coming = rows[taken[std::min<Index>(4, count - i) * lanes - 1]].values;
     for (Index j = 0; j < n; j += lanes) {
       __builtin_prefetch(coming + j);

@@ -1,0 +1,135 @@
+#include "diagnostics/field_maps.hpp"
+
+#include <cctype>
+#include <cmath>
+#include <set>
+
+namespace kalmia {
+namespace {
+
+constexpr std::size_t most_fields = 16;
+constexpr Index map_columns = 20000;
+constexpr Index track_columns = 200;
+constexpr Index track_cycles = 200;
+constexpr std::array tracked{FieldSample::increment, FieldSample::spread};
+
+std::string track_name(Index field) { return fmt::format("track:{}", field); }
+
+bool is_line(const GridShare& grid) {
+  return grid.mesh && grid.mesh->columns() > 1 && std::ranges::min(grid.mesh->shape()) == 1 &&
+         (grid.mesh->is_structured() || !grid.mesh->has_axes()[1]);
+}
+
+/// A field's name as CF allows it. Without underscores, no two stems can lead to the same name.
+std::string stem_for(const std::string& name, std::set<std::string>& taken) {
+  std::string stem;
+  for (const unsigned char c : name.substr(0, 100)) {
+    if (c < 128 && std::isalnum(c) != 0) stem += char(c);
+  }
+  if (stem.empty() || std::isdigit(stem[0]) != 0) stem.insert(0, "field");
+  std::string distinct = stem;
+  for (Index n = 2; !taken.insert(distinct).second; ++n) distinct = stem + std::to_string(n);
+  return distinct;
+}
+
+}  // namespace
+
+FieldMaps::FieldMaps(Run& run, bool takes_all) : run_(run), takes_all_(takes_all) {
+  const Layout& layout = run.layout();
+  for (Index f = 0; f < std::ssize(layout.fields); ++f) {
+    const GridShare& grid = layout.grid_of(layout.fields[f]);
+    if (layout.fields[f].role != Role::analysed || grid.levels == 0) continue;
+    if (!takes_all && levels_.size() == most_fields) break;
+    const Index level = std::min(run.settings.integer("diagnostics.level"), grid.levels - 1);
+    levels_[f] = {level, level + 1};
+    if (run.model && is_line(grid)) lines_.try_emplace(f, run, f, levels_[f], track_columns);
+    if (grid.global_columns() == 1) levels_[f] = {0, std::min(grid.levels, map_columns)};
+    if (takes_all) levels_[f] = {0, grid.levels};
+  }
+}
+
+void FieldMaps::choose_maps() {
+  const Index columns = takes_all_ ? std::numeric_limits<Index>::max() : map_columns;
+  for (const auto& [field, levels] : levels_)
+    maps_.try_emplace(field, run_, field, levels, columns);
+}
+
+void FieldMaps::before_analysis() {
+  if (cycles_left() == 0) {
+    run_.world.agree([&] {
+      choose_maps();
+      for (const auto& [field, map] : maps_) run_.local_counts.emplace_back(map.rows_of_levels());
+    });
+    for (auto& [field, map] : maps_) map.take_prior();
+  }
+  if (cycles_left() >= track_cycles) return;
+  for (auto& [field, line] : lines_) line.take_prior();
+}
+
+void FieldMaps::after_analysis() {
+  for (auto& [field, map] : maps_) map.take_posterior();
+  run_.local_counts.clear();
+  if (cycles_left() >= track_cycles) return;
+  for (auto& [field, line] : lines_) {
+    line.take_posterior();
+    record_track(field, line);
+  }
+}
+
+/// A row is the time, then each tracked quantity along the line.
+void FieldMaps::record_track(Index field, const FieldSample& line) {
+  std::vector<double> row(1 + tracked.size() * line.columns(), -infinity);
+  row[0] = run_.window.end;
+  for (Index q = 0; q < std::ssize(tracked); ++q) {
+    for (Index i = 0; i < std::ssize(line.points()); ++i) {
+      const double value = line.values()(tracked[q], i);
+      if (!std::isnan(value)) row[1 + q * line.columns() + line.points()[i]] = value;
+    }
+  }
+  run_.world.reduce(row, MPI_MAX);
+  std::ranges::replace(row, -infinity, absent);
+  std::vector<double>& track = run_.store.numbers[track_name(field)];
+  // A run that was resumed to go on for longer may have skipped cycles since the last row.
+  if (!track.empty() && track[track.size() - row.size()] != run_.window.start) track.clear();
+  if (track.size() == track_cycles * row.size())
+    track.erase(track.begin(), track.begin() + std::ssize(row));
+  track.insert(track.end(), row.begin(), row.end());
+}
+
+void FieldMaps::add_track(Index field, const std::string& stem,
+                          std::vector<Diagnostic>& diagnostics) {
+  const FieldSample& line = lines_.at(field);
+  const std::vector<double>& track = run_.store.numbers[track_name(field)];
+  const Index width = 1 + std::ssize(tracked) * line.columns();
+  const Diagnostic::Axis axis{stem + "_time", std::ssize(track) / width};
+  Diagnostic times{axis.name, {axis}, {{"long_name", "model time"}}};
+  for (Index row = 0; row < axis.length; ++row) times.values.push_back(track[row * width]);
+  diagnostics.push_back(std::move(times));
+  line.add_positions(stem, diagnostics);
+  for (Index q = 0; q < std::ssize(tracked); ++q) {
+    Diagnostic plot = line.describe(stem, tracked[q], {axis});
+    for (Index row = 0; row < axis.length; ++row) {
+      std::copy_n(&track[row * width + 1 + q * line.columns()], line.columns(),
+                  std::back_inserter(plot.values));
+    }
+    if (!std::ranges::all_of(plot.values, [](double value) { return std::isnan(value); }))
+      diagnostics.push_back(std::move(plot));
+  }
+}
+
+void FieldMaps::add_to(std::vector<Diagnostic>& diagnostics) {
+  if (maps_.empty()) {  // there was no analysis
+    run_.world.agree([&] { choose_maps(); });
+    for (auto& [field, map] : maps_) map.take_posterior();
+  }
+  // The first words of the file's other names.
+  std::set<std::string> taken{"forecast",   "analysis", "prior", "posterior",
+                              "innovation", "residual", "type",  "desroziers"};
+  for (const auto& [field, map] : maps_) {
+    const std::string stem = stem_for(run_.layout().fields[field].name, taken);
+    map.add_maps(stem, diagnostics);
+    if (lines_.contains(field)) add_track(field, stem + "_track", diagnostics);
+  }
+}
+
+}  // namespace kalmia

@@ -1,0 +1,181 @@
+#include "diagnostics/field_sample.hpp"
+
+#include <cmath>
+#include <numeric>
+
+#include "core/threads.hpp"
+#include "linalg/moments.hpp"
+
+namespace kalmia {
+namespace {
+
+struct Description {
+  const char* name;
+  const char* meaning;
+};
+
+constexpr std::array<Description, FieldSample::quantities> descriptions{{
+    {"mean", "analysis mean"},
+    {"spread", "analysis spread"},
+    {"increment", "increment of the mean"},
+    {"prior_spread", "forecast spread"},
+    {"error", "analysis mean less the truth"},
+    {"observation_count", "observations used locally"},
+}};
+
+}  // namespace
+
+FieldSample::FieldSample(Run& run, Index field_number, Range levels, Index most_columns)
+    : run_(run), field_(field_number), levels_(levels) {
+  if (grid().mesh) shape_ = mesh_shape_ = grid().mesh->shape();
+  while (columns() > most_columns) {
+    const std::size_t longer = shape_[1] > shape_[0] ? 1 : 0;
+    shape_[longer] = divide_up(mesh_shape_[longer], ++strides_[longer]);
+  }
+  std::vector<std::pair<Index, Index>> kept;  // a local column, and its number in the sample
+  for (Index column = 0; column < grid().columns(); ++column) {
+    const Index i = grid().numbers[column] % mesh_shape_[0];
+    const Index j = grid().numbers[column] / mesh_shape_[0];
+    if (i % strides_[0] == 0 && j % strides_[1] == 0)
+      kept.emplace_back(column, i / strides_[0] + shape_[0] * (j / strides_[1]));
+  }
+  for (Index level = levels.begin; level < levels.end; ++level) {
+    for (const auto& [column, number] : kept) {
+      const Index row = run.layout().row(field(), column, level);
+      if (run.layout().is_missing[row] != 0) continue;
+      rows_.push_back(row);
+      points_.push_back(number + columns() * (level - levels.begin));
+    }
+  }
+  values_ = Matrix(quantities, std::ssize(rows_));
+  std::ranges::fill(values_.values(), absent);
+}
+
+void FieldSample::measure(Quantity mean_row, Quantity spread_row) {
+  constexpr Index piece_rows = 256;
+  const Ensemble& ensemble = run_.ensemble;
+  const std::vector<Range> pieces = in_pieces({{0, std::ssize(rows_)}}, piece_rows);
+  for_each_in_parallel(std::ssize(pieces), run_.threads, [&](Index number, int /*thread*/) {
+    const auto [first, end] = pieces[number];
+    // Rows that do not follow each other are gathered first.
+    const bool has_gaps = rows_[end - 1] - rows_[first] != end - 1 - first;
+    Matrix gathered(has_gaps ? end - first : 0, ensemble.members);
+    for (Index m = 0; has_gaps && m < ensemble.members; ++m) {
+      for (Index i = first; i < end; ++i) gathered(i - first, m) = ensemble.values(rows_[i], m);
+    }
+    const Matrix& source = has_gaps ? gathered : ensemble.values;
+    const Range rows = has_gaps ? Range{0, end - first} : Range{rows_[first], rows_[end - 1] + 1};
+    std::array<double, piece_rows> means{};
+    std::array<double, piece_rows> variances{};
+    row_means(source, rows, ensemble.members, means.data());
+    row_variances(source, rows, ensemble.members, means.data(), variances.data());
+    for (Index i = first; i < end; ++i) {
+      values_(mean_row, i) = means[i - first];
+      if (ensemble.members > 1) values_(spread_row, i) = std::sqrt(variances[i - first]);
+      if (run_.variances.size() > 0)
+        values_(spread_row, i) = std::sqrt(run_.variances(rows_[i], 0));
+    }
+  });
+}
+
+void FieldSample::take_prior() { measure(increment, prior_spread); }
+
+Range FieldSample::rows_of_levels() const {
+  return {run_.layout().row(field(), 0, levels_.begin), run_.layout().row(field(), 0, levels_.end)};
+}
+
+void FieldSample::take_posterior() {
+  const Ensemble& ensemble = run_.ensemble;
+  measure(mean, spread);
+  const Index first_row = rows_of_levels().begin;
+  const double* const counts = find_count(run_.local_counts, first_row);
+  for (Index i = 0; i < std::ssize(rows_); ++i) {
+    values_(increment, i) = values_(mean, i) - values_(increment, i);
+    if (ensemble.has_truth)
+      values_(error, i) = values_(mean, i) - ensemble.values(rows_[i], ensemble.members);
+    if (counts != nullptr) values_(observation_count, i) = counts[rows_[i] - first_row];
+  }
+}
+
+std::vector<Diagnostic::Axis> FieldSample::horizontal_axes(const std::string& stem) const {
+  if (shape_[1] > 1) return {{stem + "_j", shape_[1]}, {stem + "_i", shape_[0]}};
+  const bool is_scattered = grid().mesh && !grid().mesh->is_structured();
+  return {{stem + (is_scattered ? "_node" : "_i"), shape_[0]}};
+}
+
+std::vector<Range> FieldSample::horizontal_slab() const {
+  const Communicator& comm = run_.world;
+  std::vector<Range> slab{share_of(columns() / columns_per_slice(), comm.size(), comm.rank())};
+  if (shape_[1] > 1) slab.push_back({0, shape_[0]});
+  return slab;
+}
+
+Diagnostic FieldSample::describe(const std::string& stem, Quantity quantity,
+                                 std::vector<Diagnostic::Axis> axes) const {
+  std::ranges::copy(horizontal_axes(stem), std::back_inserter(axes));
+  const auto [name, meaning] = descriptions[quantity];
+  return {stem + "_" + name,
+          std::move(axes),
+          {{"long_name", fmt::format("{} of {}", meaning, field().name)},
+           {"units", quantity == observation_count ? "1" : field().units},
+           {"field", field().name},
+           {"quantity", name},
+           {"coordinates", fmt::format("{0}_x {0}_y", stem)}}};
+}
+
+void FieldSample::add_positions(const std::string& stem,
+                                std::vector<Diagnostic>& diagnostics) const {
+  const std::vector<Range> slab = horizontal_slab();
+  Diagnostic x{stem + "_x", horizontal_axes(stem), {{"long_name", "x"}}, {}, slab};
+  Diagnostic y{stem + "_y", horizontal_axes(stem), {{"long_name", "y"}}, {}, slab};
+  if (run_.layout().geometry.is_sphere) {
+    x.attributes["standard_name"] = x.attributes["long_name"] = "longitude";
+    y.attributes["standard_name"] = y.attributes["long_name"] = "latitude";
+    x.attributes["units"] = "degrees_east";
+    y.attributes["units"] = "degrees_north";
+  }
+  for (Index n = slab[0].begin * columns_per_slice(); n < slab[0].end * columns_per_slice(); ++n) {
+    const Index number = n % shape_[0] * strides_[0] + n / shape_[0] * strides_[1] * mesh_shape_[0];
+    const Position position =
+        grid().mesh ? grid().mesh->position(number) : Position{absent, absent};
+    x.values.push_back(position.x);
+    y.values.push_back(position.y);
+  }
+  diagnostics.push_back(std::move(x));
+  diagnostics.push_back(std::move(y));
+}
+
+void FieldSample::add_maps(const std::string& stem, std::vector<Diagnostic>& diagnostics) const {
+  const Communicator& comm = run_.world;
+  const Index slice = columns_per_slice();
+  std::vector<int> writers(points_.size());
+  for (std::size_t i = 0; i < writers.size(); ++i)
+    writers[i] = int(owner_of(columns() / slice, comm.size(), points_[i] % columns() / slice));
+  const ExchangePlan route(comm, writers);
+  const std::vector<Index> points = route.send(points_);
+  const Matrix values = route.send(values_);
+
+  const Diagnostic::Axis level_axis{stem + "_level", levels_.size()};
+  Diagnostic levels{level_axis.name, {level_axis}, {{"long_name", "number of the level, from 0"}}};
+  levels.values.resize(levels_.size());
+  std::iota(levels.values.begin(), levels.values.end(), double(levels_.begin));
+  diagnostics.push_back(std::move(levels));
+  add_positions(stem, diagnostics);
+
+  std::vector<Range> slab = horizontal_slab();
+  const Range mine{slab[0].begin * slice, slab[0].end * slice};
+  slab.insert(slab.begin(), {0, levels_.size()});
+  for (Index quantity = 0; quantity < quantities; ++quantity) {
+    Diagnostic map = describe(stem, Quantity(quantity), {level_axis});
+    map.slab = slab;
+    map.values.assign(levels_.size() * mine.size(), absent);
+    for (Index i = 0; i < std::ssize(points); ++i) {
+      map.values[points[i] / columns() * mine.size() + points[i] % columns() - mine.begin] =
+          values(quantity, i);
+    }
+    if (comm.any(!std::ranges::all_of(map.values, [](double value) { return std::isnan(value); })))
+      diagnostics.push_back(std::move(map));
+  }
+}
+
+}  // namespace kalmia

@@ -1,0 +1,62 @@
+#pragma once
+
+#include "coupling/run.hpp"
+#include "io/diagnostics_file.hpp"
+
+namespace kalmia {
+
+/// A lattice of one field's points, and what one analysis did there. The points are every so many
+/// columns along each axis of the mesh, on some levels; they count along x, then y, then levels.
+class FieldSample {
+ public:
+  /// In the order of the rows of values().
+  enum Quantity : std::uint8_t {
+    mean,
+    spread,
+    increment,
+    prior_spread,
+    error,
+    observation_count,
+    quantities
+  };
+
+  FieldSample(Run& run, Index field, Range levels, Index most_columns);
+
+  /// Those whose local counts take_posterior() can use.
+  Range rows_of_levels() const;
+  void take_prior();
+  void take_posterior();
+
+  /// A column for each of this rank's points, and the number of that point.
+  const Matrix& values() const { return values_; }
+  const std::vector<Index>& points() const { return points_; }
+  Index columns() const { return shape_[0] * shape_[1]; }
+
+  /// The variables that hold the whole sample, with names that begin with `stem`. Collective.
+  void add_maps(const std::string& stem, std::vector<Diagnostic>& diagnostics) const;
+  /// A variable along the sample's columns, after the given axes; and the columns' coordinates.
+  Diagnostic describe(const std::string& stem, Quantity quantity,
+                      std::vector<Diagnostic::Axis> axes) const;
+  void add_positions(const std::string& stem, std::vector<Diagnostic>& diagnostics) const;
+
+ private:
+  const Field& field() const { return run_.layout().fields[field_]; }
+  const GridShare& grid() const { return run_.layout().grid_of(field()); }
+  std::vector<Diagnostic::Axis> horizontal_axes(const std::string& stem) const;
+  /// This rank's share of the slowest horizontal axis, then the whole of the other, if any.
+  std::vector<Range> horizontal_slab() const;
+  Index columns_per_slice() const { return shape_[1] > 1 ? shape_[0] : 1; }
+  void measure(Quantity mean_row, Quantity spread_row);
+
+  Run& run_;
+  Index field_;
+  Range levels_;
+  std::array<Index, 2> mesh_shape_{1, 1};
+  std::array<Index, 2> strides_{1, 1};
+  std::array<Index, 2> shape_{1, 1};
+  std::vector<Index> rows_;
+  std::vector<Index> points_;
+  Matrix values_;
+};
+
+}  // namespace kalmia

@@ -1,0 +1,180 @@
+#include "filters/serial/serial_sweep.hpp"
+
+#include "filters/local/column_update.hpp"
+#include "linalg/moments.hpp"
+
+namespace kalmia {
+namespace {
+
+/// An observation of this rank's whose turn has not come.
+struct Waiting {
+  Index entry;
+  struct Link {
+    Index entry;
+    double weight;
+  };
+  std::vector<Link> earlier;  // those that have yet to act on it, the first last
+};
+
+class Sweep {
+ public:
+  Sweep(const Layout& layout, const HaloObservations& halo, const ObservationSet& observations,
+        Index members, const Localization& localization, const ScalarUpdate& update,
+        const AnalysisStep& step)
+      : results(2 * members, std::ssize(halo.entries())),
+        halo_(halo),
+        observations_(observations),
+        members_(members),
+        localization_(localization),
+        update_(update),
+        step_(step),
+        search_(halo, layout.geometry, localization.horizontal),
+        geometry_(layout.geometry),
+        is_done_(halo.entries().size()),
+        predicted_(members),
+        readers_(observations.size()) {
+    for (const ObservationType& target : observations.types) {
+      std::vector<std::uint8_t>& allowed = allowed_.emplace_back();
+      for (const ObservationType& source : observations.types)
+        allowed.push_back(localization.may_change(source.name, target.field) ? 1 : 0);
+    }
+    for (int rank = 0; rank < layout.comm.size(); ++rank) {
+      for (const Index record : halo.sent()[rank]) readers_[record].push_back(rank);
+    }
+  }
+
+  void begin() {
+    for (Index entry = 0; entry < results.columns(); ++entry) {
+      const HaloObservation& observation = halo_.entries()[entry];
+      if (observation.origin >= observations_.size()) continue;
+      for (Index m = 0; m < members_; ++m)
+        results(m, entry) = observation.predicted[m] - observation.mean;
+      Waiting waiting{entry, find_earlier(observation)};
+      if (!advance(waiting)) waiting_.push_back(std::move(waiting));
+    }
+  }
+
+  void go_on() {
+    std::erase_if(waiting_, [&](Waiting& waiting) { return advance(waiting); });
+  }
+  bool is_waiting() const { return !waiting_.empty(); }
+
+  /// Sends the newly finished results to the ranks that have those observations in their halos.
+  void exchange(const Communicator& comm) {
+    std::vector<std::vector<Index>> lists(comm.size());
+    Matrix outgoing(results.rows() + 1, std::ssize(finished_));
+    for (Index i = 0; i < outgoing.columns(); ++i) {
+      const HaloObservation& observation = halo_.entries()[finished_[i]];
+      std::ranges::copy(results.column(finished_[i]), &outgoing(0, i));
+      outgoing(results.rows(), i) = double(halo_.record(observation).number);
+      for (const int rank : readers_[observation.origin]) lists[rank].push_back(i);
+    }
+    finished_.clear();
+    const Matrix arrived = ExchangePlan(comm, lists).send(outgoing);
+    for (Index i = 0; i < arrived.columns(); ++i) {
+      const auto number_of = [&](const HaloObservation& observation) {
+        return double(halo_.record(observation).number);
+      };
+      const Index entry =
+          std::ranges::lower_bound(halo_.entries(), arrived(results.rows(), i), {}, number_of) -
+          halo_.entries().begin();
+      std::copy_n(arrived.column(i).data(), results.rows(), &results(0, entry));
+      is_done_[entry] = 1;
+    }
+  }
+
+  Matrix results;  // until an observation is done, its predictions less their first mean
+
+ private:
+  std::vector<Waiting::Link> find_earlier(const HaloObservation& observation) {
+    const Record& record = halo_.record(observation);
+    const Position position = position_of(record);
+    std::span<const Weighted> nearby = search_.around({&position, 1}, allowed_[record.type]);
+    nearby = {nearby.begin(),
+              std::ranges::lower_bound(nearby, &observation, {}, &Weighted::observation)};
+    vertical_.resize(nearby.size() + widest_vector);
+    const double height = geometry_.vertical(record.z);
+    for (std::size_t i = 0; i < nearby.size(); ++i)
+      vertical_[i] = vertical_fraction(*nearby[i].observation, height);
+    localization_.vertical.apply(vertical_.data(), std::ssize(nearby));
+    std::vector<Waiting::Link> earlier;
+    earlier.reserve(nearby.size());
+    for (Index i = std::ssize(nearby) - 1; i >= 0; --i) {
+      if (vertical_[i] > 0)
+        earlier.push_back({nearby[i].observation - halo_.entries().data(),
+                           square(nearby[i].root) * vertical_[i]});
+    }
+    return earlier;
+  }
+
+  /// Returns whether the observation is done.
+  bool advance(Waiting& waiting) {
+    static const Kernels& kernels = best_kernels();
+    for (; !waiting.earlier.empty(); waiting.earlier.pop_back()) {
+      const auto [source, weight] = waiting.earlier.back();
+      if (is_done_[source] == 0) return false;
+      kernels.regress_one({&results(0, source), &results(members_, source), &weight}, members_,
+                          &results(0, waiting.entry));
+    }
+    finish(waiting.entry);
+    return true;
+  }
+
+  void finish(Index entry) {
+    const HaloObservation& observation = halo_.entries()[entry];
+    const Record& record = halo_.record(observation);
+    const std::span<double> anomalies = results.column(entry).first(members_);
+    const std::span<double> increments = results.column(entry).last(members_);
+    const double offset = mean_of(anomalies);
+    const double variance = variance_of(anomalies, offset);
+    const bool has_spread = variance > 1e-290;
+    for (Index m = 0; m < members_; ++m) predicted_[m] = observation.mean + anomalies[m];
+    if (has_spread)
+      update_({predicted_, observation.mean + offset, variance, record.value, record.error_sd,
+               step_.random, record.number},
+              increments);
+    const double time_weight = localization_.time_weight(record.time, step_.time);
+    for (Index m = 0; m < members_; ++m) {
+      if (!std::isfinite(increments[m]))
+        fail("the serial filter's increment for observation {} of type '{}' is {}", record.id,
+             observations_.types[record.type].name, increments[m]);
+      increments[m] *= time_weight;
+      anomalies[m] = has_spread ? (anomalies[m] - offset) / (variance * double(members_ - 1)) : 0;
+    }
+    is_done_[entry] = 1;
+    if (!readers_[observation.origin].empty()) finished_.push_back(entry);
+  }
+
+  const HaloObservations& halo_;
+  const ObservationSet& observations_;
+  Index members_;
+  const Localization& localization_;
+  const ScalarUpdate& update_;
+  const AnalysisStep& step_;
+  NeighbourSearch search_;
+  const Geometry& geometry_;
+  std::vector<std::uint8_t> is_done_;
+  std::vector<double> predicted_, vertical_;
+  std::vector<std::vector<int>> readers_;           // by record
+  std::vector<std::vector<std::uint8_t>> allowed_;  // [type that changes][type that changes it]
+  std::vector<Waiting> waiting_;
+  std::vector<Index> finished_;
+};
+
+}  // namespace
+
+Matrix sweep_observations(const Layout& layout, const HaloObservations& halo,
+                          const ObservationSet& observations, Index members,
+                          const Localization& localization, const ScalarUpdate& update,
+                          const AnalysisStep& step) {
+  Sweep sweep(layout, halo, observations, members, localization, update, step);
+  layout.comm.agree([&] { sweep.begin(); });
+  sweep.exchange(layout.comm);
+  while (layout.comm.any(sweep.is_waiting())) {
+    layout.comm.agree([&] { sweep.go_on(); });
+    sweep.exchange(layout.comm);
+  }
+  return std::move(sweep.results);
+}
+
+}  // namespace kalmia

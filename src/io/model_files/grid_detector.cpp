@@ -1,0 +1,392 @@
+#include "io/model_files/grid_detector.hpp"
+
+#include "core/text.hpp"
+
+namespace kalmia::model_files {
+namespace {
+
+class GridDetector {
+ public:
+  GridDetector(const std::string& name, const MemberFiles& members, const ModelFile* grid_file,
+               const Settings& settings, Log& log)
+      : name_(name),
+        field_(members.field(name)),
+        in_(field_, grid_file),
+        settings_(settings),
+        log_(log) {
+    plan_.variable = &field_;
+    plan_.placement = members.place(field_, settings, log, spatial_);
+    free_ = spatial_;
+  }
+
+  FieldPlan plan() {
+    find_horizontal();
+    find_vertical();
+    find_mask();
+    return plan_;
+  }
+
+ private:
+  /// The field's spatial dimensions that a coordinate spans.
+  std::vector<int> span_of(const Aligned& coordinate) const {
+    std::vector<int> span = spatial_;
+    std::erase_if(span, [&](int d) { return !coordinate.spans(d); });
+    return span;
+  }
+
+  bool counts_parameters(int d) const {
+    return lower_case(field_.dimensions[d].name).starts_with("param");
+  }
+
+  void assign(int d, Axis axis) {
+    plan_.placement.axes[d] = axis;
+    std::erase(free_, d);
+  }
+
+  /// The key that names this field's x, y, z or mask; empty if the user gave none.
+  std::string key_for(const std::string& what) const {
+    std::string own = fmt::format("grid.{}_of.{}", what, name_);
+    if (settings_.has(own)) return own;
+    return settings_.has("grid." + what) ? "grid." + what : "";
+  }
+
+  /// The first variable that the key names and that fits. The user's grid file comes first.
+  Aligned chosen(const std::string& key, const std::vector<int>& free, int spare = 0) const {
+    std::vector<std::string> misfits;
+    Variables named;
+    for (const std::string& name : settings_.texts(key)) {
+      const Variable* variable = find_near(field_, name, in_.last_file());
+      if (variable == nullptr) variable = in_.find(name);
+      if (variable == nullptr) {
+        reject("{}: there is no variable '{}' in '{}'{}", settings_.describe(key), name,
+               in_.last_file().path().string(),
+               &in_.last_file() == field_.file ? "; is grid.file missing?" : "");
+      }
+      named.push_back(variable);
+      misfits.push_back(variable->describe());
+    }
+    for (int unmatched = 0; unmatched <= spare; ++unmatched) {
+      // The dimension that matches none must not stand for a horizontal one.
+      const Index least_span = unmatched > 0 && plan_.placement.has(Axis::y) ? 2 : 1;
+      for (const Variable* variable : named) {
+        Aligned aligned = align(variable, field_, free, unmatched);
+        if (aligned && std::ssize(span_of(aligned)) >= least_span) return aligned;
+      }
+    }
+    reject("{}: the dimensions of {} do not fit those of {}", settings_.describe(key),
+           join(misfits, " and "), field_.describe());
+  }
+
+  /// Two axes from another file cannot both match one dimension by their length.
+  std::vector<int> free_beside(const Aligned& x, const Variable* y) const {
+    std::vector<int> free = spatial_;
+    if (x && (y == nullptr || x.variable->dimensions != y->dimensions))
+      std::erase_if(free, [&](int d) { return x.spans(d); });
+    return free;
+  }
+
+  /// The candidate of that meaning that fits. Several are an error, unless they are `ranked`.
+  Aligned pick(const Variables& candidates, Meaning meaning, bool ranked, const Aligned& x) const {
+    std::vector<Aligned> fits;
+    std::vector<std::string> names;
+    for (const Variable* candidate : candidates) {
+      if (meaning_of(*candidate) != meaning) continue;
+      Aligned aligned = align(candidate, field_, free_beside(x, candidate));
+      if (!aligned || span_of(aligned).empty()) continue;
+      const std::string name = lower_case(candidate->short_name());
+      if (ranked || name == "lon" || name == "lat" || name.ends_with("itude") ||
+          name.starts_with("nav_"))
+        return aligned;
+      if (std::ranges::find(names, candidate->name) != names.end()) continue;
+      fits.push_back(aligned);
+      names.push_back(candidate->name);
+    }
+    if (fits.size() > 1) {
+      reject(
+          "any of {} could place {}; choose in grid.x and grid.y, or grid.x_of.{} and grid.y_of.{}",
+          join(names), field_.describe(), name_, name_);
+    }
+    return fits.empty() ? Aligned{} : fits[0];
+  }
+
+  bool take_pair(const Variables& candidates, bool is_geographic, bool ranked) {
+    using enum Meaning;
+    const Aligned first = pick(candidates, is_geographic ? longitude : x, ranked, {});
+    const Aligned second =
+        first ? pick(candidates, is_geographic ? latitude : y, ranked, first) : Aligned{};
+    if (!second) return false;
+    plan_.x = first;
+    plan_.y = second;
+    return true;
+  }
+
+  bool take_mesh(const Variable& topology, const std::string& location) {
+    if (const Variables pair = in_.coordinates_of(topology, location); !pair.empty()) {
+      const Aligned x = align(pair[0], field_, spatial_);
+      const Aligned y = align(pair[1], field_, spatial_);
+      if (!x || !y) return false;
+      plan_.x = x;
+      plan_.y = y;
+      return true;
+    }
+    const Connectivity faces = in_.table_of(topology, location);
+    const Variables nodes = in_.coordinates_of(topology, "node");
+    if (faces.table == nullptr || nodes.empty()) return false;
+    const auto along = std::ranges::find(free_, faces.faces().length,
+                                         [&](int d) { return field_.dimensions[d].length; });
+    if (along == free_.end()) return false;
+    plan_.faces = faces;
+    plan_.nodes = {nodes[0], nodes[1]};
+    assign(*along, Axis::x);
+    return true;
+  }
+
+  bool take_any_mesh() {
+    const std::string stated = field_.text("location");
+    for (const Variable* topology : in_.topologies()) {
+      for (const char* location : {"node", "face", "edge"}) {
+        if ((stated == location || stated.empty()) && take_mesh(*topology, location)) return true;
+      }
+    }
+    return false;
+  }
+
+  /// What could be a coordinate though the field does not say so. A name alone is weak innovation
+  /// sums: wind_x is no position.
+  Variables undeclared(bool trusts_names) const {
+    const std::vector<std::string> analysed = settings_.texts("ensemble.variables");
+    Variables found = in_.everything();
+    std::erase_if(found, [&](const Variable* other) {
+      const bool is_marked = other->short_name().size() == 1 || !other->text("axis").empty() ||
+                             !other->text("standard_name").empty();
+      return !(trusts_names || is_marked) || std::ranges::count(analysed, other->name) > 0;
+    });
+    return found;
+  }
+
+  /// In order of how surely they belong to the field.
+  bool take_from_metadata() {
+    Variables declared = in_.listed_in(field_, "coordinates");
+    for (const int d : spatial_) {
+      if (const Variable* coordinate = in_.own_coordinate(d)) declared.push_back(coordinate);
+    }
+    const bool wants_plane = settings_.text_or("grid.geometry", "") == "cartesian";
+    if (take_pair(declared, !wants_plane, true) || take_any_mesh()) return true;
+    if (take_pair(undeclared(!wants_plane), !wants_plane, false)) return true;
+    return take_pair(declared, wants_plane, true) ||
+           take_pair(undeclared(wants_plane), wants_plane, false);
+  }
+
+  void find_horizontal() {
+    const std::string x_key = key_for("x");
+    const std::string y_key = key_for("y");
+    plan_.is_parameter = std::ranges::all_of(spatial_, [&](int d) { return counts_parameters(d); });
+    if (plan_.is_parameter) return;
+    if (!x_key.empty()) plan_.x = chosen(x_key, spatial_);
+    if (!y_key.empty()) {
+      const std::vector<std::string> names = settings_.texts(y_key);
+      plan_.y = chosen(y_key, free_beside(plan_.x, names.empty() ? nullptr : in_.find(names[0])));
+    }
+    if (!plan_.x && !plan_.y && !take_from_metadata() && !field_.text("mesh").empty()) {
+      reject(
+          "{} lies on the mesh '{}', but no such mesh of that size is in '{}'; name its file in "
+          "grid.file",
+          field_.describe(), field_.text("mesh"), in_.last_file().path().string());
+    }
+    assign_horizontal();
+    if (plan_.nodes[0] == nullptr && !(plan_.x && plan_.y)) take_remaining_axes();
+
+    const Variable* first = plan_.x   ? plan_.x.variable
+                            : plan_.y ? plan_.y.variable
+                                      : plan_.nodes[0];
+    const Meaning meaning = first == nullptr ? Meaning::none : meaning_of(*first);
+    plan_.is_geographic = meaning == Meaning::longitude || meaning == Meaning::latitude;
+    for (const Variable* mapping : in_.listed_in(field_, "grid_mapping")) {
+      if (mapping->text("grid_mapping_name") != "rotated_latitude_longitude") continue;
+      if (plan_.is_geographic || !plan_.x || !plan_.y ||
+          settings_.text_or("grid.geometry", "") == "cartesian")
+        continue;
+      plan_.rotated_pole = mapping;
+      plan_.is_geographic = true;
+    }
+    if (plan_.x && plan_.y && !plan_.placement.has(Axis::y)) find_faces();
+  }
+
+  void assign_horizontal() {
+    const std::vector<int> x = span_of(plan_.x);
+    const std::vector<int> y = span_of(plan_.y);
+    if (x.size() > 3 || (x != y && std::max(x.size(), y.size()) > 1)) {
+      reject(
+          "the horizontal coordinates '{}' and '{}' of {} must have one dimension each, or share "
+          "up to three",
+          plan_.x.name(), plan_.y.name(), field_.describe());
+    }
+    if (!y.empty()) assign(y.front(), y.size() == 3 ? Axis::panel : Axis::y);
+    if (y.size() == 3) assign(y[1], Axis::y);
+    if (!x.empty()) assign(x.back(), Axis::x);
+  }
+
+  void take_axis(int d, Axis axis) {
+    (axis == Axis::x ? plan_.x : plan_.y) = align(in_.own_coordinate(d), field_, {});
+    assign(d, axis);
+  }
+
+  /// Dimensions go by their names, and else as x, y and z from the last to the first.
+  void take_remaining_axes() {
+    using enum Meaning;
+    const Placement& placement = plan_.placement;
+    std::vector<int> unknown;
+    for (const int d : std::vector(free_)) {
+      const Meaning meaning = in_.meaning_along(d);
+      if (field_.dimensions[d].length == 1 && in_.own_coordinate(d) == nullptr) continue;
+      if ((meaning == x || meaning == longitude) && !placement.has(Axis::x)) {
+        take_axis(d, Axis::x);
+      } else if ((meaning == y || meaning == latitude) && !placement.has(Axis::y)) {
+        take_axis(d, Axis::y);
+      } else if (meaning != z && field_.dimensions[d].length > 1) {
+        if (!counts_parameters(d)) unknown.push_back(d);
+      }
+    }
+    for (const Axis axis : {Axis::x, Axis::y}) {
+      if (placement.has(axis) || unknown.empty()) continue;
+      take_axis(unknown.back(), axis);
+      unknown.pop_back();
+    }
+    plan_.is_parameter =
+        !placement.has(Axis::x) && !placement.has(Axis::y) &&
+        std::ranges::none_of(free_, [&](int d) { return in_.meaning_along(d) == z; });
+  }
+
+  void find_faces() {
+    if (settings_.has("grid.faces")) {
+      const Variable* table = in_.find(settings_.text("grid.faces"));
+      if (table == nullptr) reject("{} names no variable", settings_.describe("grid.faces"));
+      plan_.faces = Connectivity(table);
+      return;
+    }
+    for (const Variable* topology : in_.topologies()) {
+      const Variables nodes = in_.coordinates_of(*topology, "node");
+      if (!nodes.empty() && nodes[0]->name == plan_.x.name())
+        plan_.faces = in_.table_of(*topology, "face");
+    }
+    if (plan_.x.name() == "lonCell") plan_.faces = Connectivity(in_.find("cellsOnVertex"));  // MPAS
+  }
+
+  void find_vertical() {
+    const auto is_long = [&](int d) { return field_.dimensions[d].length > 1; };
+    if (std::ranges::count_if(free_, is_long) > 1) {
+      std::vector<std::string> names;
+      for (const int d : free_) names.push_back(field_.dimensions[d].name);
+      reject(
+          "beside members, time and the horizontal, a field has at most one dimension, but {} has "
+          "{}",
+          field_.describe(), join(names, " and "));
+    }
+    auto level = std::ranges::find_if(free_, is_long);
+    if (level == free_.end())
+      level = std::ranges::find_if(free_, [&](int d) {
+        return in_.own_coordinate(d) != nullptr && in_.meaning_along(d) == Meaning::z;
+      });
+    if (level == free_.end()) return;
+    const int d = *level;
+    assign(d, Axis::z);
+    if (plan_.is_parameter) return;
+    if (const std::string key = key_for("z"); !key.empty() && is_long(d)) {
+      std::vector<int> free = spatial_;  // one dimension alone should match the levels
+      const std::vector<std::string> names = settings_.texts(key);
+      const Variable* first = names.empty() ? nullptr : in_.find(names[0]);
+      if (align(first, field_, {d})) free = {d};
+      plan_.z = chosen(key, free);
+      if (!plan_.z.spans(d))
+        reject("{} does not vary with the levels of {}", settings_.describe(key),
+               field_.describe());
+      return;
+    }
+    plan_.z = vertical_from_metadata(d);
+    if (plan_.z) find_terms();
+  }
+
+  /// A declared coordinate that varies by column says more than the dimension's own.
+  Aligned vertical_from_metadata(int d) const {
+    Aligned best = align(in_.own_coordinate(d), field_, {});
+    const auto merit = [&](const Aligned& z) {
+      if (!z) return std::size_t{0};
+      const bool is_number = z.variable->text("units").empty() || z.variable->text("units") == "1";
+      return 4 * span_of(z).size() + (z.variable->text("formula_terms").empty() ? 0 : 2) +
+             (is_number ? 0 : 1);
+    };
+    for (const Variable* candidate : in_.listed_in(field_, "coordinates")) {
+      const Aligned z = align(candidate, field_, spatial_);
+      if (z.spans(d) && meaning_of(*candidate) == Meaning::z && merit(z) > merit(best)) best = z;
+    }
+    if (best) return best;
+    std::vector<Aligned> fits;
+    for (const Variable* candidate : undeclared(true)) {
+      const Aligned z = align(candidate, field_, {d});
+      if (span_of(z) == std::vector{d} && meaning_of(*candidate) == Meaning::z) fits.push_back(z);
+    }
+    return fits.size() == 1 ? fits[0] : Aligned{};
+  }
+
+  void find_terms() {
+    std::string text = plan_.z.variable->text("formula_terms");
+    std::ranges::replace(text, ':', ' ');
+    const std::vector<std::string> words = split_words(text);
+    for (std::size_t i = 0; i + 1 < words.size(); i += 2) {
+      const Aligned term = align(in_.find(words[i + 1]), field_, spatial_);
+      if (!term) {
+        log_.warn(
+            fmt::format("the formula of '{}' needs '{}' on the grid of {}; without it, the levels "
+                        "are the values of '{}'",
+                        plan_.z.name(), words[i + 1], name_, plan_.z.name()));
+        return plan_.terms.clear();
+      }
+      plan_.terms[lower_case(words[i])] = term;
+    }
+  }
+
+  /// A mask with levels gives its first to a field without.
+  void find_mask() {
+    const std::string key = key_for("mask");
+    const bool has_levels = plan_.placement.has(Axis::z);
+    if (plan_.is_parameter) return;
+    if (!key.empty() && !settings_.texts(key).empty())
+      plan_.mask = chosen(key, spatial_, has_levels ? 0 : 1);
+    if (settings_.has("grid.wet_levels")) plan_.wet_levels = chosen("grid.wet_levels", spatial_);
+  }
+
+  std::string name_;
+  const Variable& field_;
+  Lookup in_;
+  const Settings& settings_;
+  Log& log_;
+
+  std::vector<int> spatial_;  // the dimensions that are neither members nor time
+  std::vector<int> free_;     // and those of them that have no axis yet
+  FieldPlan plan_;
+};
+
+}  // namespace
+
+std::string FieldPlan::dimension_name(Axis axis) const {
+  if (!placement.has(axis)) return "";
+  return variable->dimensions[std::ranges::find(placement.axes, axis) - placement.axes.begin()]
+      .name;
+}
+
+std::string FieldPlan::mesh_key() const {
+  return fmt::format("{} {} {} {} {} {}", x.name(), y.name(), dimension_name(Axis::x),
+                     dimension_name(Axis::y), is_parameter,
+                     rotated_pole != nullptr ? rotated_pole->name : "");
+}
+
+std::string FieldPlan::grid_key() const {
+  return fmt::format("{} {} {}", mesh_key(), z.name(), dimension_name(Axis::z));
+}
+
+FieldPlan survey(const std::string& name, const MemberFiles& members, const ModelFile* grid_file,
+                 const Settings& settings, Log& log) {
+  return GridDetector(name, members, grid_file, settings, log).plan();
+}
+
+}  // namespace kalmia::model_files

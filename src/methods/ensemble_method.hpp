@@ -1,0 +1,14 @@
+#pragma once
+
+#include "methods/method.hpp"
+
+namespace kalmia {
+
+/// An ensemble filter with all that may surround it: inflation, anamorphosis, the outer loop,
+/// rotation and the smoothers.
+std::unique_ptr<Method> make_ensemble_method(Run& run);
+
+/// Ensemble optimal interpolation: one state, corrected with the covariance of a static ensemble.
+std::unique_ptr<Method> make_enoi(Run& run);
+
+}  // namespace kalmia

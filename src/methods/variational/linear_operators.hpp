@@ -1,0 +1,62 @@
+#pragma once
+
+#include "coupling/model_side_operator.hpp"
+#include "coupling/run.hpp"
+#include "variational/scaled_observations.hpp"
+
+namespace kalmia {
+
+/// The user's operators for some records, which the first model task evaluates on states in the
+/// filter's layout. Vectors of observations are scaled like those of ScaledObservations. Calls are
+/// collective.
+class LinearOperators final : public OtherOperators {
+ public:
+  LinearOperators(Run& run, const std::vector<Index>& used);
+
+  /// Returns the predictions from a state, and takes it as the reference. The first call tests the
+  /// linear operators, and rejects an adjoint that is wrong.
+  Vector linearise(const Vector& state);
+
+  Vector tangent(const Vector& dx) override;
+  Vector adjoint(const Vector& y) override;
+
+ private:
+  Vector predict(const Vector& state);
+  void call(const char* name, const ModelSideOperator::Visit& visit);
+  Vector collect(const char* name);
+  /// Zero but for the records of one type.
+  Vector only(const std::string& type, const Vector& y) const;
+  void test_adjoints();
+  void test_tangents(const Vector& predicted);
+
+  Run& run_;
+  std::vector<Index> records_;  // of each of the model-side operator's requests
+  ModelSideOperator model_side_;
+  double epsilon_;
+  Vector reference_;
+};
+
+/// Observations in use, with H linearised about a state where the user's operators need one.
+class LinearisedObservations : public ScaledObservations {
+ public:
+  /// Collective.
+  LinearisedObservations(Run& run, const ScaledObservations& observations);
+
+  /// The predictions of the user's operators from a state, which becomes their reference.
+  Vector linearise(const Vector& state) const;
+  /// The built-in operator alone, which is linear.
+  Vector interpolate(const Vector& x) const { return interpolated_.observe(x); }
+  /// The sum of the two.
+  Vector predict(const Vector& state) const;
+
+ private:
+  ScaledObservations interpolated_;
+  std::shared_ptr<LinearOperators> users_;
+};
+
+/// Whether the run assimilates a type that the user's operator predicts.
+bool uses_operators(const Run& run);
+/// Rejects such a type that lacks a linear operator. Collective.
+void require_linear_operators(Run& run, const std::string& method);
+
+}  // namespace kalmia

@@ -1,0 +1,46 @@
+#include "methods/variational/gauss_newton.hpp"
+
+namespace kalmia {
+namespace {
+
+/// Without the user's operators the problem is linear, so a further outer loop only restarts the
+/// inner one.
+class Var3d final : public GaussNewton {
+ public:
+  explicit Var3d(Run& run) : GaussNewton(run, !uses_operators(run)) {}
+
+  Coroutine analyse() override {
+    observations_ = std::make_unique<LinearisedObservations>(run_, observations(true));
+    if (!observations_->is_interpolation()) {
+      prior_ = mean_state();
+      prior_predictions_ = observations_->linearise(prior_);
+    }
+    Vector increment;
+    co_await minimise(increment);
+    add_increment(increment);
+  }
+
+ private:
+  Coroutine linearise(const Vector& increment, Vector& misfit) override {
+    misfit = observations_->innovations();
+    add_scaled(misfit, -1, observations_->interpolate(increment));
+    if (observations_->is_interpolation()) co_return;
+    Vector trial = prior_;
+    add_scaled(trial, 1, increment);
+    Vector change = observations_->linearise(trial);
+    add_scaled(change, -1, prior_predictions_);
+    add_scaled(misfit, -1, change);
+  }
+  Vector tangent(const Vector& dx) override { return observations_->observe(dx); }
+  Vector adjoint(const Vector& y) override { return observations_->adjoint(y); }
+
+  std::unique_ptr<LinearisedObservations> observations_;
+  Vector prior_;
+  Vector prior_predictions_;
+};
+
+}  // namespace
+
+std::unique_ptr<Method> make_3dvar(Run& run) { return std::make_unique<Var3d>(run); }
+
+}  // namespace kalmia

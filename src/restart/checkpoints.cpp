@@ -1,0 +1,199 @@
+#include "restart/checkpoints.hpp"
+
+#include "core/text.hpp"
+#include "parallel/environment.hpp"
+#include "restart/heartbeat.hpp"
+
+namespace kalmia {
+
+Checkpoints::Checkpoints(Run& run, ObservationQueue& queue, ObservationFeedback& feedback)
+    : run_(run),
+      queue_(queue),
+      feedback_(feedback),
+      every_(run.settings.integer_or("checkpoint.every", 0)),
+      seconds_between_(60 * run.settings.number_or("checkpoint.minutes", infinity)),
+      resumes_(run.settings.flag("checkpoint.resume")),
+      is_configured_(every_ > 0 || seconds_between_ < infinity || resumes_ ||
+                     run.settings.has("checkpoint.directory") ||
+                     run.settings.has("checkpoint.local_directory")) {
+  // A snapshot would lack what a method adds to the store only on request.
+  keeps_snapshot_ = !run.fill_store && run.settings.text("failure.policy") == "stop" &&
+                    (is_configured_ || (run.output && run.settings.has("failure.policy"))) &&
+                    has_room_for_snapshot();
+  if (!is_configured_) return;
+  resumes_ = resumes_ || run.world.any(std::getenv(restart_variable) != nullptr);
+  if (!run.output && !run.settings.has("checkpoint.directory"))
+    reject("checkpoints need a place. Set checkpoint.directory or output.directory.");
+  signals_.emplace();
+  open_directory();
+}
+
+bool Checkpoints::has_room_for_snapshot() {
+  try {
+    require_memory(run_.world, run_.settings,
+                   2. * sizeof(double) * double(run_.ensemble.values.size()),
+                   "a copy of the ensemble");
+    return true;
+  } catch (const Error&) {
+    run_.log.note(
+        "there is no memory for a copy of the ensemble, so a lost member will stop the run without "
+        "a checkpoint of its own");
+    return false;
+  }
+}
+
+void Checkpoints::open_directory() {
+  const Settings& settings = run_.settings;
+  const auto scope = run_.timers.measure(Phase::checkpoint);
+  std::optional<std::filesystem::path> local;
+  if (settings.has("checkpoint.local_directory"))
+    local = settings.path("checkpoint.local_directory");
+  directory_.emplace(run_.world,
+                     settings.path(settings.has("checkpoint.directory") ? "checkpoint.directory"
+                                                                        : "output.directory"),
+                     local, settings.integer("checkpoint.keep"));
+  directory_->prepare();
+  trail_.emplace(run_, queue_, feedback_, directory_->directory());
+  order_.emplace(run_.layout());
+  fingerprint_ = fingerprint_of(run_);
+}
+
+bool Checkpoints::resume() {
+  if (!resumes_) return false;
+  const auto scope = run_.timers.measure(Phase::checkpoint);
+  std::vector<std::string> faults;
+  const std::vector<Index> cycles = directory_->cycles();
+  for (const Index cycle : cycles) {
+    const std::string path = directory_->path_of(cycle);
+    CheckpointMetadata metadata;
+    try {
+      CheckpointReader reader(run_.world, path);
+      require_same_fingerprint(fingerprint_in(reader.metadata()), fingerprint_, run_.settings,
+                               path);
+      restore(progress(), reader, *order_);
+      metadata = reader.metadata();
+    } catch (const Error& error) {
+      if (error.kind() == Error::Kind::bad_input) throw;
+      faults.push_back(fmt::format("the checkpoint '{}' is damaged: {}", path, error.what()));
+      continue;
+    }
+    if (run_.window.cycle > run_.cycles()) {
+      reject(
+          "the checkpoint '{}' is of cycle {}, but this run ends with cycle {}. Ask for more "
+          "cycles, or use another directory.",
+          path, run_.window.cycle, run_.cycles());
+    }
+    for (std::size_t i = 0; i < faults.size(); ++i) {
+      run_.log.warn(fmt::format("{}. Falling back to that of cycle {}.", faults[i], cycle));
+      directory_->mark_damaged(cycles[i]);
+    }
+    trail_->restore(metadata);
+    last_cycle_ = cycle;
+    run_.log.say(fmt::format("resuming after cycle {}, from {}", run_.window.cycle, path));
+    return true;
+  }
+  if (!faults.empty())
+    reject("{}. No sound one is left: restore one, or start afresh without resuming.",
+           join(faults, "; "));
+  run_.log.note(fmt::format("there is no checkpoint in '{}', so the run starts afresh",
+                            directory_->directory().string()));
+  return false;
+}
+
+void Checkpoints::start_afresh() {
+  if (!directory_) return;
+  if (const auto aside = directory_->set_aside()) {
+    run_.log.note(fmt::format(
+        "this run does not resume, so an earlier one's checkpoints move to '{}'", aside->string()));
+  }
+}
+
+void Checkpoints::explain(const Error& error) {
+  const std::vector<Index> cycles = directory_->cycles();
+  fail("the checkpoint failed: {}. {}", error.what(),
+       cycles.empty() ? "There is no earlier one."
+                      : fmt::format("The one before, '{}', is intact.",
+                                    directory_->path_of(cycles[0]).string()));
+}
+
+void Checkpoints::write(const Progress& progress, const ObservationQueue::ByType& supplied) {
+  if (!directory_) {
+    open_directory();
+    start_afresh();
+  }
+  const auto scope = run_.timers.measure(Phase::checkpoint);
+  try {
+    CheckpointContents contents = contents_of(progress, fingerprint_);
+    trail_->save(progress.window.cycle, supplied, contents.metadata);
+    directory_->put(progress.window.cycle, *order_, contents.metadata, contents.matrices);
+  } catch (const Error& error) {
+    explain(error);
+  }
+  written_at_ = wall_seconds();
+  last_cycle_ = progress.window.cycle;
+}
+
+void Checkpoints::before_cycle() {
+  snapshot_.reset();
+  if (!keeps_snapshot_ || last_cycle_ == run_.window.cycle) return;
+  const auto scope = run_.timers.measure(Phase::checkpoint);
+  run_.world.agree([&] {
+    snapshot_ = Snapshot{run_.window, run_.ensemble, run_.store, run_.summary, queue_.supplied()};
+  });
+}
+
+void Checkpoints::stop(const Error& cause) {
+  std::string sequel;
+  try {
+    if (snapshot_)
+      write({snapshot_->window, snapshot_->ensemble, snapshot_->store, snapshot_->summary},
+            snapshot_->supplied);
+    finish();
+    if (last_cycle_ >= 0) {
+      sequel = fmt::format(" The checkpoint '{}' holds the run as it was after cycle {}.",
+                           directory_->path_of(last_cycle_).string(), last_cycle_);
+    }
+  } catch (const Error& error) {
+    sequel = fmt::format(" Then {}", error.what());
+  }
+  throw Error(cause.kind(), cause.what() + sequel);
+}
+
+void Checkpoints::after_cycle() {
+  const Index cycle = run_.window.cycle;
+  const bool is_signalled = signals_ && signals_->take_request();
+  std::array<Index, 4> votes{std::exchange(run_.requests.checkpoint, false) || is_signalled,
+                             wall_seconds() - written_at_ >= seconds_between_,
+                             signals_ && signals_->wants_stop(),
+                             directory_ && directory_->has_failed()};
+  run_.world.reduce(votes, MPI_MAX);
+  const auto [is_wanted, is_time, must_stop, has_failed] = votes;
+  if (has_failed != 0) finish();
+  if (is_wanted + is_time + must_stop == 0 && (every_ == 0 || cycle % every_ != 0)) return;
+  if (!directory_ && !run_.output) {
+    return run_.log.warn(
+        "request_checkpoint has no effect without checkpoint.directory or output.directory");
+  }
+  snapshot_.reset();
+  if (run_.fill_store) run_.fill_store();
+  write(progress(), queue_.supplied());
+  if (is_wanted != 0) run_.log.say(fmt::format("wrote a checkpoint after cycle {}", cycle));
+  if (must_stop == 0 || cycle == run_.cycles()) return;
+  finish();
+  throw Error(
+      Error::Kind::interrupted,
+      fmt::format("SIGTERM stopped the run after cycle {}. Resume it from the checkpoint '{}'.",
+                  cycle, directory_->path_of(cycle).string()));
+}
+
+void Checkpoints::finish() {
+  if (!directory_) return;
+  const auto scope = run_.timers.measure(Phase::checkpoint);
+  try {
+    directory_->wait();
+  } catch (const Error& error) {
+    explain(error);
+  }
+}
+
+}  // namespace kalmia

@@ -1,0 +1,126 @@
+#include "restart/observation_trail.hpp"
+
+#include <set>
+
+#include "config/clock.hpp"
+
+namespace kalmia {
+namespace {
+
+constexpr std::array reals{&Observation::x,    &Observation::y,     &Observation::z,
+                           &Observation::time, &Observation::value, &Observation::error_sd};
+constexpr std::string_view early_prefix = "early/";
+constexpr std::size_t numbers_each = 2 + reals.size();
+constexpr Index half = Index{1} << 32;  // a double cannot hold all of an observation's number
+
+std::vector<double> as_numbers(const std::vector<Observation>& observations) {
+  std::vector<double> numbers;
+  for (const Observation& observation : observations) {
+    const auto [high, low] = std::div(observation.number, half);
+    numbers.insert(numbers.end(), {double(high), double(low)});
+    for (const auto real : reals) numbers.push_back(observation.*real);
+  }
+  return numbers;
+}
+
+std::vector<Observation> as_observations(const std::vector<double>& numbers) {
+  std::vector<Observation> observations(numbers.size() / numbers_each);
+  auto next = numbers.begin();
+  for (Observation& observation : observations) {
+    observation.number = Index(next[0]) * half + Index(next[1]);
+    next += 2;
+    for (const auto real : reals) observation.*real = *next++;
+  }
+  return observations;
+}
+
+}  // namespace
+
+void ObservationTrail::save(Index cycle, const ObservationQueue::ByType& supplied,
+                            CheckpointMetadata& metadata) {
+  const std::deque<ObservationFeedback::Page>& pages = feedback_.pages();
+  std::vector<Journal::Entry> entries;
+  for (auto page =
+           std::ranges::upper_bound(pages, saved_cycle_, {}, &ObservationFeedback::Page::cycle);
+       page != pages.end(); ++page) {
+    for (const Record& record : page->records) entries.push_back({page->cycle, record});
+  }
+  journal_.append(entries, cycle);
+  saved_cycle_ = cycle;
+  const Index first_cycle = pages.empty() ? cycle + 1 : pages.front().cycle;
+  journal_.forget_before(first_cycle);
+  journal_.note_in(metadata);
+  metadata.numbers["journal/ledger"] = {double(first_cycle), double(feedback_.numbered())};
+
+  std::vector<std::string>& names = metadata.texts["observation_types"];
+  for (const ObservationType& type : run_.observations.types) names.push_back(type.name);
+  save_waiting(supplied, metadata);
+}
+
+/// Their types may be ones that no window has seen yet.
+void ObservationTrail::save_waiting(const ObservationQueue::ByType& supplied,
+                                    CheckpointMetadata& metadata) const {
+  std::vector<std::string> types;
+  for (const auto& [type, observations] : supplied) {
+    if (!observations.empty()) types.push_back(type);
+  }
+  types = run_.world.gather_texts(types);
+  for (const std::string& type : std::set(types.begin(), types.end())) {
+    metadata.numbers[std::string(early_prefix) + type] = run_.world.gather(
+        supplied.contains(type) ? as_numbers(supplied.at(type)) : std::vector<double>());
+  }
+}
+
+void ObservationTrail::restore(const CheckpointMetadata& metadata) {
+  saved_cycle_ = run_.window.cycle;
+  if (saved_cycle_ > 0) {
+    discard_past(metadata);
+    if (run_.output) restore_feedback(metadata);
+  }
+  for (const auto& [name, numbers] : metadata.numbers) {
+    if (name.starts_with(early_prefix) && run_.world.is_root())
+      queue_.add(name.substr(early_prefix.size()), as_observations(numbers));
+  }
+}
+
+/// Meets the types one at a time, so that each gets the number that it had.
+void ObservationTrail::discard_past(const CheckpointMetadata& metadata) {
+  const double now = just_after(run_.window.end, run_.settings);
+  for (const std::string& type : metadata.texts.at("observation_types")) {
+    queue_.add(type, {});
+    run_.observations = {queue_.take_until(run_.world, now).types};
+  }
+}
+
+void ObservationTrail::restore_feedback(const CheckpointMetadata& metadata) {
+  const std::vector<double>& state = metadata.numbers.at("journal/ledger");
+  std::vector<Journal::Entry> entries;
+  try {
+    entries = journal_.reopen(metadata);
+  } catch (const Error& error) {
+    run_.log.warn(fmt::format(
+        "{}, so observations.nc will begin after cycle {}. The results are not affected.",
+        error.what(), saved_cycle_));
+  }
+  std::vector<std::int32_t> types;
+  for (const std::string& name : metadata.texts.at("observation_types"))
+    types.push_back(std::int32_t(run_.observations.find_type(name)));
+
+  const auto first_cycle = Index(state.at(0));
+  std::deque<ObservationFeedback::Page> pages(saved_cycle_ + 1 - first_cycle);
+  std::vector<Index> counts(pages.size());
+  for (auto& [cycle, record] : entries) {
+    if (cycle < first_cycle) continue;
+    record.type = types.at(record.type);
+    pages.at(cycle - first_cycle).records.push_back(record);
+    ++counts[cycle - first_cycle];
+  }
+  run_.world.reduce(counts, MPI_SUM);
+  for (Index i = 0; i < std::ssize(pages); ++i) {
+    pages[i].global_count = counts[i];
+    pages[i].cycle = first_cycle + i;
+  }
+  feedback_.resume(std::move(pages), Index(state.at(1)));
+}
+
+}  // namespace kalmia

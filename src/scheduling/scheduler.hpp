@@ -1,0 +1,23 @@
+#pragma once
+
+#include "scheduling/member_forecast.hpp"
+
+namespace kalmia {
+
+struct Run;
+
+/// Decides which task advances which member, and deals with the forecasts that fail.
+class Scheduler {
+ public:
+  virtual ~Scheduler() = default;
+  /// Takes every stored column of the ensemble forecast's ensemble through the model. The ensemble
+  /// keeps its shape: a member that is lost is filled in from the others, or ends the run.
+  /// Collective.
+  virtual Coroutine advance(const EnsembleForecast& ensemble_forecast) = 0;
+  /// Between the stages of a cycle: takes such members out, if that is the policy. Collective.
+  virtual void drop_lost_members() = 0;
+};
+
+std::unique_ptr<Scheduler> make_scheduler(Run& run);
+
+}  // namespace kalmia

@@ -1,0 +1,109 @@
+// The Session while it runs: the three forms of the loop.
+
+#include "core/text.hpp"
+#include "restart/heartbeat.hpp"
+#include "session/cycling.hpp"
+#include "session/session_state.hpp"
+
+namespace kalmia {
+
+std::optional<Forecast> Session::next() {
+  State& state = *state_;
+  if (state.is_busy) reject("run, next and step cannot be called from a callback");
+  telling_launcher([&] { state.couple(); });
+  if (!state.cycles) state.cycles.emplace(run_cycles(state.run, state.queue, state.members));
+  state.forecast.reset();
+  state.is_busy = true;
+  try {
+    // After an error, it throws that error again.
+    state.forecast = telling_launcher([&] { return state.cycles->resume(); });
+  } catch (...) {
+    state.is_busy = false;
+    throw;
+  }
+  state.is_busy = false;
+  return state.forecast;
+}
+
+void Session::run(const Advance& advance) {
+  while (const std::optional<Forecast> wanted = next()) {
+    state_->is_busy = true;
+    try {
+      advance(*wanted);
+    } catch (const Error& error) {
+      state_->run.model->failure = error;
+    } catch (const std::exception& error) {
+      fail(error.what());
+    } catch (...) {
+      fail("an exception that is no std::exception was thrown");
+    }
+    state_->is_busy = false;
+  }
+}
+
+bool Session::step(double& time) {
+  State& state = *state_;
+  if (state.forecast && !state.run.model->failure) {
+    const double length = time - std::exchange(state.last_step_time, time);
+    const double beyond = time - state.forecast->end;
+    const double tolerance = length / 100;  // for a clock that adds up rounding errors
+    if (length > 0 && beyond < -tolerance) return true;
+    if (!(length > 0) || beyond > tolerance) {
+      state.run.model->failure.emplace(
+          Error::Kind::bad_input,
+          fmt::format(
+              "the model's clock went from {:g} to {:g}, but must advance and land on "
+              "{:g}. Call step once after each time step, and make time.interval a multiple of it.",
+              time - length, time, state.forecast->end));
+    }
+  } else if (state.forecast && time > state.last_step_time &&
+             time < state.forecast->end - (time - state.last_step_time) / 100) {
+    state.last_step_time = time;  // the task's other ranks go on, and may wait for this one's halos
+    return true;
+  }
+  const std::optional<Forecast> wanted = next();
+  time = state.last_step_time = wanted ? wanted->start : state.run.window.end;
+  return wanted.has_value();
+}
+
+Forecast Session::current_forecast() const {
+  if (!state_->forecast) reject("no forecast is in progress");
+  return *state_->forecast;
+}
+
+void Session::fail(const std::string& reason) {
+  current_forecast();
+  if (!state_->run.model->failure) state_->run.model->failure.emplace(Error::Kind::failure, reason);
+}
+
+namespace {
+
+void request_parking(Run& run, Index task, Index tasks, bool is_parked) {
+  if (task < 0 || task >= tasks) reject("there is no task {} among the {}", task, tasks);
+  run.requests.parking.emplace_back(task, is_parked);
+}
+
+}  // namespace
+
+void Session::park(Index task) { request_parking(state_->run, task, tasks(), true); }
+void Session::unpark(Index task) { request_parking(state_->run, task, tasks(), false); }
+void Session::request_checkpoint() { state_->run.requests.checkpoint = true; }
+
+double Session::statistic(const std::string& name) const {
+  std::vector<std::string> known;
+  for (const auto& [path, value] : state_->run.summary) {
+    const auto* number = std::get_if<double>(&value);
+    const auto* count = std::get_if<Index>(&value);
+    if (number == nullptr && count == nullptr) continue;
+    known.push_back(join(path, "."));
+    if (known.back() == name) return number != nullptr ? *number : double(*count);
+  }
+  if (name.starts_with("rmse.") || name.starts_with("spread.")) {
+    if (name.ends_with(".analysis") || name.ends_with(".forecast")) return absent;
+  }
+  if (known.empty()) reject("there is no statistic '{}' before the run begins", name);
+  reject("there is no statistic '{}' so far. The nearest is '{}'.", name,
+         nearest_word(name, known));
+}
+
+}  // namespace kalmia

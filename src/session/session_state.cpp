@@ -1,0 +1,194 @@
+// How the ranks of a Session keep in step while they register, and learn of each other's mistakes.
+
+#include "session/session_state.hpp"
+
+#include "core/text.hpp"
+#include "methods/method.hpp"
+#include "parallel/environment.hpp"
+#include "restart/heartbeat.hpp"
+#include "session/session_access.hpp"
+
+namespace kalmia {
+namespace {
+
+Communicator start(MPI_Comm world) {
+  ensure_mpi();
+  if (world == MPI_COMM_NULL) reject("a Session needs a communicator, but was given MPI_COMM_NULL");
+  require_matching_launcher();
+  return Communicator::view(world);
+}
+
+/// Also takes the greatest of each extent. Rejects ranks that are in different calls.
+void meet(const Communicator& comm, const std::string& call, std::array<Index, 3>& extents) {
+  const auto hash = Index(stable_hash(call) >> 1);
+  std::array values{hash, -hash, extents[0], extents[1], extents[2]};
+  comm.reduce(values, MPI_MAX);
+  extents = {values[2], values[3], values[4]};
+  if (values[0] == -values[1]) return;
+  const std::vector<std::string> calls = comm.gather_texts({call});
+  const auto other =
+      std::ranges::find_if(calls, [&](const std::string& name) { return name != calls[0]; });
+  reject(
+      "ranks disagree: rank 0 called {} while rank {} called {}. Every rank makes the same calls "
+      "in the same order.",
+      calls[0], other - calls.begin(), *other);
+}
+
+/// On this rank alone: the others may be deep in a forecast.
+void require_open(const Run& run, const std::string& call) {
+  if (run.model) reject("{} must come before the first forecast and any check", call);
+}
+
+template <class Work>
+void naming(const std::string& call, const Work& work) {
+  try {
+    work();
+  } catch (const Error& error) {
+    throw Error(error.kind(), call + ": " + error.what());
+  }
+}
+
+/// Callbacks that are collective must be on all of their ranks or none.
+void require_same_callbacks(const TaskSplit& split, Callbacks& callbacks) {
+  std::vector<std::string> of_all;
+  std::vector<std::string> of_model;
+  for (const auto& [is_set, name] : {std::pair{bool(callbacks.before), "before_analysis"},
+                                     {bool(callbacks.after), "after_analysis"},
+                                     {bool(callbacks.smoothed), "after_smoothing"},
+                                     {bool(callbacks.analysis), "set_analysis"},
+                                     {bool(callbacks.forward), "set_transform"},
+                                     {bool(callbacks.update), "set_update"},
+                                     {bool(callbacks.increment), "set_increment"},
+                                     {bool(callbacks.covariance), "set_covariance"}}) {
+    if (is_set) of_all.emplace_back(name);
+  }
+  for (const auto& [is_set, name] : {std::pair{bool(callbacks.initial), "on_initial"},
+                                     {bool(callbacks.tangent), "tangent"},
+                                     {bool(callbacks.adjoint), "adjoint"}}) {
+    if (is_set) of_model.emplace_back(name);
+  }
+  std::vector<std::string> types;
+  std::vector<Index> grids;
+  for (const auto& [type, grid] : callbacks.operator_grids) {
+    of_model.push_back(fmt::format("set_operator('{}', grid {})", type, grid));
+    if (split.world.is_root()) types.push_back(type);
+    grids.push_back(grid);
+  }
+  for (const auto& [type, pair] : callbacks.linear_operators)
+    of_model.push_back(fmt::format("set_linear_operator('{}')", type));
+  for (const auto* names : {&of_all, &of_model}) {
+    std::string first = join(*names);
+    split.world.broadcast(first);
+    split.world.agree([&] {
+      if (first == join(*names) || (names == &of_model && !split.is_model())) return;
+      reject("ranks disagree on the callbacks: rank 0 has [{}], but rank {} has [{}]", first,
+             split.world.rank(), join(*names));
+    });
+  }
+  types = split.world.gather_texts(types);
+  split.world.broadcast(grids);
+  for (std::size_t i = 0; i < types.size(); ++i) callbacks.operator_grids[types[i]] = grids[i];
+}
+
+}  // namespace
+
+Session::State::State(MPI_Comm world, const Config& config)
+    : run(start(world), config),
+      split(run.world, run.settings),
+      members(members_for(run.settings)) {}
+
+void Session::State::registering(const std::string& call,
+                                 const std::function<void(const std::array<Index, 3>&)>& work,
+                                 std::array<Index, 3> extents) {
+  require_open(run, call);
+  if (!split.is_model()) return;
+  const bool is_deferred = split.filter_ranks > 0;
+  const Communicator& comm = is_deferred ? split.task_comm : run.world;
+  const std::array counts{registry.tiles.size(), registry.fields.size()};
+  try {
+    meet(comm, call, extents);
+    comm.agree([&] {
+      if (deferred) throw Error(*deferred);
+      naming(call, [&] { work(extents); });
+    });
+  } catch (const Error& error) {
+    // Ranks whose own arguments were right take the call back, so that all stay alike.
+    registry.tiles.resize(counts[0]);
+    if (registry.fields.size() > counts[1]) registry.fields.pop_back();
+    deferred.reset();
+    tell_launcher(error);
+    if (!is_deferred) throw;
+    deferred = error;
+  }
+}
+
+void Session::State::registering_alone(const std::string& call, const std::function<void()>& work) {
+  require_open(run, call);
+  try {
+    naming(call, work);
+  } catch (const Error& error) {
+    if (run.world.size() == 1) throw;
+    if (!deferred) deferred = error;
+  }
+}
+
+Grid Session::State::add_grid(const std::string& call, Tile tile) {
+  const auto grid = static_cast<Grid>(registry.tiles.size());
+  const std::array extents{std::ssize(tile.x), std::ssize(tile.y), std::ssize(tile.z)};
+  registering(
+      call, [&](const auto& longest) { registry.add_grid(std::move(tile), longest); }, extents);
+  return grid;
+}
+
+void Session::State::couple() {
+  if (cycles) return;
+  std::array<Index, 3> none{};
+  if (split.filter_ranks == 0) meet(run.world, "run", none);
+  run.world.agree([&] {
+    if (deferred) throw Error(*deferred);
+  });
+  if (run.model) return;  // a check has made it
+  require_same_callbacks(split, run.callbacks);
+  run.model = std::make_unique<Model>(split, registry, run.settings);
+}
+
+const Settings& SessionAccess::settings(const Session& session) {
+  return session.state_->run.settings;
+}
+const Communicator& SessionAccess::world(const Session& session) {
+  return session.state_->run.world;
+}
+Log& SessionAccess::log(Session& session) { return session.state_->run.log; }
+Summary& SessionAccess::summary(Session& session) { return session.state_->run.summary; }
+
+void SessionAccess::reject_call(Session& session, const std::string& call_name,
+                                const std::string& message) {
+  Session::State& state = *session.state_;
+  const auto refuse = [&](const auto&...) { reject("{}", message); };
+  if (call_name == "add_observations") {
+    if (state.run.world.size() == 1) naming(call_name, refuse);
+    if (!state.queue.error)
+      state.queue.error.emplace(Error::Kind::bad_input, call_name + ": " + message);
+  } else if (call_name.starts_with("add_") || call_name == "set_triangles" ||
+             call_name == "set_heights" || call_name == "set_mask") {
+    state.registering(call_name, refuse);
+  } else if (call_name == "run" || call_name == "next" || call_name == "step" ||
+             call_name.starts_with("check_")) {
+    // Go where the other ranks are going, and bring the error along.
+    const Error error(Error::Kind::bad_input, call_name + ": " + message);
+    if (state.is_busy) throw Error(error);
+    if (!state.cycles) {
+      if (!state.deferred) state.deferred = error;
+      state.couple();
+    }
+    while (state.forecast) {
+      state.run.model->failure = error;
+      session.next();
+    }
+    throw Error(error);
+  } else {
+    state.registering_alone(call_name, refuse);
+  }
+}
+
+}  // namespace kalmia

@@ -1,0 +1,38 @@
+#pragma once
+
+#include "core/coroutine.hpp"
+#include "coupling/model.hpp"
+#include "coupling/run.hpp"
+#include "obs/observation_queue.hpp"
+
+namespace kalmia {
+
+struct Session::State {
+  State(MPI_Comm world, const Config& config);
+
+  /// Runs a registering call's work. All ranks throw what any of them finds: at once, or from
+  /// couple() if some ranks only filter and so need not make the call.
+  void registering(const std::string& call,
+                   const std::function<void(const std::array<Index, 3>&)>& work,
+                   std::array<Index, 3> extents = {});
+  /// The same for a call that each rank makes for itself; its error waits for a collective one.
+  void registering_alone(const std::string& call, const std::function<void()>& work);
+  Grid add_grid(const std::string& call, Tile tile);
+
+  /// Closes the registration and makes Run::model, unless that has been done. Collective.
+  void couple();
+
+  Run run;
+  TaskSplit split;
+  Index members;
+  Registry registry;
+  ObservationQueue queue;
+  std::optional<Error> deferred;
+
+  std::optional<Coroutine> cycles;
+  std::optional<Forecast> forecast;  ///< in progress
+  bool is_busy = false;              ///< inside next()
+  double last_step_time = 0;
+};
+
+}  // namespace kalmia
