@@ -15,8 +15,33 @@ endif()
 
 function(kalmia_add_test name)
   add_test(NAME ${name} COMMAND ${ARGN})
+  # The last pattern is unittest's report of a skip, in a script that does not end with status 77.
   set_tests_properties(${name} PROPERTIES TIMEOUT ${seconds_allowed} SKIP_RETURN_CODE 77
-                       ENVIRONMENT "${environment}" FAIL_REGULAR_EXPRESSION "Sanitizer:|: runtime error: ")
+                       ENVIRONMENT "${environment}"
+                       FAIL_REGULAR_EXPRESSION "Sanitizer:|: runtime error: |OK [(]skipped=")
+endfunction()
+
+# Stands for tests that this build leaves out.
+function(kalmia_add_skipped_test name)
+  kalmia_add_test(${name} sh -c "exit 77")
+endfunction()
+
+# The cases of a Python script that are marked @needs_THING become the entry NAME.THING, which shows
+# as skipped where the thing is missing. The others become NAME, where a skip is a failure.
+function(kalmia_add_script name script)
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${script})
+  file(READ ${script} text)
+  string(REGEX MATCHALL "@needs_[a-z0-9_]+" needs "${text}")
+  list(TRANSFORM needs REPLACE "@needs_" "")
+  list(REMOVE_DUPLICATES needs)
+  foreach(need IN LISTS needs)
+    kalmia_add_test(${name}.${need} ${CMAKE_COMMAND} -E env KALMIA_ONLY=${need} ${KALMIA_PYTHON} ${script})
+  endforeach()
+  string(REGEX REPLACE "\n@needs_[a-z0-9_]+\nclass " "" unmarked "${text}")
+  if(NOT needs OR unmarked MATCHES "\nclass ")
+    list(JOIN needs "," elsewhere)
+    kalmia_add_test(${name} ${CMAKE_COMMAND} -E env KALMIA_EXCEPT=${elsewhere} ${KALMIA_PYTHON} ${script})
+  endif()
 endfunction()
 
 file(GLOB support CONFIGURE_DEPENDS support/*.cpp)
@@ -53,8 +78,12 @@ file(GLOB scripts CONFIGURE_DEPENDS command/test_*.py)
 foreach(script IN LISTS scripts)
   cmake_path(GET script STEM name)
   string(REPLACE "test_" "command." name ${name})
-  kalmia_add_test(${name} ${KALMIA_PYTHON} ${script})
+  kalmia_add_script(${name} ${script})
 endforeach()
+
+if(NOT KALMIA_HAS_FORTRAN)
+  kalmia_add_skipped_test(fortran)
+endif()
 
 # A folder that needs more than this has a CMakeLists.txt of its own.
 file(GLOB special CONFIGURE_DEPENDS */CMakeLists.txt)

@@ -2,12 +2,13 @@
 
 import importlib.util
 import re
-import unittest
 
 import netCDF4
 import numpy as np
 from analysis_testing import AnalysisTest
-from kalmia_testing import main
+from kalmia_testing import main, needs
+
+needs_xarray = needs("xarray", importlib.util.find_spec("xarray"), "no xarray")
 
 
 class DiagnosticsTest(AnalysisTest):
@@ -127,7 +128,7 @@ class ClosedForms(DiagnosticsTest):
             # E|x − y| − E|x − x′| / 2, with x of variance 1 and y of variance 2
             self.assertAlmostEqual(stored["crps"].item(), np.sqrt(6 / np.pi) - (1 - 1 / members) / np.sqrt(np.pi), delta=0.03)
 
-    @unittest.skipUnless(importlib.util.find_spec("xarray"), "no xarray")
+    @needs_xarray
     def test_xarray_opens_it(self):
         import xarray
         self.write_case(4, (2, 3, 4), 5)

@@ -3,12 +3,13 @@
 from analysis_testing import AnalysisTest, read_fields
 from kalmia_testing import DATA, main
 
+FIELDS = {"dart-serial": ["u", "v"], "pdaf-transform": ["v0", "v1"]}
+
 
 class Peers(AnalysisTest):
-    names = ["v0", "v1"]
-
     def compare(self, case, answer, settings, *, local=True):
         """On 1 rank and on 3, where a local filter must give the same bits."""
+        self.names = FIELDS[case]
         expected = read_fields(DATA / case / f"expected_{answer}.nc", self.names)
         alone, split = (self.analyze(settings, ranks=ranks, configuration=DATA / case / "analyze.toml")
                         for ranks in (1, 3))
@@ -19,6 +20,7 @@ class Peers(AnalysisTest):
 
     def test_small_cases_match_pdaf(self):
         small = DATA / "small"
+        self.names = ["v0", "v1"]
         (self.folder / "columns.toml").write_text(
             f'[ensemble]\nfile = "{small}/prior.nc"\nvariables = {self.names}\n'
             f'[[observations]]\nfile = "{small}/obs.csv"\n[localization]\nradius = 5\n')

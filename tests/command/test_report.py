@@ -8,15 +8,15 @@ import os
 import re
 import shutil
 import subprocess
-import unittest
 
 import netCDF4
 import numpy as np
 from analysis_testing import LATITUDE, LONGITUDE, AnalysisTest
-from kalmia_testing import main
+from kalmia_testing import main, needs
 from PIL import Image
 
 CHROMIUM = shutil.which(os.environ.get("KALMIA_CHROMIUM", "chromium"))
+needs_chromium = needs("chromium", CHROMIUM, "no Chromium")
 MARKUP = "<img src=x onerror=alert(1)>&amp;'</svg><script>"
 
 # The report allows no script, so a page around it looks into it.
@@ -72,7 +72,7 @@ class InBrowser(ReportTest):
         self.assertNotIn("CONSOLE", done.stderr)
         return json.loads(html.unescape(re.search(r'<pre id="found">(.*?)</pre>', done.stdout, re.S)[1]))
 
-    @unittest.skipUnless(CHROMIUM, "no Chromium")
+    @needs_chromium
     def test_each_kind_of_run_gets_labelled_plots_and_names_stay_text(self):
         self.analyze_globe()
         self.kalmia("twin", "lorenz96", settings={"twin.cycles": 30, "output.directory": "twin"})

@@ -8,11 +8,11 @@ import tempfile
 import unittest
 from pathlib import Path
 
-from kalmia_testing import MPIEXEC, main
+from kalmia_testing import MPIEXEC, main, needs
 
 BUILD = Path(os.environ["KALMIA_BUILD"])
 SOURCE = Path(__file__).resolve().parents[2]
-needs_fortran = unittest.skipUnless((BUILD / "modules/kalmia.mod").exists(), "built without Fortran")
+needs_fortran = needs("fortran", (BUILD / "modules/kalmia.mod").exists(), "built without Fortran")
 
 
 def run(*command, folder=None, fails=False, **variables):

@@ -12,7 +12,18 @@ KALMIA = os.environ["KALMIA"]
 MPIEXEC = os.environ.get("KALMIA_MPIEXEC", "mpiexec.mpich")
 DATA = Path(__file__).resolve().parents[1] / "data"
 SHARED = Path(os.environ.get("KALMIA_SHARED", "../shared")).resolve()
-needs_shared = unittest.skipUnless((SHARED / "reference").is_dir(), "no reference data")
+SKIPPED = 77  # CTest's SKIP_RETURN_CODE
+
+
+def needs(name, is_there, reason):
+    """The one way to skip a class or a case. Call the decorator needs_NAME: CMake gives each its own entry."""
+    def mark(test):
+        test.kalmia_needs = name
+        return unittest.skipUnless(is_there, reason)(test)
+    return mark
+
+
+needs_shared = needs("shared", (SHARED / "reference").is_dir(), "no reference data")
 
 
 class CommandTest(unittest.TestCase):
@@ -47,9 +58,32 @@ class CommandTest(unittest.TestCase):
         return json.loads((self.folder / directory / "summary.json").read_text())
 
 
+def cases_of(suite):
+    for entry in suite:
+        yield from cases_of(entry) if isinstance(entry, unittest.TestSuite) else [entry]
+
+
+def need_of(case):
+    method = getattr(case, case.id().rpartition(".")[2], None)
+    return getattr(method, "kalmia_needs", getattr(case, "kalmia_needs", None))
+
+
 def main():
-    """Like unittest.main, but tells CTest when everything was skipped."""
-    result = unittest.main(exit=False, verbosity=2).result
+    """Like unittest.main, but runs one CTest entry's share of the cases, and never passes with a skip.
+
+    KALMIA_ONLY names the need whose cases to run. KALMIA_EXCEPT lists the needs that have other entries.
+    """
+    only, elsewhere = os.environ.get("KALMIA_ONLY"), os.environ.get("KALMIA_EXCEPT", "").split(",")
+
+    class Loader(unittest.TestLoader):
+        def loadTestsFromModule(self, *arguments, **options):
+            cases = cases_of(super().loadTestsFromModule(*arguments, **options))
+            return self.suiteClass(case for case in cases
+                                   if (need_of(case) == only if only else need_of(case) not in elsewhere))
+
+    result = unittest.main(exit=False, verbosity=2, testLoader=Loader()).result
     if not result.wasSuccessful() or result.testsRun == 0:
         sys.exit(1)
-    sys.exit(77 if len(result.skipped) == result.testsRun else 0)
+    if result.skipped and not only and "KALMIA_EXCEPT" in os.environ:
+        sys.exit("CTest would hide these skips. Mark each case with a decorator from kalmia_testing.needs.")
+    sys.exit(SKIPPED if result.skipped else 0)
