@@ -1,6 +1,6 @@
 #include "filters/filter.hpp"
 
-#include "linalg/moments.hpp"
+#include <cmath>
 
 namespace kalmia {
 
@@ -22,14 +22,6 @@ double* find_count(std::span<LocalCounts> wanted, Index row) {
     if (some.rows.contains(row)) return &some.counts[row - some.rows.begin];
   }
   return nullptr;
-}
-
-void draw_perturbations(const RandomStream& random, Index number, std::span<double> noise) {
-  const Index members = std::ssize(noise);
-  for (Index member = 0; member < members; ++member) noise[member] = random.normal(member, number);
-  const double mean = mean_of(noise);
-  const double scale = std::sqrt(double(members) / double(members - 1));
-  for (double& value : noise) value = (value - mean) * scale;
 }
 
 }  // namespace kalmia

@@ -12,7 +12,8 @@
 
 namespace kalmia {
 
-/// Every scheme moves the mean by X A⁻¹ Sᵀ d. They differ in the new anomalies.
+/// The filters that have tuned code; filters/equations states each one plainly. Every scheme moves
+/// the mean by X A⁻¹ Sᵀ d. They differ in the new anomalies.
 enum class Scheme {
   etkf,   ///< X A^(−1/2): the ETKF, and the ESTKF, whose transform is the same matrix
   denkf,  ///< X (I + A⁻¹) / 2: the DEnKF
@@ -29,9 +30,6 @@ double shrinkage_slope(Scheme scheme, double eigenvalue);
 /// Sets to zero the singular values of S, descending, that are rounding errors. The anomalies' zero
 /// sum always leaves one, along which observations that disagree would pull the state.
 void drop_rounding_noise(std::span<double> singular_values, Index members);
-
-/// Noise for one observation, in units of its error: centred, and scaled by √(N/(N−1)).
-void draw_perturbations(const RandomStream& random, Index number, std::span<double> noise);
 
 /// How many observations each of some rows used.
 struct LocalCounts {

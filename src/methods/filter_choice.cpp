@@ -3,8 +3,15 @@
 #include <numbers>
 
 #include "core/text.hpp"
+#include "filters/equations/denkf.hpp"
+#include "filters/equations/enkf.hpp"
+#include "filters/equations/etkf.hpp"
+#include "filters/equations/rhf.hpp"
 #include "filters/global/global_filter.hpp"
+#include "filters/local/dense_update.hpp"
+#include "filters/local/fast/tuned_update.hpp"
 #include "filters/local/local_filter.hpp"
+#include "filters/serial/serial_update.hpp"
 #include "methods/analysis_grid_choice.hpp"
 #include "methods/method.hpp"
 #include "methods/method_names.hpp"
@@ -54,21 +61,25 @@ ScalarUpdate scalar_update(const Run& run) {
 std::unique_ptr<Filter> filter_named(Run& run, const std::string& method, double radius_factor) {
   const Settings& settings = run.settings;
   if (method == "eakf") {
-    const LocalOptions options{.may_lend = settings.flag("parallel.balance"),
-                               .serial = scalar_update(run)};
-    return std::make_unique<LocalFilter>(localization_of(run, radius_factor), options);
+    const LocalOptions options{.may_lend = settings.flag("parallel.balance")};
+    return std::make_unique<LocalFilter>(localization_of(run, radius_factor), options,
+                                         serial_update(scalar_update(run)));
   }
   if (run.callbacks.increment)
     reject("set_increment is for the serial filter, eakf, but {}",
            settings.describe("filter.method"));
   if (can_localize(method)) {
     const LocalOptions options{
-        .scheme = scheme_of(method),
-        .is_plain = settings.text("filter.kernel") == "plain",
         .max_observations = settings.integer_or("localization.max_observations", 0),
         .stride = settings.integer("localization.stride"),
         .may_lend = settings.flag("parallel.balance")};
-    return std::make_unique<LocalFilter>(localization_of(run, radius_factor), options);
+    const Scheme scheme = scheme_of(method);
+    const Equations equations = scheme == Scheme::etkf    ? etkf
+                                : scheme == Scheme::denkf ? denkf
+                                                          : enkf;
+    return std::make_unique<LocalFilter>(
+        localization_of(run, radius_factor), options,
+        settings.text("filter.kernel") == "plain" ? dense_update(equations) : tuned_update(scheme));
   }
   if (!is_ensemble_filter(method))
     reject("{} is not an ensemble filter", settings.describe("filter.method"));

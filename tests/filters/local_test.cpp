@@ -4,6 +4,7 @@
 
 #include <catch2/catch.hpp>
 
+#include "filters/equations/rhf.hpp"
 #include "filters/global/global_filter.hpp"
 #include "filters/problem.hpp"
 #include "linalg/inverse_root.hpp"
@@ -175,9 +176,8 @@ TEST_CASE("local results are the same on any ranks and threads, with lent column
                         .observations = 2500,
                         .crowding = 4,
                         .has_land = true};
-  for (const LocalOptions& options :
-       {LocalOptions{}, LocalOptions{.scheme = Scheme::enkf, .max_observations = 15},
-        LocalOptions{.stride = 3}, LocalOptions{.serial = perturbed_increments}}) {
+  for (const Choice& options : {Choice{}, Choice{.scheme = Scheme::enkf, .max_observations = 15},
+                                Choice{.stride = 3}, Choice{.serial = perturbed_increments}}) {
     const Ensemble share = crowded.analysed(options, world(), 2);
     CHECK(largest_difference(share.values, rows_like(share, crowded.analysed(options))) == 0);
   }
@@ -189,7 +189,7 @@ TEST_CASE("local results are the same on any ranks and threads, with lent column
   if (world().size() > 1) CHECK(bytes_sent(true) > bytes_sent(false) + 100000);
 }
 
-TEST_CASE("a domain's result does not depend on which others share its bundle") {
+TEST_CASE("a domain's result does not depend on which others share its batch") {
   // Crowding mixes the spaces and orders within batches, and leaves some domains to the other path.
   for (Problem problem :
        {Problem{.members = 40, .levels = 13, .observations = 250, .vertical_radius = infinity},

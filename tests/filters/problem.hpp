@@ -3,11 +3,43 @@
 
 #include <numeric>
 
+#include "filters/equations/denkf.hpp"
+#include "filters/equations/enkf.hpp"
+#include "filters/equations/etkf.hpp"
+#include "filters/local/dense_update.hpp"
+#include "filters/local/fast/tuned_update.hpp"
 #include "filters/local/local_filter.hpp"
+#include "filters/serial/serial_update.hpp"
 #include "linalg/kernels.hpp"
 #include "support/testing.hpp"
 
 namespace kalmia::testing {
+
+inline Equations equations_of(Scheme scheme) {
+  return scheme == Scheme::etkf ? etkf : scheme == Scheme::denkf ? denkf : enkf;
+}
+
+/// Which local filter to run. By default, the tuned LETKF.
+struct Choice {
+  Scheme scheme = Scheme::etkf;
+  bool is_plain = false;  // the scheme's equations in place of its tuned code
+  Index max_observations = 0;
+  Index stride = 1;
+  bool may_lend = true;
+  bool may_batch = true;
+  const Kernels* kernels = nullptr;
+  ScalarUpdate serial = {};  // in place of the scheme
+  Equations equations = {};  // in place of the scheme
+
+  LocalFilter filter(const Localization& localization) const {
+    return {localization,
+            {max_observations, stride, may_lend},
+            serial      ? serial_update(serial, kernels)
+            : equations ? dense_update(equations)
+            : is_plain  ? dense_update(equations_of(scheme))
+                        : tuned_update(scheme, kernels, may_batch)};
+  }
+};
 
 struct Problem {
   Index members = 12;
@@ -104,11 +136,11 @@ struct Problem {
     return state;
   }
 
-  Ensemble analysed(const LocalOptions& options, const Communicator& comm = self(),
+  Ensemble analysed(const Choice& choice, const Communicator& comm = self(),
                     int threads = 1) const {
     Localization localization;
     localization.reach = {radius, vertical_radius};
-    LocalFilter filter(localization, options);
+    LocalFilter filter = choice.filter(localization);
     return analysed_by(filter, comm, threads);
   }
 };

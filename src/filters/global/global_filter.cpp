@@ -1,6 +1,8 @@
 #include "filters/global/global_filter.hpp"
 
 #include "core/threads.hpp"
+#include "filters/equations/enkf.hpp"
+#include "linalg/algebra.hpp"
 #include "linalg/moments.hpp"
 #include "linalg/shifted_solver.hpp"
 
@@ -168,14 +170,6 @@ class Slab {
   Matrix anomalies_, increments_;
 };
 
-Matrix transpose_of(const Matrix& matrix) {
-  Matrix result(matrix.columns(), matrix.rows());
-  for (Index j = 0; j < matrix.columns(); ++j) {
-    for (Index i = 0; i < matrix.rows(); ++i) result(j, i) = matrix(i, j);
-  }
-  return result;
-}
-
 /// Groups the analysed rows into slabs of about `slab_rows`.
 std::vector<std::vector<Range>> slabs_of(const Layout& layout, Index slab_rows) {
   std::vector<std::vector<Range>> slabs;
@@ -197,9 +191,9 @@ void apply_replicated(const LowRank& update, std::span<Ensemble* const> targets,
   const bool is_thin = 2 * rank < members;
   const Matrix left =
       is_thin
-          ? transpose_of(update.left.replicate({0, rank}))
+          ? transpose(update.left.replicate({0, rank}))
           : product(update.left, Op::plain, update.right, Op::transposed).replicate({0, members});
-  const Matrix right = is_thin ? transpose_of(update.right.replicate({0, rank})) : Matrix();
+  const Matrix right = is_thin ? transpose(update.right.replicate({0, rank})) : Matrix();
   // A slab is read twice. If it cannot stay in the cache, long rows at least stream well.
   const Index thin_rows = members <= 4096 ? 240 : 960;
   std::vector<Slab> scratch(threads);

@@ -78,7 +78,7 @@ std::vector<InnovationSums> local_innovation_sums(const Ensemble& ensemble,
                                                   const AnalysisStep& step) {
   const Layout& layout = *ensemble.layout;
   localization.time_radius = infinity;
-  const HaloObservations halo(layout, observations, ensemble.members, localization, LocalOptions{},
+  const HaloObservations halo(layout, observations, ensemble.members, localization, HaloNeeds{},
                               step, cover_columns(layout));
   std::vector<InnovationSums> innovations(layout.rows(),
                                           global_innovation_sums(layout.comm, observations));

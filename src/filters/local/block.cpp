@@ -3,7 +3,7 @@
 namespace kalmia {
 
 Block::Block(Ensemble& ensemble, std::vector<Field> fields, std::vector<std::uint8_t> allowed_types,
-             bool is_vertical, std::optional<LaneLimits> lane_limits,
+             bool is_vertical, std::optional<LaneLimits> lane_limits, bool has_labels,
              std::span<LocalCounts> local_counts)
     : ensemble_(ensemble),
       fields_(std::move(fields)),
@@ -11,12 +11,24 @@ Block::Block(Ensemble& ensemble, std::vector<Field> fields, std::vector<std::uin
       is_by_level_(is_vertical && grid().has_heights),
       lane_limits_(lane_limits) {
   for (Index level = 0; level < grid().levels; ++level) {
-    for (const Field& field : fields_) first_rows_.push_back(layout().row(field, 0, level));
+    for (const Field& field : fields_) {
+      first_rows_.push_back(layout().row(field, 0, level));
+      if (has_labels) labels_.push_back(label_of(field, level));
+    }
   }
   for (Index row = 0; row < rows(); ++row) {
     batch_rows_.push_back(row * members() * widest_vector);
     counts_.push_back(find_count(local_counts, first_rows_[row]));
   }
+}
+
+Block::Label Block::label_of(const Field& field, Index level) const {
+  if (field.name.empty()) return {-1, -1};
+  const Index index = layout().find_field(field.name);
+  Index number = level * grid().global_columns();
+  for (const Field& earlier : std::span(layout().fields).first(index))
+    number += layout().grid_of(earlier).global_columns() * layout().grid_of(earlier).levels;
+  return {index, number};
 }
 
 bool Block::is_live(Index column) const {
@@ -52,6 +64,17 @@ void Block::pack_columns(Range columns, double* buffer) const {
     const auto [x, y] = grid().position(column);
     buffer[offset(position_row)] = x;
     buffer[offset(position_row) + 1] = y;
+    pack_labels(column, buffer);
+  }
+}
+
+void Block::pack_labels(Index column, double* buffer) const {
+  for (Index row = 0; row < std::ssize(labels_); ++row) {
+    const auto [field, number] = labels_[row];
+    buffer[offset(field_labels) + row] = double(field);
+    buffer[offset(height_labels) + row] =
+        layout().geometry.vertical(grid().height(column, row / std::ssize(fields_)));
+    buffer[offset(number_labels) + row] = field < 0 ? -1 : double(number + grid().numbers[column]);
   }
 }
 
@@ -124,10 +147,15 @@ void Block::put_together(Matrix& buffer, Index columns, const SimdBatch& batch) 
 
 Column Block::column(double* buffer, Index index) const {
   double* const first = buffer + index * column_size();
+  std::optional<RowLabels> labels;
+  if (!labels_.empty())
+    labels = {first + offset(field_labels), first + offset(height_labels),
+              first + offset(number_labels)};
   return {{{first, stride()}, rows(), first + offset(missing_row)},
           levels(),
           first + offset(height_row),
-          first + offset(count_row)};
+          first + offset(count_row),
+          labels};
 }
 
 Position Block::position(double* buffer, Index index) const {
@@ -136,10 +164,11 @@ Position Block::position(double* buffer, Index index) const {
   return {position[0], position[1]};
 }
 
-std::vector<Block> make_blocks(std::span<Ensemble* const> targets,
-                               const ObservationSet& observations, const Localization& localization,
-                               bool may_batch, std::span<LocalCounts> local_counts) {
-  const std::vector<ObservationType>& types = observations.types;
+std::vector<Block> make_blocks(std::span<Ensemble* const> targets, const LocalProblem& problem,
+                               const LocalUpdate& update) {
+  const std::vector<ObservationType>& types = problem.observations.types;
+  const Localization& localization = problem.localization;
+  std::span<LocalCounts> local_counts = problem.step.local_counts;
   std::vector<Block> blocks;
   for (Ensemble* target : targets) {
     std::map<std::pair<Index, std::vector<std::uint8_t>>, std::vector<Field>> groups;
@@ -155,11 +184,10 @@ std::vector<Block> make_blocks(std::span<Ensemble* const> targets,
       const GridShare& grid = target->layout->grids[key.first];
       // Predictions, which have no name, lie on a mesh of this rank's own.
       const std::optional<LaneLimits> limits =
-          may_batch && !fields[0].name.empty()
-              ? choose_lane_limits(*target, grid, std::ssize(fields), observations, localization)
-              : std::nullopt;
+          fields[0].name.empty() ? std::nullopt
+                                 : update.lane_limits(problem, *target, grid, std::ssize(fields));
       blocks.emplace_back(*target, fields, key.second, localization.is_vertical(), limits,
-                          local_counts);
+                          update.needs_row_labels(), local_counts);
     }
     local_counts = {};
   }

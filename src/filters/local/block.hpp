@@ -1,8 +1,6 @@
 #pragma once
 
-#include "filters/local/column_update.hpp"
-#include "filters/local/fast/batching.hpp"
-#include "filters/local/simd_batch.hpp"
+#include "filters/local/local_update.hpp"
 
 namespace kalmia {
 
@@ -14,7 +12,7 @@ namespace kalmia {
 class Block {
  public:
   Block(Ensemble& ensemble, std::vector<Field> fields, std::vector<std::uint8_t> allowed_types,
-        bool is_vertical, std::optional<LaneLimits> lane_limits,
+        bool is_vertical, std::optional<LaneLimits> lane_limits, bool has_labels,
         std::span<LocalCounts> local_counts);
 
   const GridShare& grid() const { return layout().grid_of(fields_[0]); }
@@ -49,17 +47,35 @@ class Block {
   void put_together(Matrix& buffer, Index columns, const SimdBatch& batch) const;
 
  private:
-  /// In a Column, these rows follow the members.
-  enum Extra : Index { missing_row, height_row, count_row, position_row, extra_rows };
+  /// In a Column, these rows follow the members. The last three are the RowLabels, if it has them.
+  enum Extra : Index {
+    missing_row,
+    height_row,
+    count_row,
+    position_row,
+    field_labels,
+    height_labels,
+    number_labels,
+    all_extras
+  };
+  Index extra_rows() const { return labels_.empty() ? field_labels : all_extras; }
   Index stride() const { return padded(rows()); }
-  Index column_size() const { return ((members() + extra_rows) | 1) * stride(); }
+  Index column_size() const { return ((members() + extra_rows()) | 1) * stride(); }
   Index offset(Extra row) const { return (members() + row) * stride(); }
   Index batch_size() const { return SimdBatch{nullptr, members(), rows(), levels()}.size(); }
   Panel values_from(Index column) const {
     return {&ensemble_.values(column, 0), ensemble_.values.rows()};
   }
   void pack_columns(Range columns, double* buffer) const;
+  void pack_labels(Index column, double* buffer) const;
   void pack_batches(Range columns, double* buffer) const;
+
+  /// Of a row in global column 0. Both are −1 for predictions.
+  struct Label {
+    Index field;
+    Index number;
+  };
+  Label label_of(const Field& field, Index level) const;
 
   Ensemble& ensemble_;
   std::vector<Field> fields_;
@@ -69,12 +85,12 @@ class Block {
   std::vector<Index> first_rows_;  // in the ensemble, of each row of the first column
   std::vector<Index> batch_rows_;  // the same in a batch
   std::vector<double*> counts_;    // of each row of the first column, where it is wanted
+  std::vector<Label> labels_;      // of each row, if they are wanted
 };
 
 /// The same on every rank, but for the columns. Collective.
-std::vector<Block> make_blocks(std::span<Ensemble* const> targets,
-                               const ObservationSet& observations, const Localization& localization,
-                               bool may_batch, std::span<LocalCounts> local_counts);
+std::vector<Block> make_blocks(std::span<Ensemble* const> targets, const LocalProblem& problem,
+                               const LocalUpdate& update);
 
 /// Some adjacent columns of a block.
 struct Job {

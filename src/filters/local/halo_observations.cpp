@@ -3,16 +3,15 @@
 #include <numeric>
 
 #include "core/threads.hpp"
+#include "filters/equations/enkf.hpp"
 #include "linalg/moments.hpp"
 
 namespace kalmia {
 
 HaloObservations::HaloObservations(const Layout& layout, const ObservationSet& observations,
-                                   Index members, const Localization& localization,
-                                   const LocalOptions& options, const AnalysisStep& step,
-                                   std::vector<Box> boxes)
+                                   Index members, const Localization& localization, HaloNeeds needs,
+                                   const AnalysisStep& step, std::vector<Box> boxes)
     : own_(observations), comm_(layout.comm) {
-  const Scheme scheme = options.scheme;
   const Geometry& geometry = layout.geometry;
   std::vector<Reach> reaches;
   for (const ObservationType& type : observations.types)
@@ -28,7 +27,7 @@ HaloObservations::HaloObservations(const Layout& layout, const ObservationSet& o
     points.push_back(geometry.embed(position_of(record)));
     radii.push_back(reaches[record.type].radius);
   }
-  if (options.serial) std::ranges::copy(cover(points), std::back_inserter(boxes));
+  if (needs.is_serial) std::ranges::copy(cover(points), std::back_inserter(boxes));
   sent_ = halo_lists(comm_, boxes, points, radii);
   for (std::vector<Index>& list : sent_) {
     for (Index& i : list) i = used[i];
@@ -44,12 +43,12 @@ HaloObservations::HaloObservations(const Layout& layout, const ObservationSet& o
   std::vector<std::tuple<std::pair<double, double>, Index, Index>> order;
   order.reserve(origins.size());
   for (const Index origin : origins)
-    order.emplace_back(options.serial ? std::pair{0., 0.} : vertical_of(record_at(origin)),
+    order.emplace_back(needs.is_serial ? std::pair{0., 0.} : vertical_of(record_at(origin)),
                        record_at(origin).number, origin);
   if (!std::ranges::is_sorted(order)) std::ranges::sort(order);
 
   const double root = std::sqrt(double(members - 1));
-  if (scheme == Scheme::enkf) noise_ = Matrix(members, std::ssize(order));
+  if (needs.has_noise) noise_ = Matrix(members, std::ssize(order));
   points.resize(order.size());
   entries_.resize(order.size());
   for_each_small(std::ssize(order), members, step.threads, [&](Index i) {
@@ -65,7 +64,7 @@ HaloObservations::HaloObservations(const Layout& layout, const ObservationSet& o
     const double time_root = std::sqrt(localization.time_weight(record.time, step.time));
     const double scale = time_root / record.error_sd / root;
     double* noise = nullptr;
-    if (scheme == Scheme::enkf) {
+    if (needs.has_noise) {
       const std::span<double> drawn = noise_.column(i);
       draw_perturbations(step.random, number, drawn);
       for (double& value : drawn) value *= time_root / root;

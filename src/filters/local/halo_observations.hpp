@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "filters/local/options.hpp"
+#include "filters/filter.hpp"
 #include "obs/halo.hpp"
 #include "obs/localization.hpp"
 
@@ -12,7 +12,7 @@ namespace kalmia {
 /// scale × (predicted − mean).
 struct HaloObservation {
   const double* predicted;
-  const double* noise;  ///< its row of E over its taper's root; for the perturbed scheme
+  const double* noise;  ///< its row of E over its taper's root; for the EnKF
   double mean;
   double scale;
   double innovation;    ///< its entry of d
@@ -21,13 +21,20 @@ struct HaloObservation {
   Reach reach;
   Site site;
   Index type;
-  Index origin;  ///< its record on this rank, or past those, its place in the halo
+  Index origin;  ///< its record on this rank, or past those, its place among the received
 
   /// Whether their vertical weights are the same everywhere.
   bool shares_layer_with(const HaloObservation& other) const {
     return height == other.height && reach.vertical_radius == other.reach.vertical_radius;
   }
 };
+
+/// Vertical distance over the observation's radius.
+inline double vertical_fraction(const HaloObservation& observation, double height) {
+  const double radius = observation.reach.vertical_radius;
+  return radius == infinity || std::isnan(height) ? 0
+                                                  : std::abs(height - observation.height) / radius;
+}
 
 /// Cuts `count` observations, in the halo's order, into the runs that share a layer.
 template <class ObservationAt>
@@ -40,15 +47,20 @@ void find_layers(Index count, ObservationAt at, std::vector<Range>& layers) {
   }
 }
 
+struct HaloNeeds {
+  bool has_noise = false;  ///< fills HaloObservation::noise
+  bool is_serial = false;
+};
+
 /// The used observations within reach of some boxes: this rank's own and its halo. They are ordered
 /// by height and number, so sums over them round alike on any layout. For the serial filter they
 /// are ordered by number alone, and include all that reach this rank's observations.
 class HaloObservations {
  public:
-  /// Collective. `observations` must outlive the halo.
+  /// Collective. `observations` must outlive this object.
   HaloObservations(const Layout& layout, const ObservationSet& observations, Index members,
-                   const Localization& localization, const LocalOptions& options,
-                   const AnalysisStep& step, std::vector<Box> boxes);
+                   const Localization& localization, HaloNeeds needs, const AnalysisStep& step,
+                   std::vector<Box> boxes);
 
   const std::vector<HaloObservation>& entries() const { return entries_; }
   const PointIndex& index() const { return *index_; }

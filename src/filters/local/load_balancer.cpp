@@ -60,9 +60,9 @@ std::vector<double> estimate_costs(const std::vector<Block>& blocks, const std::
     for (const Index column : probes_of(columns))
       probed.push_back(layout.geometry.embed(blocks[block].grid().position(column)));
   }
-  const ExchangePlan route(layout.comm, halo_lists(layout.comm, cover(probed), sample,
-                                                   std::vector(sample.size(), radius)));
-  const PointIndex index(route.send(sample));
+  const ExchangePlan plan(layout.comm, halo_lists(layout.comm, cover(probed), sample,
+                                                  std::vector(sample.size(), radius)));
+  const PointIndex index(plan.send(sample));
   std::vector<double> shares;
   shares.reserve(blocks.size());
   for (const Block& block : blocks)

@@ -22,7 +22,7 @@ class LoadBalancer {
   /// Of the borrowed columns; known before their values arrive.
   std::vector<Position> borrowed_positions() const;
 
-  // The stages, in order. Parcels travel while the ranks work on their own columns.
+  // The stages, in order. The buffers travel while the ranks work on their own columns.
   void hand_over();
   void await_borrowed();
   void give_back();

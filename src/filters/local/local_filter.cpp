@@ -1,12 +1,8 @@
 #include "filters/local/local_filter.hpp"
 
 #include "core/threads.hpp"
-#include "filters/local/fast/batching.hpp"
-#include "filters/local/fast/column_analysis.hpp"
 #include "filters/local/load_balancer.hpp"
 #include "filters/local/strided.hpp"
-#include "filters/serial/serial_column.hpp"
-#include "filters/serial/serial_sweep.hpp"
 #include "linalg/dense.hpp"
 
 namespace kalmia {
@@ -33,15 +29,30 @@ std::vector<Box> boxes_around(const std::vector<Block>& blocks, const std::vecto
   return boxes;
 }
 
+void require_analysis_time(const LocalProblem& problem) {
+  const double radius = problem.localization.time_radius;
+  if (radius == infinity || !std::isnan(problem.step.time)) return;
+  const auto has_time = [](const Record& record) {
+    return record.status == Status::used && !std::isnan(record.time);
+  };
+  if (!problem.layout.comm.any(std::ranges::any_of(problem.observations.records, has_time))) return;
+  reject(
+      "localization.time_radius = {:g} weighs each observation by its distance in time from the "
+      "analysis, but the analysis has no time. Set time.analysis, or remove "
+      "localization.time_radius.",
+      radius);
+}
+
 }  // namespace
 
 void LocalFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& observations,
                           const AnalysisStep& step) {
   const Layout& layout = *targets[0]->layout;
   const Index members = targets[0]->members;
+  const LocalProblem problem{layout, members, observations, localization_, options_, step};
+  require_analysis_time(problem);
   for (LocalCounts& wanted : step.local_counts) std::ranges::fill(wanted.counts, 0);
-  const std::vector<Block> blocks =
-      make_blocks(targets, observations, localization_, can_batch(options_), step.local_counts);
+  const std::vector<Block> blocks = make_blocks(targets, problem, *update_);
   const Index state_blocks = std::ranges::count_if(
       blocks, [&](const Block& block) { return block.belongs_to(*targets[0]); });
   const auto is_strided = [&](const Block& block) {
@@ -66,25 +77,14 @@ void LocalFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& ob
   const bool lends = options_.may_lend && options_.stride == 1 && layout.comm.size() > 1 &&
                      layout.global_size() * members > 20000;
   LoadBalancer balancer(blocks, lends ? state_blocks : 0, jobs, observations, localization_);
-  const HaloObservations halo(layout, observations, members, localization_, options_, step,
-                              boxes_around(blocks, jobs, balancer, lattice));
+  const HaloObservations halo(layout, observations, members, localization_, update_->halo_needs(),
+                              step, boxes_around(blocks, jobs, balancer, lattice));
 
   timers.switch_to(Phase::update);
-  const Matrix swept = options_.serial ? sweep_observations(layout, halo, observations, members,
-                                                            localization_, options_.serial, step)
-                                       : Matrix();
-  const Kernels& kernels = options_.kernels != nullptr ? *options_.kernels : best_kernels();
-  const auto make_update = [&]() -> std::unique_ptr<ColumnUpdate> {
-    if (!options_.serial)
-      return std::make_unique<ColumnAnalysis>(halo, localization_.vertical, options_, members);
-    return std::make_unique<SerialColumn>(halo, swept, localization_.vertical, kernels);
-  };
+  const LocalUpdate::ColumnUpdateMaker make_update = update_->prepare(problem, halo);
   const SerialBlas serial;
   const int threads = layout.rows() * members > 20000 ? step.threads : 1;
-  Workers workers(threads, [&] {
-    return Worker(NeighbourSearch(halo, layout.geometry, localization_.horizontal), make_update(),
-                  std::make_unique<BatchAnalysis>(halo, localization_.vertical, kernels, members));
-  });
+  Workers workers(threads, make_update);
   std::exception_ptr thrown;  // the transfers are settled even then: other ranks wait for them
   const auto attempt = [&](const std::function<void()>& work) {
     try {

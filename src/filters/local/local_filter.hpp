@@ -1,7 +1,6 @@
 #pragma once
 
-#include "filters/local/options.hpp"
-#include "obs/localization.hpp"
+#include "filters/local/local_update.hpp"
 
 namespace kalmia {
 
@@ -9,8 +8,9 @@ namespace kalmia {
 /// Results are the same to the bit on any number of ranks and threads.
 class LocalFilter final : public Filter {
  public:
-  LocalFilter(Localization localization, const LocalOptions& options)
-      : localization_(std::move(localization)), options_(options) {}
+  LocalFilter(Localization localization, const LocalOptions& options,
+              std::unique_ptr<LocalUpdate> update)
+      : localization_(std::move(localization)), options_(options), update_(std::move(update)) {}
 
   void analyse(std::span<Ensemble* const> targets, ObservationSet& observations,
                const AnalysisStep& step) override;
@@ -18,6 +18,7 @@ class LocalFilter final : public Filter {
  private:
   Localization localization_;
   LocalOptions options_;
+  std::unique_ptr<LocalUpdate> update_;
 };
 
 }  // namespace kalmia

@@ -86,6 +86,7 @@ std::span<const Weighted> NeighbourSearch::around_lane(Index lane) {
 
 std::span<const Weighted> NeighbourSearch::around(std::span<const Position> positions,
                                                   const std::vector<std::uint8_t>& is_allowed) {
+  if (positions.empty()) return everywhere(is_allowed);
   if (anchored_types_ != &is_allowed ||
       embedded_distance(anchor_, geometry_.embed(positions[0])) > margin())
     move_anchor(positions, is_allowed);

@@ -18,7 +18,7 @@ class NeighbourSearch {
       : halo_(halo), geometry_(geometry), taper_(taper) {}
 
   /// For the first of `positions`; the others are those that will be asked for next. Only types
-  /// that are allowed count. The order is the halo's.
+  /// that are allowed count. The order is the halo's. Without a position, every weight is 1.
   std::span<const Weighted> around(std::span<const Position> positions,
                                    const std::vector<std::uint8_t>& is_allowed);
   /// For a batch, with the same weights; then, until the next search, for one of its columns.
@@ -26,10 +26,9 @@ class NeighbourSearch {
                                 const std::vector<std::uint8_t>& is_allowed,
                                 const Kernels& kernels);
   std::span<const Weighted> around_lane(Index lane);
-  /// For values without a position.
-  std::span<const Weighted> everywhere(const std::vector<std::uint8_t>& is_allowed);
 
  private:
+  std::span<const Weighted> everywhere(const std::vector<std::uint8_t>& is_allowed);
   void move_anchor(std::span<const Position> positions,
                    const std::vector<std::uint8_t>& is_allowed);
   /// Keeps the allowed candidates, and lays out their sites.

@@ -5,6 +5,12 @@
 
 namespace kalmia {
 
+/// The domains of a batch that lanes analyse faster than single columns do.
+struct LaneLimits {
+  double most_observations;  ///< for the observations' space
+  bool has_ensemble_space;   ///< for those with more
+};
+
 /// A few adjacent columns in a buffer, side by side, so that each SIMD lane takes one. Their rows
 /// are ordered by level, as in a Column. Each call gives a value for every lane.
 struct SimdBatch {

@@ -36,9 +36,10 @@ Matrix transform_at(const Block& block, Index number, Worker& worker) {
   for (Index level = 0; level < block.levels(); ++level) heights[level] = block.height(0, level);
   const Position position = block.grid().mesh->position(number);
   add_identity(1);
-  worker.update->analyse(
-      {{values, block.levels() * n, values[n + 2]}, block.levels(), heights, values[n]},
-      worker.search.around({&position, 1}, block.allowed_types()));
+  if (worker.update->find_observations({&position, 1}, block.allowed_types())) {
+    worker.update->analyse(
+        {{values, block.levels() * n, values[n + 2]}, block.levels(), heights, values[n]});
+  }
   add_identity(-1);
   return transform;
 }

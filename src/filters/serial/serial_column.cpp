@@ -2,11 +2,17 @@
 
 namespace kalmia {
 
-void SerialColumn::analyse(const Column& column, std::span<const Weighted> nearby) {
+bool SerialColumn::find_observations(std::span<const Position> positions,
+                                     const std::vector<std::uint8_t>& is_allowed) {
+  nearby_ = search_.around(positions, is_allowed);
+  return !nearby_.empty();
+}
+
+void SerialColumn::analyse(const Column& column) {
   // A few levels at a time, so that observations far above or below them can be left out.
   const Index step = divide_up(3 * widest_vector, column.state.rows / column.levels);
-  for (Index first = 0; first < column.levels && !nearby.empty(); first += step)
-    analyse_levels(column, {first, std::min(first + step, column.levels)}, nearby);
+  for (Index first = 0; first < column.levels && !nearby_.empty(); first += step)
+    analyse_levels(column, {first, std::min(first + step, column.levels)}, nearby_);
 }
 
 void SerialColumn::analyse_levels(const Column& column, Range levels,

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "filters/local/column_update.hpp"
+#include "filters/local/neighbours.hpp"
 
 namespace kalmia {
 
@@ -9,11 +10,18 @@ namespace kalmia {
 class SerialColumn final : public ColumnUpdate {
  public:
   /// `swept` is what sweep_observations gave for the halo.
-  SerialColumn(const HaloObservations& halo, const Matrix& swept, const Taper& vertical,
-               const Kernels& kernels)
-      : ColumnUpdate(halo), halo_(halo), swept_(swept), vertical_(vertical), kernels_(kernels) {}
+  SerialColumn(const HaloObservations& halo, const Matrix& swept, const Geometry& geometry,
+               const Localization& localization, const Kernels& kernels)
+      : ColumnUpdate(halo),
+        halo_(halo),
+        swept_(swept),
+        vertical_(localization.vertical),
+        kernels_(kernels),
+        search_(halo, geometry, localization.horizontal) {}
 
-  void analyse(const Column& column, std::span<const Weighted> nearby) override;
+  bool find_observations(std::span<const Position> positions,
+                         const std::vector<std::uint8_t>& is_allowed) override;
+  void analyse(const Column& column) override;
 
  private:
   void analyse_levels(const Column& column, Range levels, std::span<const Weighted> nearby);
@@ -22,6 +30,8 @@ class SerialColumn final : public ColumnUpdate {
   const Matrix& swept_;
   const Taper& vertical_;
   const Kernels& kernels_;
+  NeighbourSearch search_;
+  std::span<const Weighted> nearby_;
   std::vector<Regression> steps_;
   Matrix tapers_, by_level_, work_;
 };

@@ -1,6 +1,6 @@
 #include "filters/serial/serial_sweep.hpp"
 
-#include "filters/local/column_update.hpp"
+#include "filters/local/neighbours.hpp"
 #include "linalg/moments.hpp"
 
 namespace kalmia {

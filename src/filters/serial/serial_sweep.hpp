@@ -3,7 +3,7 @@
 // predictions when its turn comes, and those only on the earlier observations within reach. So the
 // ranks first work that out for all observations, and then update their columns independently.
 
-#include "filters/increments.hpp"
+#include "filters/equations/eakf.hpp"
 #include "filters/local/halo_observations.hpp"
 
 namespace kalmia {

@@ -1,7 +1,5 @@
 #include "filters/local/fast/batch_analysis.hpp"
 
-#include "filters/local/column_update.hpp"
-
 namespace kalmia {
 
 BatchAnalysis::BatchAnalysis(const HaloObservations& halo, const Taper& vertical,

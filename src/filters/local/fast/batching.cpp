@@ -8,6 +8,7 @@ namespace {
 
 /// Of the whole mesh; never its last.
 std::vector<Index> sample_columns(const Mesh& mesh, Index count) {
+  // Another label would draw other columns, and so change the rounding of some analyses.
   const RandomStream random(0, 0, "columns to bundle");
   std::vector<Index> columns(count);
   for (Index i = 0; i < count; ++i)
@@ -90,11 +91,6 @@ std::optional<LaneLimits> limits_for(Index members, Index rows, bool has_levels,
 }
 
 }  // namespace
-
-bool can_batch(const LocalOptions& options) {
-  return options.may_batch && options.scheme == Scheme::etkf && !options.is_plain &&
-         !options.serial && options.max_observations == 0 && options.stride == 1;
-}
 
 std::optional<LaneLimits> choose_lane_limits(const Ensemble& ensemble, const GridShare& grid,
                                              Index fields, const ObservationSet& observations,

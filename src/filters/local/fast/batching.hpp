@@ -4,19 +4,9 @@
 
 #include <optional>
 
-#include "filters/local/options.hpp"
-#include "obs/localization.hpp"
+#include "filters/local/simd_batch.hpp"
 
 namespace kalmia {
-
-/// The domains that lanes analyse faster than a ColumnAnalysis does.
-struct LaneLimits {
-  double most_observations;  ///< for the observations' space
-  bool has_ensemble_space;   ///< for those with more
-};
-
-/// Whether the options ask for the analysis that batches make.
-bool can_batch(const LocalOptions& options);
 
 /// Nothing unless a grid's neighbouring columns share most of their observations, and its typical
 /// domain is small. Collective.

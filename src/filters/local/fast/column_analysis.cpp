@@ -2,20 +2,22 @@
 
 #include <numeric>
 
-#include "filters/local/plain_analysis.hpp"
+#include "filters/local/fast/singular_vectors.hpp"
 
 namespace kalmia {
 
-ColumnAnalysis::ColumnAnalysis(const HaloObservations& halo, const Taper& vertical,
-                               const LocalOptions& options, Index members)
-    : ColumnUpdate(halo),
-      halo_(halo),
+ColumnAnalysis::ColumnAnalysis(const HaloObservations& halo, const Taper& vertical, Scheme scheme,
+                               Index max_observations, const Kernels& kernels, Index members,
+                               std::span<std::uint8_t> is_reached)
+    : halo_(halo),
       vertical_(vertical),
-      options_(options),
+      scheme_(scheme),
+      max_observations_(max_observations),
       members_(members),
-      kernels_(options.kernels != nullptr ? *options.kernels : best_kernels()),
-      ensemble_space_(kernels_, options.scheme, members),
-      observation_space_(kernels_, options.scheme, members) {}
+      kernels_(kernels),
+      is_reached_(is_reached),
+      ensemble_space_(kernels_, scheme, members),
+      observation_space_(kernels_, scheme, members) {}
 
 void ColumnAnalysis::weigh_layers(Index level) {
   double* const roots = &layer_roots_(0, level);
@@ -40,9 +42,9 @@ void ColumnAnalysis::keep_heaviest(Index first) {
   for (auto begin = order_.begin(); begin != order_.end();) {
     const auto end = std::partition(
         begin, order_.end(), [&, wanted = type(*begin)](Index k) { return type(k) == wanted; });
-    if (end - begin > options_.max_observations) {
-      std::ranges::nth_element(begin, begin + options_.max_observations, end, {}, lightness);
-      for (auto dropped = begin + options_.max_observations; dropped != end; ++dropped)
+    if (end - begin > max_observations_) {
+      std::ranges::nth_element(begin, begin + max_observations_, end, {}, lightness);
+      for (auto dropped = begin + max_observations_; dropped != end; ++dropped)
         factors_[*dropped] = 0;
     }
     begin = end;
@@ -54,12 +56,12 @@ void ColumnAnalysis::keep_heaviest(Index first) {
   }
 }
 
-ColumnAnalysis::Path ColumnAnalysis::choose_path(const Domain& domain, double trace) const {
+ColumnAnalysis::Path ColumnAnalysis::choose_path(const DomainPlan& domain, double trace) const {
   if (!std::isfinite(trace))
     fail(
         "the ensemble's spread is too large against an observation's error to compute with. Check "
         "its units.");
-  if (options_.is_plain || trace > largest_safe_trace) return Path::lapack;
+  if (trace > largest_safe_trace) return Path::singular_vectors;
   const auto n = double(members_);
   const auto p = double(domain.taken.size());
   const auto k = double(domain.rows.size() + widest_vector);
@@ -88,10 +90,9 @@ void ColumnAnalysis::add_domain(Index level) {
     std::fill_n(&factors_[taken_count_], layers_[layer].size(), root);
     taken_count_ += layers_[layer].size();
   }
-  if (options_.max_observations > 0 && taken_count_ - first > options_.max_observations)
-    keep_heaviest(first);
+  if (max_observations_ > 0 && taken_count_ - first > max_observations_) keep_heaviest(first);
   if (taken_count_ == first) return;
-  std::uint8_t* const reached = is_reached.data();
+  std::uint8_t* const reached = is_reached_.data();
   const HaloObservation* const entries = halo_.entries().data();
   const Weighted* const nearby = nearby_.data();
   const Index* const taken = taken_.data();
@@ -104,7 +105,7 @@ void ColumnAnalysis::add_domain(Index level) {
     trace += square(root * factors[k]) * observation->squared_norm;
   }
   column_.counts[level] = double(taken_count_ - first);
-  Domain& domain = domains_.emplace_back(Domain{level, rows, {first, taken_count_}});
+  DomainPlan& domain = domains_.emplace_back(DomainPlan{level, rows, {first, taken_count_}});
   domain.path = choose_path(domain, trace);
 }
 
@@ -114,7 +115,7 @@ DomainState ColumnAnalysis::state_of(Range rows) const {
       {all.values.data + rows.begin, all.values.stride}, rows.size(), all.is_missing + rows.begin};
 }
 
-std::span<const Weighted> ColumnAnalysis::weighted(const Domain& domain) {
+std::span<const Weighted> ColumnAnalysis::weighted(const DomainPlan& domain) {
   if (domain.taken.size() == std::ssize(nearby_) && std::isnan(column_.heights[domain.level]))
     return nearby_;
   weighted_.resize(domain.taken.size());
@@ -125,8 +126,8 @@ std::span<const Weighted> ColumnAnalysis::weighted(const Domain& domain) {
 }
 
 /// Takes domains from the front while sharing their Gram matrix pays, and returns the others.
-std::span<const ColumnAnalysis::Domain> ColumnAnalysis::analyse_stack(
-    std::span<const Domain> domains) {
+std::span<const ColumnAnalysis::DomainPlan> ColumnAnalysis::analyse_stack(
+    std::span<const DomainPlan> domains) {
   in_stack_.assign(nearby_.size(), 0);
   std::size_t height = 0;
   for (Index all = 0, most = 0;
@@ -143,7 +144,7 @@ std::span<const ColumnAnalysis::Domain> ColumnAnalysis::analyse_stack(
   }
   const Index first_row = domains[0].rows.begin;
   observation_space_.open(weighted_, state_of({first_row, domains[height - 1].rows.end}));
-  for (const Domain& domain : domains.first(height)) {
+  for (const DomainPlan& domain : domains.first(height)) {
     const std::span taken(&taken_[domain.taken.begin], domain.taken.size());
     for (Index& i : taken) i = in_stack_[i];
     observation_space_.analyse({domain.rows.begin - first_row, domain.rows.end - first_row}, taken,
@@ -160,8 +161,8 @@ void ColumnAnalysis::share_layers() {
   constexpr Index most_values = 1 << 21;
   const Index rows = ensemble_space_.system_rows();
   const auto is_large = [](Range layer) { return layer.size() >= least_shared; };
-  const bool pays = std::ranges::count(domains_, Path::ensemble_space, &Domain::path) > 1 &&
-                    options_.max_observations == 0;
+  const bool pays = std::ranges::count(domains_, Path::ensemble_space, &DomainPlan::path) > 1 &&
+                    max_observations_ == 0;
   Index shared =
       pays ? std::min(std::ranges::count_if(layers_, is_large), most_values / (rows * rows)) : 0;
   const Panel systems = scratch_panel(systems_, (1 + shared) * rows, members_);
@@ -175,7 +176,7 @@ void ColumnAnalysis::share_layers() {
   }
 }
 
-void ColumnAnalysis::analyse_in_ensemble_space(const Domain& domain) {
+void ColumnAnalysis::analyse_in_ensemble_space(const DomainPlan& domain) {
   const Panel system{systems_.data(), systems_.rows()};
   terms_.clear();
   term_weights_.clear();
@@ -199,9 +200,9 @@ void ColumnAnalysis::analyse_in_ensemble_space(const Domain& domain) {
     }
     ensemble_space_.add_terms(weighted_, system, true);
   }
-  ensemble_space_.analyse(
-      system, options_.scheme == Scheme::enkf ? weighted(domain) : std::span<const Weighted>(),
-      state_of(domain.rows));
+  ensemble_space_.analyse(system,
+                          scheme_ == Scheme::enkf ? weighted(domain) : std::span<const Weighted>(),
+                          state_of(domain.rows));
 }
 
 void ColumnAnalysis::analyse(const Column& column, std::span<const Weighted> nearby) {
@@ -220,8 +221,8 @@ void ColumnAnalysis::analyse(const Column& column, std::span<const Weighted> nea
   for (Index level = 0; level < column.levels; ++level) add_domain(level);
 
   share_layers();
-  for (std::span<const Domain> rest = domains_; !rest.empty();) {
-    const Domain& domain = rest[0];
+  for (std::span<const DomainPlan> rest = domains_; !rest.empty();) {
+    const DomainPlan& domain = rest[0];
     if (domain.path == Path::observation_space) {
       rest = analyse_stack(rest);
       continue;
@@ -229,8 +230,7 @@ void ColumnAnalysis::analyse(const Column& column, std::span<const Weighted> nea
     if (domain.path == Path::ensemble_space) {
       analyse_in_ensemble_space(domain);
     } else {
-      (options_.is_plain ? analyse_by_eigenvectors : analyse_by_singular_vectors)(
-          options_.scheme, members_, weighted(domain), state_of(domain.rows));
+      analyse_by_singular_vectors(scheme_, members_, weighted(domain), state_of(domain.rows));
     }
     rest = rest.subspan(1);
   }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "filters/local/domain.hpp"
+#include "filters/local/fast/scaled_rows.hpp"
 #include "linalg/shifted_solver.hpp"
 
 namespace kalmia {
@@ -15,7 +15,7 @@ class EnsembleSpace {
   Index system_rows() const { return round_up(members_, widest_vector) + 1; }
   /// Adds the observations' terms to a system, or replaces it with them.
   void add_terms(std::span<const Weighted> observations, Panel system, bool accumulate);
-  /// Destroys the system. Only the perturbed scheme needs its observations again.
+  /// Destroys the system. Only the EnKF needs its observations again.
   void analyse(Panel system, std::span<const Weighted> observations, DomainState state);
 
  private:

@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "filters/local/domain.hpp"
+#include "filters/local/fast/scaled_rows.hpp"
 
 namespace kalmia {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "filters/local/domain.hpp"
+#include "filters/local/fast/scaled_rows.hpp"
 #include "linalg/shifted_solver.hpp"
 
 namespace kalmia {

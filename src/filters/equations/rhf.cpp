@@ -1,16 +1,11 @@
-#include "filters/increments.hpp"
+#include "filters/equations/rhf.hpp"
 
 #include <numeric>
 
-#include "filters/filter.hpp"
 #include "linalg/normal.hpp"
 
 namespace kalmia {
 namespace {
-
-double gain_of(const ScalarProblem& problem) {
-  return problem.variance / (problem.variance + square(problem.error_sd));
-}
 
 /// The prior beyond an outermost member, times the likelihood: a piece of a normal density.
 struct Tail {
@@ -18,8 +13,8 @@ struct Tail {
     const double total = problem.variance + square(problem.error_sd);
     const double centre = outermost + outward * std::sqrt(problem.variance) *
                                           normal_quantile(1 / double(problem.predicted.size() + 1));
-    mean = centre + gain_of(problem) * (problem.value - centre);
-    sd = problem.error_sd * std::sqrt(gain_of(problem));
+    mean = centre + problem.gain() * (problem.value - centre);
+    sd = problem.error_sd * std::sqrt(problem.gain());
     log_height = std::log(problem.error_sd / std::sqrt(total)) -
                  square(problem.value - centre) / (2 * total);
     share = normal_cdf(outward * (mean - outermost) / sd);
@@ -34,22 +29,6 @@ struct Tail {
 };
 
 }  // namespace
-
-void adjustment_increments(const ScalarProblem& problem, std::span<double> increments) {
-  const double shift = gain_of(problem) * (problem.value - problem.mean);
-  const double ratio = problem.variance / square(problem.error_sd);
-  const double shrinkage = ratio * shrinkage_slope(Scheme::etkf, ratio);
-  for (std::size_t m = 0; m < increments.size(); ++m)
-    increments[m] = shift + shrinkage * (problem.predicted[m] - problem.mean);
-}
-
-void perturbed_increments(const ScalarProblem& problem, std::span<double> increments) {
-  draw_perturbations(problem.random, problem.number, increments);
-  for (std::size_t m = 0; m < increments.size(); ++m) {
-    increments[m] = gain_of(problem) *
-                    (problem.value + problem.error_sd * increments[m] - problem.predicted[m]);
-  }
-}
 
 void rank_histogram_increments(const ScalarProblem& problem, std::span<double> increments) {
   const Index n = std::ssize(increments);

@@ -1,17 +1,10 @@
 #pragma once
 
+#include "filters/local/column_update.hpp"
 #include "filters/local/neighbours.hpp"
 #include "linalg/kernels.hpp"
 
 namespace kalmia {
-
-/// Some values that share one analysis: `values[member][row]`, with room for one more vector of
-/// rows.
-struct DomainState {
-  Panel values;
-  Index rows;
-  const double* is_missing;  ///< for each row, 0 or 1
-};
 
 inline ScaledRow row_of_s(const Weighted& weighted) {
   const HaloObservation& observation = *weighted.observation;

@@ -1,12 +1,10 @@
-#include "filters/local/plain_analysis.hpp"
+#include "filters/local/fast/singular_vectors.hpp"
 
 #include "linalg/dense.hpp"
 #include "linalg/moments.hpp"
 
 namespace kalmia {
 namespace {
-
-using enum Op;
 
 /// Sᵀ; and Dᵀ = (d 1ᵀ + E)ᵀ, of which one row will do unless observations are perturbed.
 std::array<Matrix, 2> tapered(Scheme scheme, Index members,
@@ -24,8 +22,8 @@ std::array<Matrix, 2> tapered(Scheme scheme, Index members,
 }
 
 /// Given SᵀS = V Λ Vᵀ and P = DᵀS V, adds X V [ Λ slope(Λ) Vᵀ + (I + Λ)⁻¹ Pᵀ ] to the state.
-void update(Scheme scheme, const Matrix& v, const std::vector<double>& lambda, const Matrix& p,
-            DomainState state) {
+void add_increments(Scheme scheme, const Matrix& v, const std::vector<double>& lambda,
+                    const Matrix& p, DomainState state) {
   const Index members = v.rows();
   Matrix right(members, v.columns());
   for (Index j = 0; j < v.columns(); ++j) {
@@ -40,7 +38,7 @@ void update(Scheme scheme, const Matrix& v, const std::vector<double>& lambda, c
     const double mean = mean_of(xt.column(row));
     for (double& value : xt.column(row)) value -= mean;
   }
-  const Matrix increments = product(right, product(v, transposed, xt, plain));
+  const Matrix increments = product(right, product(v, Op::transposed, xt, Op::plain));
   for (Index row = 0; row < state.rows; ++row) {
     for (Index m = 0; m < members && state.is_missing[row] == 0; ++m)
       state.values[m][row] += increments(m, row);
@@ -49,27 +47,17 @@ void update(Scheme scheme, const Matrix& v, const std::vector<double>& lambda, c
 
 }  // namespace
 
-void analyse_by_eigenvectors(Scheme scheme, Index members, std::span<const Weighted> observations,
-                             DomainState state) {
-  const auto [st, dt] = tapered(scheme, members, observations);
-  Matrix v = product(st, plain, st, transposed);
-  for (Index m = 0; m < members; ++m) v(m, m) += 1;  // LAPACK converges sooner on A than on SᵀS
-  std::vector<double> lambda = eigendecompose(v);
-  for (double& value : lambda) value -= 1;
-  update(scheme, v, lambda, product(product(dt, plain, st, transposed), v), state);
-}
-
 void analyse_by_singular_vectors(Scheme scheme, Index members,
                                  std::span<const Weighted> observations, DomainState state) {
   auto [st, dt] = tapered(scheme, members, observations);
   auto [v, sigma, ut] = svd(std::move(st));
-  Matrix p = product(dt, plain, ut, transposed);
+  Matrix p = product(dt, Op::plain, ut, Op::transposed);
   drop_rounding_noise(sigma, members);
   for (Index j = 0; j < p.columns(); ++j) {
     for (double& value : p.column(j)) value *= sigma[j];
     sigma[j] = square(sigma[j]);
   }
-  update(scheme, v, sigma, p, state);
+  add_increments(scheme, v, sigma, p, state);
 }
 
 }  // namespace kalmia

@@ -1,0 +1,15 @@
+#pragma once
+
+#include "filters/equations/domain.hpp"
+#include "filters/local/local_update.hpp"
+
+namespace kalmia {
+
+/// Gives each domain to the equations as dense arrays. This is also the plain twin of tuned_update,
+/// so it finds, weighs and limits the observations with plain code of its own.
+///
+/// A stride interpolates the analysis of an identity matrix, so it suits only equations that are a
+/// linear transform of the members.
+std::unique_ptr<LocalUpdate> dense_update(Equations equations);
+
+}  // namespace kalmia

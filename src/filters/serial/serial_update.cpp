@@ -1,0 +1,39 @@
+#include "filters/serial/serial_update.hpp"
+
+#include "filters/serial/serial_column.hpp"
+#include "filters/serial/serial_sweep.hpp"
+
+namespace kalmia {
+namespace {
+
+class SerialUpdate final : public LocalUpdate {
+ public:
+  SerialUpdate(ScalarUpdate update, const Kernels& kernels)
+      : update_(std::move(update)), kernels_(kernels) {}
+
+  HaloNeeds halo_needs() const override { return {.is_serial = true}; }
+
+  ColumnUpdateMaker prepare(const LocalProblem& problem,
+                            const HaloObservations& halo) const override {
+    const auto swept = std::make_shared<const Matrix>(
+        sweep_observations(problem.layout, halo, problem.observations, problem.members,
+                           problem.localization, update_, problem.step));
+    return [this, &problem, &halo, swept] {
+      return std::make_unique<SerialColumn>(halo, *swept, problem.layout.geometry,
+                                            problem.localization, kernels_);
+    };
+  }
+
+ private:
+  ScalarUpdate update_;
+  const Kernels& kernels_;
+};
+
+}  // namespace
+
+std::unique_ptr<LocalUpdate> serial_update(ScalarUpdate update, const Kernels* kernels) {
+  return std::make_unique<SerialUpdate>(std::move(update),
+                                        kernels != nullptr ? *kernels : best_kernels());
+}
+
+}  // namespace kalmia
