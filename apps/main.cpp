@@ -11,6 +11,7 @@
 #include "config/keys.hpp"
 #include "core/text.hpp"
 #include "linalg/dense.hpp"
+#include "methods/table.hpp"
 #include "parallel/environment.hpp"
 #include "session/file_analysis.hpp"
 
@@ -146,8 +147,8 @@ void add_keys(CLI::App& app, Arguments& arguments) {
       ->option_text("WORD");
   command.footer(help::keys);
   command.callback([&] {
-    const std::string text =
-        arguments.target.empty() ? key_reference() : keys_that_mention(arguments.target);
+    const std::string text = arguments.target.empty() ? key_reference() + method_reference()
+                                                      : keys_that_mention(arguments.target);
     if (is_speaker()) std::fputs(text.c_str(), stdout);
   });
 }

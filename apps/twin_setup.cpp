@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "core/text.hpp"
+#include "methods/table.hpp"
 #include "parallel/environment.hpp"
 
 namespace kalmia {
@@ -111,8 +112,7 @@ TwinSetup set_up_twin(const Communicator& world, const TwinArguments& arguments)
     reject("a twin experiment needs its truth, but {}. Remove that key.",
            settings.describe("twin.enabled"));
   }
-  const std::string method = settings.text("filter.method");
-  if ((method == "kf" || method == "4dvar") && !setup.model->has_linear_model) {
+  if (traits_of(settings).needs_tangent && !setup.model->has_linear_model) {
     reject("{} needs a linear model, and {} has none. Choose 3dvar, psas or an ensemble method.",
            settings.describe("filter.method"), setup.model->name);
   }

@@ -24,21 +24,23 @@ void measure(const Communicator& world, const Shape& shape, const char* detail, 
       .set("diagnostics.detail", detail);
   if (shape.radius > 0) config.set("localization.radius", shape.radius);
   if (shape.vertical_radius > 0) config.set("localization.vertical_radius", shape.vertical_radius);
-  Run run(world, config);
-  run.output = "unused";  // the run is never finished
-  run.window.cycle = 1;
-  const auto layout = std::make_shared<Layout>(Layout{run.world});
-  run.ensemble = make_ensemble(shape, layout);
+  config.set("output.directory", "unused");  // the run is never finished
+  Context context(world, config, Context::Source::files, traits_of);
+  CycleState cycle(context.clock);
+  cycle.window.cycle = 1;
+  const auto layout = std::make_shared<Layout>(Layout{context.world});
+  context.layout = layout;
+  cycle.ensemble = make_ensemble(shape, layout);
   ObservationSet observations = make_observations(shape, *layout);
 
   world.barrier();
   const double start = wall_seconds();
-  Assimilation assimilation(run);
+  Assimilation assimilation(context, cycle, nullptr);
   assimilation.open(std::move(observations));
   assimilation.analyse().resume();
   least.total = std::min(least.total, world.max(wall_seconds() - start));
   least.diagnostics =
-      std::min(least.diagnostics, world.max(run.timers.seconds(Phase::diagnostics)));
+      std::min(least.diagnostics, world.max(context.timers.seconds(Phase::diagnostics)));
 }
 
 }  // namespace

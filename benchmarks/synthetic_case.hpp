@@ -3,8 +3,8 @@
 
 #include <numeric>
 
-#include "coupling/observation_operator.hpp"
-#include "methods/method.hpp"
+#include "methods/observation_operator.hpp"
+#include "methods/table.hpp"
 
 namespace kalmia::benchmark {
 
@@ -121,6 +121,7 @@ struct Outcome {
 
 inline Outcome analyse(const Shape& shape, const Trial& trial = {}) {
   Config config;
+  config.set("output.directory", "unused");
   config.set("filter.method", shape.radius > 0 ? "letkf" : "etkf");
   if (shape.radius > 0) config.set("localization.radius", shape.radius);
   if (shape.vertical_radius > 0) config.set("localization.vertical_radius", shape.vertical_radius);
@@ -128,33 +129,36 @@ inline Outcome analyse(const Shape& shape, const Trial& trial = {}) {
   Outcome best;
   for (int repeat = 0; repeat < trial.repeats; ++repeat) {
     best.posterior = {};
-    Run run(trial.comm, config);
-    run.threads = trial.threads;
-    const auto layout = std::make_shared<Layout>(Layout{run.world});
-    run.ensemble = make_ensemble(shape, layout);
+    Context context(trial.comm, config, Context::Source::files, traits_of);
+    context.threads = trial.threads;
+    const auto layout = std::make_shared<Layout>(Layout{context.world});
+    context.layout = layout;
+    CycleState cycle(context.clock);
+    cycle.ensemble = make_ensemble(shape, layout);
     ObservationSet observations = make_observations(shape, *layout);
-    run.directories = make_directories(*layout);
-    run.observer = std::make_unique<ObservationOperator>(run);
-    const std::unique_ptr<Method> method = make_method(run);
-    run.local_counts.emplace_back(Range{0, shape.radius > 0 ? layout->rows() : 0});
+    ObservationOperator observation_operator(context, cycle, nullptr);
+    const std::unique_ptr<Method> method =
+        make_method({context, cycle, observation_operator, nullptr});
+    cycle.local_counts.emplace_back(Range{0, shape.radius > 0 ? layout->rows() : 0});
 
-    run.world.barrier();
+    context.world.barrier();
     const double start = wall_seconds();
-    run.observer->open(std::move(observations));
-    run.observer->compare(run.ensemble);
+    observation_operator.open(std::move(observations));
+    observation_operator.compare();
+    observation_operator.check_quality({});
     for (Index row = 0; row < layout->rows() && trial.one_column_in > 1; ++row) {
       layout->is_missing[row] = row % (shape.nx * shape.ny) % trial.one_column_in == 0 ? 0 : 1;
     }
-    run.timers.switch_to(Phase::update);
+    context.timers.switch_to(Phase::update);
     method->analyse().resume();
-    run.timers.switch_to(Phase::other);
-    const double seconds = run.world.max(wall_seconds() - start);
+    context.timers.switch_to(Phase::other);
+    const double seconds = context.world.max(wall_seconds() - start);
 
-    const std::vector<double>& counts = run.local_counts[0].counts;
+    const std::vector<double>& counts = cycle.local_counts[0].counts;
     if (seconds < best.seconds)
-      best = {seconds, run.timers,
+      best = {seconds, context.timers,
               std::accumulate(counts.begin(), counts.end(), 0.) / double(layout->rows())};
-    best.posterior = std::move(run.ensemble);
+    best.posterior = std::move(cycle.ensemble);
   }
   return best;
 }

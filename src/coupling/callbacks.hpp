@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <vector>
 
 #include "kalmia/session.hpp"
 
@@ -21,6 +22,12 @@ struct Callbacks {
   Session::Update update;
   Session::Increment increment;
   Session::Advance tangent, adjoint;
+};
+
+/// What this rank's model has asked for through the Session, and no one has acted on yet.
+struct PendingRequests {
+  bool checkpoint = false;
+  std::vector<std::pair<Index, bool>> parking;  ///< a task, and whether to park it
 };
 
 }  // namespace kalmia

@@ -5,7 +5,7 @@ namespace kalmia {
 
 void EnsembleView::State::copy_observations() {
   if (std::exchange(has_copies, true)) return;
-  const ObservationSet& all = run.observations;
+  const ObservationSet& all = cycle.observations;
   for (Index i = 0; i < all.size(); ++i) {
     if (all.records[i].status != Status::used) continue;
     records.push_back(i);
@@ -16,7 +16,7 @@ void EnsembleView::State::copy_observations() {
 }
 
 void EnsembleView::State::write_back() {
-  ObservationSet& all = run.observations;
+  ObservationSet& all = cycle.observations;
   for (Index k = 0; k < std::ssize(records); ++k) {
     Record& record = all.records[records[k]];
     const Observation& changed = observations[k];
@@ -37,10 +37,27 @@ void EnsembleView::State::write_back() {
   }
 }
 
-MPI_Comm EnsembleView::comm() const { return state_->run.user_world.handle(); }
+void call_back(const Context& context, CycleState& cycle, const Session::EnsembleCallback& callback,
+               const char* name, Ensemble& viewed, Index iteration) {
+  if (!callback) return;
+  const std::string culprit = fmt::format("the {} callback in cycle {}", name, cycle.window.cycle);
+  try {
+    context.world.agree([&] {
+      ViewAccess::State state(context, cycle, viewed, iteration);
+      EnsembleView view = ViewAccess::view_of(state);
+      callback(view);
+      state.write_back();
+    });
+  } catch (const Error& error) {
+    throw Error(error.kind(), culprit + " failed: " + error.what());
+  }
+  require_finite(viewed, culprit);
+}
+
+MPI_Comm EnsembleView::comm() const { return state_->context.user_world.handle(); }
 Index EnsembleView::members() const { return state_->ensemble.members; }
-Index EnsembleView::cycle() const { return state_->run.window.cycle; }
-double EnsembleView::time() const { return state_->run.window.end; }
+Index EnsembleView::cycle() const { return state_->cycle.window.cycle; }
+double EnsembleView::time() const { return state_->cycle.window.end; }
 Index EnsembleView::iteration() const { return state_->iteration; }
 
 FieldView EnsembleView::field(const std::string& name) const {
@@ -73,7 +90,7 @@ const std::string& EnsembleView::observation_type(Index observation) const {
   if (observation < 0 || observation >= std::ssize(observations())) {
     reject("there is no observation {} among this rank's {}", observation, observations().size());
   }
-  const ObservationSet& all = state_->run.observations;
+  const ObservationSet& all = state_->cycle.observations;
   return all.types[all.records[state_->records[observation]].type].name;
 }
 

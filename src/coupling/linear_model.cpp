@@ -14,25 +14,26 @@ Error linear_model_error(const Error& error, const char* name, const Window& str
                                     name, stretch.cycle, stretch.start, stretch.end, error.what())};
 }
 
-LinearModel::LinearModel(Run& run) : run_(run), is_perturbed_(run.model->layout->fields.size(), 1) {
-  const bool is_model = run.model->split.is_model();
-  has_tangent_ = run.world.any(is_model && run.callbacks.tangent);
-  has_adjoint_ = run.world.any(is_model && run.callbacks.adjoint);
+LinearModel::LinearModel(const Context& context)
+    : context_(context), is_perturbed_(context.model->layout->fields.size(), 1) {
+  const bool is_model = context.model->split.is_model();
+  has_tangent_ = context.world.any(is_model && context.callbacks.tangent);
+  has_adjoint_ = context.world.any(is_model && context.callbacks.adjoint);
   bool has_floats = false;
-  const std::vector<RegisteredField>& fields = run.model->registry.fields;
+  const std::vector<RegisteredField>& fields = context.model->registry.fields;
   for (std::size_t f = 0; f < fields.size(); ++f) {
     is_perturbed_[f] = fields[f].perturbation.has_value() ? 1 : 0;
     has_floats |= ArrayParts(fields[f].values).is_float ||
                   ArrayParts(fields[f].perturbation.value_or(fields[f].values)).is_float;
   }
-  run.world.reduce(is_perturbed_, MPI_MIN);
-  epsilon_ = run.world.any(has_floats) ? FLT_EPSILON : DBL_EPSILON;
+  context.world.reduce(is_perturbed_, MPI_MIN);
+  epsilon_ = context.world.any(has_floats) ? FLT_EPSILON : DBL_EPSILON;
 }
 
 std::vector<std::string> LinearModel::omissions() const {
   std::vector<std::string> found;
   if (!has_tangent_) found.emplace_back("there is no tangent-linear step: call set_linear_model");
-  const std::vector<Field>& fields = run_.model->layout->fields;
+  const std::vector<Field>& fields = context_.model->layout->fields;
   for (Index f = 0; f < std::ssize(fields); ++f) {
     if (fields[f].role != Role::analysed || perturbs(f)) continue;
     found.push_back(
@@ -50,23 +51,23 @@ void LinearModel::require(const std::string& method, bool needs_adjoint) const {
 }
 
 void LinearModel::tangent(const Window& stretch, const Vector& reference, Vector& dx) const {
-  step(run_.callbacks.tangent, "tangent-linear", stretch, reference, dx);
+  step(context_.callbacks.tangent, "tangent-linear", stretch, reference, dx);
 }
 
 void LinearModel::adjoint(const Window& stretch, const Vector& reference, Vector& dx) const {
-  step(run_.callbacks.adjoint, "adjoint", stretch, reference, dx);
+  step(context_.callbacks.adjoint, "adjoint", stretch, reference, dx);
 }
 
 void LinearModel::step(const Session::Advance& callback, const char* name, const Window& stretch,
                        const Vector& reference, Vector& dx) const {
-  Model& model = *run_.model;
-  const auto scope = run_.timers.measure(Phase::exchange);
+  Model& model = *context_.model;
+  const auto scope = context_.timers.measure(Phase::exchange);
   const Assignment first_task = model.first_task_only();
   model.load(reference, first_task, model.fields);
   model.load(dx, first_task, model.perturbations);
   try {
-    const auto in_model = run_.timers.measure(Phase::forecast);
-    run_.world.agree([&] {
+    const auto in_model = context_.timers.measure(Phase::forecast);
+    context_.world.agree([&] {
       if (model.assigned(first_task) >= 0) callback({0, stretch.cycle, stretch.start, stretch.end});
     });
   } catch (const Error& error) {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "coupling/run.hpp"
+#include "coupling/context.hpp"
 #include "variational/vectors.hpp"
 
 namespace kalmia {
@@ -9,7 +9,7 @@ namespace kalmia {
 /// task runs them. Calls are collective.
 class LinearModel {
  public:
-  explicit LinearModel(Run& run);
+  explicit LinearModel(const Context& context);
 
   bool has_adjoint() const { return has_adjoint_; }
   /// The rounding unit of the least precise field or perturbation.
@@ -30,7 +30,7 @@ class LinearModel {
   void step(const Session::Advance& callback, const char* name, const Window& stretch,
             const Vector& reference, Vector& dx) const;
 
-  Run& run_;
+  const Context& context_;
   bool has_tangent_;
   bool has_adjoint_;
   double epsilon_;

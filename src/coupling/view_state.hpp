@@ -1,20 +1,22 @@
 #pragma once
 
-#include "coupling/run.hpp"
+#include "coupling/context.hpp"
+#include "coupling/cycle_state.hpp"
 #include "parallel/members.hpp"
 
 namespace kalmia {
 
 /// What an EnsembleView shows. Observations are copies of the records in use, made when asked for.
 struct EnsembleView::State {
-  State(Run& of_run, Ensemble& viewed, Index pass)
-      : run(of_run), ensemble(viewed), iteration(pass) {}
+  State(const Context& of_run, CycleState& present, Ensemble& viewed, Index pass)
+      : context(of_run), cycle(present), ensemble(viewed), iteration(pass) {}
 
   void copy_observations();
   /// Takes over what a callback changed in those copies, and rejects what cannot be used.
   void write_back();
 
-  Run& run;
+  const Context& context;
+  CycleState& cycle;
   Ensemble& ensemble;
   Index iteration;
   std::map<Index, std::array<std::vector<double>, 2>> positions;  ///< by grid
@@ -28,6 +30,11 @@ struct ViewAccess {
   using State = EnsembleView::State;
   static EnsembleView view_of(State& state) { return EnsembleView(state); }
 };
+
+/// Calls a callback, if there is one, with a view of an ensemble and of the cycle's observations.
+/// Then checks that it left the values finite. Collective.
+void call_back(const Context& context, CycleState& cycle, const Session::EnsembleCallback& callback,
+               const char* name, Ensemble& viewed, Index iteration = 0);
 
 /// A record as the user sees it.
 inline Observation as_observation(const Record& record) {

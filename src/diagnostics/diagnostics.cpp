@@ -6,6 +6,7 @@
 #include "diagnostics/health.hpp"
 #include "diagnostics/innovations.hpp"
 #include "diagnostics/scores.hpp"
+#include "obs/placement.hpp"
 
 namespace kalmia {
 namespace {
@@ -43,11 +44,13 @@ constexpr std::array<Column, 15> series_columns{{
      "degrees of freedom for signal as the innovations imply them", "1"},
 }};
 
-History error_history(Run& run, const std::string& stage) { return {run, "errors:" + stage, 3}; }
+History error_history(CycleState& cycle, const std::string& stage) {
+  return {cycle, "errors:" + stage, 3};
+}
 
-TrueErrors mean_errors(Run& run, const std::string& stage, Range blocks) {
-  if (!run.ensemble.has_truth) return {absent, absent};
-  const std::vector<double> sums = error_history(run, stage).sums(blocks);
+TrueErrors mean_errors(CycleState& cycle, const std::string& stage, Range blocks) {
+  if (!cycle.ensemble.has_truth) return {absent, absent};
+  const std::vector<double> sums = error_history(cycle, stage).sums(blocks);
   return {sums[1] / sums[0], sums[2] / sums[0]};
 }
 
@@ -61,75 +64,80 @@ Diagnostic series(const Blocks& blocks, const std::string& name, const std::stri
   return diagnostic;
 }
 
-std::string units_of_type(const Run& run, const std::string& name) {
-  const Index type = run.observations.find_type(name);
-  const Index field = type < 0 ? -1 : run.layout().find_field(run.observations.types[type].field);
-  return field < 0 ? "" : run.layout().fields[field].units;
+std::string units_of_type(const Context& context, const CycleState& cycle,
+                          const std::string& name) {
+  const Index type = cycle.observations.find_type(name);
+  const Index field =
+      type < 0 ? -1 : find_sources(*context.layout, cycle.observations.types, {})[type].field;
+  return field < 0 ? "" : context.layout->fields[field].units;
 }
 
 }  // namespace
 
-Diagnostics::Diagnostics(Run& run, Index burn_in)
-    : run_(run), burn_in_(burn_in), is_on_(run.settings.text("diagnostics.detail") != "none") {
-  if (!is_on_ || !run.output) return;
-  const bool takes_all = run.settings.text("diagnostics.detail") == "full";
-  scores_ = std::make_unique<Scores>(run, takes_all);
-  maps_ = std::make_unique<FieldMaps>(run, takes_all);
+Diagnostics::Diagnostics(const Context& context, CycleState& cycle, Index burn_in)
+    : context_(context),
+      cycle_(cycle),
+      burn_in_(burn_in),
+      is_on_(context.settings.text("diagnostics.detail") != "none") {
+  if (!is_on_ || !context.output) return;
+  const bool takes_all = context.settings.text("diagnostics.detail") == "full";
+  scores_ = std::make_unique<Scores>(context, cycle, takes_all);
+  maps_ = std::make_unique<FieldMaps>(context, cycle, takes_all);
 }
 
 Diagnostics::~Diagnostics() = default;
 
 void Diagnostics::add_error(const std::string& stage, double error, double spread) {
-  if (is_on_) error_history(run_, stage).add(std::array{1., error, spread});
+  if (is_on_) error_history(cycle_, stage).add(std::array{1., error, spread});
 }
 
 void Diagnostics::before_analysis() {
   if (!scores_) return;
-  const auto scope = run_.timers.measure(Phase::diagnostics);
+  const auto scope = context_.timers.measure(Phase::diagnostics);
   scores_->record_observations();
   maps_->before_analysis();
 }
 
 void Diagnostics::after_analysis() {
   if (!is_on_) return;
-  const auto scope = run_.timers.measure(Phase::diagnostics);
+  const auto scope = context_.timers.measure(Phase::diagnostics);
   has_analysed_ = true;
-  record_innovations(run_);
-  if (scores_ && run_.ensemble.has_truth) scores_->record_truth();
+  record_innovations(context_, cycle_);
+  if (scores_ && cycle_.ensemble.has_truth) scores_->record_truth();
   if (maps_) maps_->after_analysis();
-  if (!run_.model) return;
-  const Index cycle = run_.window.cycle;
-  if (cycle == run_.cycles()) {
+  if (!context_.model) return;
+  const Index cycle = cycle_.window.cycle;
+  if (cycle == context_.clock.cycles) {
     remove_earlier_file();
   } else if (cycle >= std::max(first_check, 2 * burn_in_) &&
              std::has_single_bit(std::size_t(cycle))) {
     // Only notes, since the filter may yet recover.
-    for (const std::string& finding : findings()) run_.log.note("so far, " + finding);
+    for (const std::string& finding : findings()) context_.log.note("so far, " + finding);
   }
 }
 
 /// The first half of a run is left out, as the filter may need it to settle.
 std::vector<std::string> Diagnostics::findings() const {
-  const Index cycle = run_.window.cycle;
+  const Index cycle = cycle_.window.cycle;
   const Index settled = std::max(cycle / 2, burn_in_ < cycle ? burn_in_ : 0);
   const Range judged = Blocks(cycle).after(settled);
-  return find_findings(run_, judged, mean_errors(run_, "analysis", judged));
+  return check_health(context_, cycle_, judged, mean_errors(cycle_, "analysis", judged));
 }
 
 void Diagnostics::remove_earlier_file() const {
   std::error_code ignored;
-  if (run_.output && run_.world.is_root())
-    std::filesystem::remove(*run_.output / diagnostics_file_name, ignored);
+  if (context_.output && context_.world.is_root())
+    std::filesystem::remove(*context_.output / diagnostics_file_name, ignored);
 }
 
 void Diagnostics::add_axes(std::vector<Diagnostic>& diagnostics) const {
-  const Blocks blocks(run_.window.cycle);
+  const Blocks blocks(cycle_.window.cycle);
   diagnostics.push_back(series(blocks, "cycle", "last cycle of the block", [&](Range block) {
     return double(blocks.last_cycle(block.begin));
   }));
-  if (run_.model) {
+  if (context_.model) {
     diagnostics.push_back(series(blocks, "time", "model time of that cycle", [&](Range block) {
-      return run_.window_of(blocks.last_cycle(block.begin)).end;
+      return context_.clock.window_of(blocks.last_cycle(block.begin)).end;
     }));
   }
   Diagnostic ranks{
@@ -139,19 +147,19 @@ void Diagnostics::add_axes(std::vector<Diagnostic>& diagnostics) const {
 }
 
 void Diagnostics::add_truth(std::vector<Diagnostic>& diagnostics) const {
-  const Blocks blocks(run_.window.cycle);
+  const Blocks blocks(cycle_.window.cycle);
   for (const std::string stage : {"forecast", "analysis"}) {
     diagnostics.push_back(
         series(blocks, stage + "_rmse", "RMS error of the " + stage + " mean",
-               [&](Range block) { return mean_errors(run_, stage, block).error; }));
+               [&](Range block) { return mean_errors(cycle_, stage, block).error; }));
     diagnostics.push_back(
         series(blocks, stage + "_spread", "RMS spread of the " + stage,
-               [&](Range block) { return mean_errors(run_, stage, block).spread; }));
+               [&](Range block) { return mean_errors(cycle_, stage, block).spread; }));
   }
   diagnostics.push_back(series(blocks, "analysis_crps", "CRPS of the analysis against the truth",
                                [&](Range block) { return scores_->of_truth(block).crps; }));
   const Scores::Totals totals = scores_->of_truth(blocks.after(burn_in_));
-  run_.summary[{"crps", "analysis"}] = totals.crps;
+  cycle_.summary[{"crps", "analysis"}] = totals.crps;
   diagnostics.push_back(
       {"truth_ranks",
        {{"rank", scores_->bins()}},
@@ -160,8 +168,8 @@ void Diagnostics::add_truth(std::vector<Diagnostic>& diagnostics) const {
 }
 
 void Diagnostics::add_types(std::vector<Diagnostic>& diagnostics) const {
-  const Blocks blocks(run_.window.cycle);
-  const std::vector<std::string> types = observed_types(run_);
+  const Blocks blocks(cycle_.window.cycle);
+  const std::vector<std::string> types = observed_types(cycle_);
   if (types.empty()) return;
   const Diagnostic::Axis type_axis{"type", std::ssize(types)};
   const auto by_type = [&](const char* name, const Diagnostic::Axis& axis, const char* meaning,
@@ -178,14 +186,14 @@ void Diagnostics::add_types(std::vector<Diagnostic>& diagnostics) const {
                              "rank histogram of the observations in the forecast", "1");
   std::vector<Statistics> statistics;
   for (const std::string& type : types) {
-    units.texts.push_back(units_of_type(run_, type));
+    units.texts.push_back(units_of_type(context_, cycle_, type));
     for (Index block = 0; block < blocks.count(); ++block) {
-      statistics.push_back(innovation_statistics(run_, type, {block, block + 1}));
+      statistics.push_back(innovation_statistics(context_, cycle_, type, {block, block + 1}));
       scores.values.push_back(scores_->of_observations(type, {block, block + 1}).crps);
     }
     const Scores::Totals totals = scores_->of_observations(type, blocks.after(burn_in_));
     std::ranges::copy(totals.ranks, std::back_inserter(ranks.values));
-    run_.summary[{"innovations", type, "crps"}] = totals.crps;
+    cycle_.summary[{"innovations", type, "crps"}] = totals.crps;
   }
   diagnostics.push_back(
       {"type_name", {type_axis}, {{"long_name", "observation type"}}, {}, {}, types});
@@ -196,30 +204,35 @@ void Diagnostics::add_types(std::vector<Diagnostic>& diagnostics) const {
   }
 }
 
+void Diagnostics::save(RestartState& restart) const {
+  if (maps_) maps_->save(restart);
+}
+
 void Diagnostics::finish() {
   if (!is_on_) return remove_earlier_file();
-  const auto scope = run_.timers.measure(Phase::diagnostics);
-  for (const std::string& finding : findings()) run_.log.warn(finding);
-  const Range counted = Blocks(run_.window.cycle).after(burn_in_);
-  for (const std::string& type : observed_types(run_)) {
-    const Statistics statistics = innovation_statistics(run_, type, counted);
+  const auto scope = context_.timers.measure(Phase::diagnostics);
+  for (const std::string& finding : findings()) context_.log.warn(finding);
+  const Range counted = Blocks(cycle_.window.cycle).after(burn_in_);
+  for (const std::string& type : observed_types(cycle_)) {
+    const Statistics statistics = innovation_statistics(context_, cycle_, type, counted);
     for (const Column& column : series_columns)
-      run_.summary[{"innovations", type, column.name}] = statistics.*column.part;
+      cycle_.summary[{"innovations", type, column.name}] = statistics.*column.part;
   }
-  if (!run_.output) return;
+  if (!context_.output) return;
 
-  const auto writing = run_.timers.measure(Phase::write);
+  const auto writing = context_.timers.measure(Phase::write);
   std::vector<Diagnostic> diagnostics;
   add_axes(diagnostics);
-  if (run_.ensemble.has_truth) add_truth(diagnostics);
+  if (cycle_.ensemble.has_truth) add_truth(diagnostics);
   add_types(diagnostics);
-  // Resuming a finished run must not replace its maps by ones without an increment.
+  // The first release's checkpoints hold no maps, so a finished run keeps the file that has them.
   std::error_code ignored;
-  if (!has_analysed_ && run_.window.cycle > 0 &&
-      run_.world.any(std::filesystem::exists(*run_.output / diagnostics_file_name, ignored)))
+  if (!has_analysed_ && !FieldMaps::are_saved_in(cycle_.restart) && cycle_.window.cycle > 0 &&
+      context_.world.any(
+          std::filesystem::exists(*context_.output / diagnostics_file_name, ignored)))
     return;
   maps_->add_to(diagnostics);
-  write_diagnostics(run_.world, diagnostics, *run_.output);
+  write_diagnostics(context_.world, diagnostics, *context_.output);
 }
 
 }  // namespace kalmia

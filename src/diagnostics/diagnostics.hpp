@@ -4,7 +4,8 @@
 #include <string>
 #include <vector>
 
-#include "coupling/run.hpp"
+#include "coupling/context.hpp"
+#include "coupling/cycle_state.hpp"
 
 namespace kalmia {
 
@@ -16,7 +17,7 @@ struct Diagnostic;
 /// A run without an output directory gathers only what the warnings need. All calls are collective.
 class Diagnostics {
  public:
-  Diagnostics(Run& run, Index burn_in);
+  Diagnostics(const Context& context, CycleState& cycle, Index burn_in);
   Diagnostics(const Diagnostics&) = delete;
   Diagnostics& operator=(const Diagnostics&) = delete;
   ~Diagnostics();
@@ -25,6 +26,7 @@ class Diagnostics {
   void add_error(const std::string& stage, double error, double spread);
   void before_analysis();
   void after_analysis();
+  void save(RestartState& restart) const;
   /// Also adds the time means to the summary.
   void finish();
 
@@ -35,7 +37,8 @@ class Diagnostics {
   void add_types(std::vector<Diagnostic>& diagnostics) const;
   void remove_earlier_file() const;
 
-  Run& run_;
+  const Context& context_;
+  CycleState& cycle_;
   Index burn_in_;
   bool is_on_;
   bool has_analysed_ = false;

@@ -13,6 +13,8 @@ constexpr Index track_columns = 200;
 constexpr Index track_cycles = 200;
 constexpr std::array tracked{FieldSample::increment, FieldSample::spread};
 
+constexpr const char* maps_name = "diagnostics:maps";
+
 std::string track_name(Index field) { return fmt::format("track:{}", field); }
 
 bool is_line(const GridShare& grid) {
@@ -34,15 +36,17 @@ std::string stem_for(const std::string& name, std::set<std::string>& taken) {
 
 }  // namespace
 
-FieldMaps::FieldMaps(Run& run, bool takes_all) : run_(run), takes_all_(takes_all) {
-  const Layout& layout = run.layout();
+FieldMaps::FieldMaps(const Context& context, CycleState& cycle, bool takes_all)
+    : context_(context), cycle_(cycle), takes_all_(takes_all) {
+  const Layout& layout = *context.layout;
   for (Index f = 0; f < std::ssize(layout.fields); ++f) {
     const GridShare& grid = layout.grid_of(layout.fields[f]);
     if (layout.fields[f].role != Role::analysed || grid.levels == 0) continue;
     if (!takes_all && levels_.size() == most_fields) break;
-    const Index level = std::min(run.settings.integer("diagnostics.level"), grid.levels - 1);
+    const Index level = std::min(context.settings.integer("diagnostics.level"), grid.levels - 1);
     levels_[f] = {level, level + 1};
-    if (run.model && is_line(grid)) lines_.try_emplace(f, run, f, levels_[f], track_columns);
+    if (context.model && is_line(grid))
+      lines_.try_emplace(f, context, cycle, f, levels_[f], track_columns);
     if (grid.global_columns() == 1) levels_[f] = {0, std::min(grid.levels, map_columns)};
     if (takes_all) levels_[f] = {0, grid.levels};
   }
@@ -51,14 +55,28 @@ FieldMaps::FieldMaps(Run& run, bool takes_all) : run_(run), takes_all_(takes_all
 void FieldMaps::choose_maps() {
   const Index columns = takes_all_ ? std::numeric_limits<Index>::max() : map_columns;
   for (const auto& [field, levels] : levels_)
-    maps_.try_emplace(field, run_, field, levels, columns);
+    maps_.try_emplace(field, context_, cycle_, field, levels, columns);
+}
+
+void FieldMaps::save(RestartState& restart) const {
+  restart.numbers[maps_name] = {1};
+  if (maps_.empty()) return;
+  Ensemble& saved = restart.ensembles[maps_name];
+  context_.world.agree([&] { saved = Ensemble(context_.layout, FieldSample::saved_columns); });
+  std::ranges::fill(saved.values.values(), absent);
+  for (const auto& [field, map] : maps_) map.save(saved.values);
+}
+
+bool FieldMaps::are_saved_in(const RestartState& restart) {
+  return restart.numbers.contains(maps_name);
 }
 
 void FieldMaps::before_analysis() {
+  cycle_.restart.ensembles.erase(maps_name);
   if (cycles_left() == 0) {
-    run_.world.agree([&] {
+    context_.world.agree([&] {
       choose_maps();
-      for (const auto& [field, map] : maps_) run_.local_counts.emplace_back(map.rows_of_levels());
+      for (const auto& [field, map] : maps_) cycle_.local_counts.emplace_back(map.rows_of_levels());
     });
     for (auto& [field, map] : maps_) map.take_prior();
   }
@@ -68,7 +86,7 @@ void FieldMaps::before_analysis() {
 
 void FieldMaps::after_analysis() {
   for (auto& [field, map] : maps_) map.take_posterior();
-  run_.local_counts.clear();
+  cycle_.local_counts.clear();
   if (cycles_left() >= track_cycles) return;
   for (auto& [field, line] : lines_) {
     line.take_posterior();
@@ -79,18 +97,18 @@ void FieldMaps::after_analysis() {
 /// A row is the time, then each tracked quantity along the line.
 void FieldMaps::record_track(Index field, const FieldSample& line) {
   std::vector<double> row(1 + tracked.size() * line.columns(), -infinity);
-  row[0] = run_.window.end;
+  row[0] = cycle_.window.end;
   for (Index q = 0; q < std::ssize(tracked); ++q) {
     for (Index i = 0; i < std::ssize(line.points()); ++i) {
       const double value = line.values()(tracked[q], i);
       if (!std::isnan(value)) row[1 + q * line.columns() + line.points()[i]] = value;
     }
   }
-  run_.world.reduce(row, MPI_MAX);
+  context_.world.reduce(row, MPI_MAX);
   std::ranges::replace(row, -infinity, absent);
-  std::vector<double>& track = run_.store.numbers[track_name(field)];
+  std::vector<double>& track = cycle_.restart.numbers[track_name(field)];
   // A run that was resumed to go on for longer may have skipped cycles since the last row.
-  if (!track.empty() && track[track.size() - row.size()] != run_.window.start) track.clear();
+  if (!track.empty() && track[track.size() - row.size()] != cycle_.window.start) track.clear();
   if (track.size() == track_cycles * row.size())
     track.erase(track.begin(), track.begin() + std::ssize(row));
   track.insert(track.end(), row.begin(), row.end());
@@ -99,7 +117,7 @@ void FieldMaps::record_track(Index field, const FieldSample& line) {
 void FieldMaps::add_track(Index field, const std::string& stem,
                           std::vector<Diagnostic>& diagnostics) {
   const FieldSample& line = lines_.at(field);
-  const std::vector<double>& track = run_.store.numbers[track_name(field)];
+  const std::vector<double>& track = cycle_.restart.numbers[track_name(field)];
   const Index width = 1 + std::ssize(tracked) * line.columns();
   const Diagnostic::Axis axis{stem + "_time", std::ssize(track) / width};
   Diagnostic times{axis.name, {axis}, {{"long_name", "model time"}}};
@@ -119,14 +137,18 @@ void FieldMaps::add_track(Index field, const std::string& stem,
 
 void FieldMaps::add_to(std::vector<Diagnostic>& diagnostics) {
   if (maps_.empty()) {  // there was no analysis
-    run_.world.agree([&] { choose_maps(); });
-    for (auto& [field, map] : maps_) map.take_posterior();
+    context_.world.agree([&] { choose_maps(); });
+    const auto saved = cycle_.restart.ensembles.find(maps_name);
+    for (auto& [field, map] : maps_) {
+      map.take_posterior();
+      if (saved != cycle_.restart.ensembles.end()) map.recall(saved->second.values);
+    }
   }
   // The first words of the file's other names.
   std::set<std::string> taken{"forecast",   "analysis", "prior", "posterior",
                               "innovation", "residual", "type",  "desroziers"};
   for (const auto& [field, map] : maps_) {
-    const std::string stem = stem_for(run_.layout().fields[field].name, taken);
+    const std::string stem = stem_for(context_.layout->fields[field].name, taken);
     map.add_maps(stem, diagnostics);
     if (lines_.contains(field)) add_track(field, stem + "_track", diagnostics);
   }

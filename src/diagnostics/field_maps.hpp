@@ -8,19 +8,27 @@ namespace kalmia {
 /// course over the last cycles. Other cycles cost nothing. All calls are collective.
 class FieldMaps {
  public:
-  FieldMaps(Run& run, bool takes_all);
+  FieldMaps(const Context& context, CycleState& cycle, bool takes_all);
 
   void before_analysis();
   void after_analysis();
+  /// The maps go into the checkpoint of the last cycle, since the job may die before it writes
+  /// them.
+  void save(RestartState& restart) const;
+  /// Whether a checkpoint is from a release that does so.
+  static bool are_saved_in(const RestartState& restart);
   void add_to(std::vector<Diagnostic>& diagnostics);
 
  private:
-  Index cycles_left() const { return run_.model ? run_.cycles() - run_.window.cycle : 0; }
+  Index cycles_left() const {
+    return context_.model ? context_.clock.cycles - cycle_.window.cycle : 0;
+  }
   void choose_maps();
   void record_track(Index field, const FieldSample& line);
   void add_track(Index field, const std::string& stem, std::vector<Diagnostic>& diagnostics);
 
-  Run& run_;
+  const Context& context_;
+  CycleState& cycle_;
   bool takes_all_;
   std::map<Index, Range> levels_;  // of each field that is shown
   std::map<Index, FieldSample> maps_;

@@ -25,8 +25,9 @@ constexpr std::array<Description, FieldSample::quantities> descriptions{{
 
 }  // namespace
 
-FieldSample::FieldSample(Run& run, Index field_number, Range levels, Index most_columns)
-    : run_(run), field_(field_number), levels_(levels) {
+FieldSample::FieldSample(const Context& context, CycleState& cycle, Index field_number,
+                         Range levels, Index most_columns)
+    : context_(context), cycle_(cycle), field_(field_number), levels_(levels) {
   if (grid().mesh) shape_ = mesh_shape_ = grid().mesh->shape();
   while (columns() > most_columns) {
     const std::size_t longer = shape_[1] > shape_[0] ? 1 : 0;
@@ -41,8 +42,8 @@ FieldSample::FieldSample(Run& run, Index field_number, Range levels, Index most_
   }
   for (Index level = levels.begin; level < levels.end; ++level) {
     for (const auto& [column, number] : kept) {
-      const Index row = run.layout().row(field(), column, level);
-      if (run.layout().is_missing[row] != 0) continue;
+      const Index row = context.layout->row(field(), column, level);
+      if (context.layout->is_missing[row] != 0) continue;
       rows_.push_back(row);
       points_.push_back(number + columns() * (level - levels.begin));
     }
@@ -53,9 +54,9 @@ FieldSample::FieldSample(Run& run, Index field_number, Range levels, Index most_
 
 void FieldSample::measure(Quantity mean_row, Quantity spread_row) {
   constexpr Index piece_rows = 256;
-  const Ensemble& ensemble = run_.ensemble;
+  const Ensemble& ensemble = cycle_.ensemble;
   const std::vector<Range> pieces = in_pieces({{0, std::ssize(rows_)}}, piece_rows);
-  for_each_in_parallel(std::ssize(pieces), run_.threads, [&](Index number, int /*thread*/) {
+  for_each_in_parallel(std::ssize(pieces), context_.threads, [&](Index number, int /*thread*/) {
     const auto [first, end] = pieces[number];
     // Rows that do not follow each other are gathered first.
     const bool has_gaps = rows_[end - 1] - rows_[first] != end - 1 - first;
@@ -72,8 +73,8 @@ void FieldSample::measure(Quantity mean_row, Quantity spread_row) {
     for (Index i = first; i < end; ++i) {
       values_(mean_row, i) = means[i - first];
       if (ensemble.members > 1) values_(spread_row, i) = std::sqrt(variances[i - first]);
-      if (run_.variances.size() > 0)
-        values_(spread_row, i) = std::sqrt(run_.variances(rows_[i], 0));
+      if (cycle_.variances.size() > 0)
+        values_(spread_row, i) = std::sqrt(cycle_.variances(rows_[i], 0));
     }
   });
 }
@@ -81,19 +82,34 @@ void FieldSample::measure(Quantity mean_row, Quantity spread_row) {
 void FieldSample::take_prior() { measure(increment, prior_spread); }
 
 Range FieldSample::rows_of_levels() const {
-  return {run_.layout().row(field(), 0, levels_.begin), run_.layout().row(field(), 0, levels_.end)};
+  return {context_.layout->row(field(), 0, levels_.begin),
+          context_.layout->row(field(), 0, levels_.end)};
 }
 
 void FieldSample::take_posterior() {
-  const Ensemble& ensemble = run_.ensemble;
+  const Ensemble& ensemble = cycle_.ensemble;
   measure(mean, spread);
   const Index first_row = rows_of_levels().begin;
-  const double* const counts = find_count(run_.local_counts, first_row);
+  const double* const counts = find_count(cycle_.local_counts, first_row);
   for (Index i = 0; i < std::ssize(rows_); ++i) {
     values_(increment, i) = values_(mean, i) - values_(increment, i);
     if (ensemble.has_truth)
       values_(error, i) = values_(mean, i) - ensemble.values(rows_[i], ensemble.members);
     if (counts != nullptr) values_(observation_count, i) = counts[rows_[i] - first_row];
+  }
+}
+
+void FieldSample::save(Matrix& columns) const {
+  for (Index i = 0; i < std::ssize(rows_); ++i) {
+    for (Index q = 0; q < saved_columns; ++q) columns(rows_[i], q) = values_(saved[q], i);
+  }
+}
+
+void FieldSample::recall(const Matrix& columns) {
+  for (Index i = 0; i < std::ssize(rows_); ++i) {
+    for (Index q = 0; q < saved_columns; ++q) {
+      if (!std::isnan(columns(rows_[i], q))) values_(saved[q], i) = columns(rows_[i], q);
+    }
   }
 }
 
@@ -104,7 +120,7 @@ std::vector<Diagnostic::Axis> FieldSample::horizontal_axes(const std::string& st
 }
 
 std::vector<Range> FieldSample::horizontal_slab() const {
-  const Communicator& comm = run_.world;
+  const Communicator& comm = context_.world;
   std::vector<Range> slab{share_of(columns() / columns_per_slice(), comm.size(), comm.rank())};
   if (shape_[1] > 1) slab.push_back({0, shape_[0]});
   return slab;
@@ -128,7 +144,7 @@ void FieldSample::add_positions(const std::string& stem,
   const std::vector<Range> slab = horizontal_slab();
   Diagnostic x{stem + "_x", horizontal_axes(stem), {{"long_name", "x"}}, {}, slab};
   Diagnostic y{stem + "_y", horizontal_axes(stem), {{"long_name", "y"}}, {}, slab};
-  if (run_.layout().geometry.is_sphere) {
+  if (context_.layout->geometry.is_sphere) {
     x.attributes["standard_name"] = x.attributes["long_name"] = "longitude";
     y.attributes["standard_name"] = y.attributes["long_name"] = "latitude";
     x.attributes["units"] = "degrees_east";
@@ -146,7 +162,7 @@ void FieldSample::add_positions(const std::string& stem,
 }
 
 void FieldSample::add_maps(const std::string& stem, std::vector<Diagnostic>& diagnostics) const {
-  const Communicator& comm = run_.world;
+  const Communicator& comm = context_.world;
   const Index slice = columns_per_slice();
   std::vector<int> writers(points_.size());
   for (std::size_t i = 0; i < writers.size(); ++i)

@@ -1,6 +1,7 @@
 #pragma once
 
-#include "coupling/run.hpp"
+#include "coupling/context.hpp"
+#include "coupling/cycle_state.hpp"
 #include "io/diagnostics_file.hpp"
 
 namespace kalmia {
@@ -20,12 +21,19 @@ class FieldSample {
     quantities
   };
 
-  FieldSample(Run& run, Index field, Range levels, Index most_columns);
+  FieldSample(const Context& context, CycleState& cycle, Index field, Range levels,
+              Index most_columns);
 
   /// Those whose local counts take_posterior() can use.
   Range rows_of_levels() const;
   void take_prior();
   void take_posterior();
+
+  /// What the ensemble alone cannot give again, as columns in the state's layout.
+  static constexpr std::array saved{spread, increment, prior_spread, observation_count};
+  static constexpr Index saved_columns = saved.size();
+  void save(Matrix& columns) const;
+  void recall(const Matrix& columns);
 
   /// A column for each of this rank's points, and the number of that point.
   const Matrix& values() const { return values_; }
@@ -40,15 +48,16 @@ class FieldSample {
   void add_positions(const std::string& stem, std::vector<Diagnostic>& diagnostics) const;
 
  private:
-  const Field& field() const { return run_.layout().fields[field_]; }
-  const GridShare& grid() const { return run_.layout().grid_of(field()); }
+  const Field& field() const { return context_.layout->fields[field_]; }
+  const GridShare& grid() const { return context_.layout->grid_of(field()); }
   std::vector<Diagnostic::Axis> horizontal_axes(const std::string& stem) const;
   /// This rank's share of the slowest horizontal axis, then the whole of the other, if any.
   std::vector<Range> horizontal_slab() const;
   Index columns_per_slice() const { return shape_[1] > 1 ? shape_[0] : 1; }
   void measure(Quantity mean_row, Quantity spread_row);
 
-  Run& run_;
+  const Context& context_;
+  CycleState& cycle_;
   Index field_;
   Range levels_;
   std::array<Index, 2> mesh_shape_{1, 1};

@@ -3,7 +3,6 @@
 #include <cmath>
 
 #include "diagnostics/innovations.hpp"
-#include "methods/method_names.hpp"
 
 namespace kalmia {
 namespace {
@@ -28,13 +27,15 @@ double limit_for(const InnovationStatistics& statistics) {
 }
 
 /// The least root mean square of the innovations in any stretch before a block.
-double best_innovation_rms(Run& run, const std::string& type, Index end) {
+double best_innovation_rms(const Context& context, CycleState& cycle, const std::string& type,
+                           Index end) {
   constexpr double stretch = 50;
   double best = infinity;
   double count = 0;
   double squares = 0;
   for (Index block = 0; block < end; ++block) {
-    const InnovationStatistics statistics = innovation_statistics(run, type, {block, block + 1});
+    const InnovationStatistics statistics =
+        innovation_statistics(context, cycle, type, {block, block + 1});
     if (statistics.count == 0) continue;
     count += statistics.count;
     squares += statistics.count * square(statistics.innovation_rms);
@@ -46,15 +47,33 @@ double best_innovation_rms(Run& run, const std::string& type, Index end) {
 
 class HealthCheck {
  public:
-  HealthCheck(Run& run, Range judged) : run_(run), judged_(judged) {
-    const Blocks blocks(run.window.cycle);
+  HealthCheck(const Context& context, CycleState& cycle, Range judged)
+      : context_(context), cycle_(cycle), judged_(judged) {
+    const Blocks blocks(cycle.window.cycle);
     const Index first = judged.begin * blocks.length + 1;
     cycles_ = blocks.cycles - first + 1;
     if (cycles_ > 1) when_ = fmt::format("in cycles {} to {} ", first, blocks.cycles);
   }
 
+  /// No comparison below can tell, since all are false for NaN.
+  void check_overflow(TrueErrors errors) {
+    bool is_finite = !cycle_.ensemble.has_truth ||
+                     (std::isfinite(errors.error) &&
+                      (cycle_.ensemble.members == 1 || std::isfinite(errors.spread)));
+    for (const std::string& type : observed_types(cycle_)) {
+      const InnovationStatistics now = innovation_statistics(context_, cycle_, type, judged_);
+      is_finite &= now.count == 0 || std::isfinite(now.innovation_rms);
+    }
+    if (is_finite && !has_huge_values()) return;
+    findings.push_back(fmt::format(
+        "the filter has diverged: {}the members grew so large that their variance overflows. Lower "
+        "the inflation, and check that the model is stable and that the observations reach every "
+        "growing value.",
+        when_));
+  }
+
   void check_errors(TrueErrors errors) {
-    const bool has_spread = run_.ensemble.members > 1 || errors.spread > 0;
+    const bool has_spread = cycle_.ensemble.members > 1 || errors.spread > 0;
     if (cycles_ < fewest_cycles || !has_spread || !(errors.error > tolerated_ratio * errors.spread))
       return;
     has_diverged_ = true;
@@ -64,7 +83,7 @@ class HealthCheck {
   }
 
   void check_type(const std::string& type) {
-    const InnovationStatistics now = innovation_statistics(run_, type, judged_);
+    const InnovationStatistics now = innovation_statistics(context_, cycle_, type, judged_);
     if (now.used == 0) return;
     // A small ensemble cannot fit dense observations, which raises χ² but not the innovations.
     const double allowance = now.normalized_innovation < 2 ? tolerated_ratio : 1;
@@ -74,12 +93,12 @@ class HealthCheck {
                               consistency(now) < 1 / limit_for(now) &&
                               square(now.innovation_rms) < square(now.error_sd) / 2;
     const double least_spread = is_too_large || has_diverged_ ? collapsed_spread : 1e-9;
-    if (run_.ensemble.members > 1 && now.prior_spread < least_spread * now.error_sd)
+    if (cycle_.ensemble.members > 1 && now.prior_spread < least_spread * now.error_sd)
       return report_collapse(type, now);
     if (has_diverged_) return;
     if (is_too_large) {
-      const double best = best_innovation_rms(run_, type, judged_.end);
-      if (run_.model && now.innovation_rms > 2.5 * best) return report_growth(type, now, best);
+      const double best = best_innovation_rms(context_, cycle_, type, judged_.end);
+      if (context_.model && now.innovation_rms > 2.5 * best) return report_growth(type, now, best);
     }
     if (is_too_large || is_too_small) report_disagreement(type, now, is_too_large);
   }
@@ -87,14 +106,23 @@ class HealthCheck {
   std::vector<std::string> findings;
 
  private:
+  bool has_huge_values() const {
+    if (!context_.model) return false;
+    const Matrix& values = cycle_.ensemble.values;
+    bool is_huge = false;
+    for (Index m = 0; m < std::min<Index>(2, cycle_.ensemble.members); ++m) {
+      for (const Range rows : context_.layout->analysed_rows()) {
+        for (Index row = rows.begin; row < rows.end; ++row)
+          is_huge |= std::isinf(square(values(row, m)));
+      }
+    }
+    return context_.world.any(is_huge);
+  }
+
   std::string remedy() const {
-    const std::string method = run_.settings.text("filter.method");
-    if (method == "kf") return "Raise kf.model_error_sd or inflation.posterior.";
-    if (method == "enoi") return "Raise enoi.scale.";
-    if (run_.ensemble.members == 1 || method.ends_with("var") || method == "psas")
-      return "Raise background.scale.";
-    if (!run_.model) return "Raise inflation.prior, or give members that differ more.";
-    return can_localize(method)
+    if (context_.method.remedy != nullptr) return context_.method.remedy;
+    if (!context_.model) return "Raise inflation.prior, or give members that differ more.";
+    return context_.method.is_local
                ? "Raise inflation.posterior or ensemble.members, or lower localization.radius."
                : "Raise inflation.posterior or ensemble.members, or choose a local filter.method.";
   }
@@ -135,7 +163,8 @@ class HealthCheck {
                      : "Lower their error_sd."));
   }
 
-  Run& run_;
+  const Context& context_;
+  CycleState& cycle_;
   Range judged_;
   Index cycles_;
   std::string when_;
@@ -144,11 +173,14 @@ class HealthCheck {
 
 }  // namespace
 
-std::vector<std::string> find_findings(Run& run, Range judged, TrueErrors errors) {
-  if (run.settings.text("filter.method") == "none") return {};
-  HealthCheck check(run, judged);
+std::vector<std::string> check_health(const Context& context, CycleState& cycle, Range judged,
+                                      TrueErrors errors) {
+  if (context.method.is_free_run) return {};
+  HealthCheck check(context, cycle, judged);
+  if (judged.size() > 0) check.check_overflow(errors);
+  if (!check.findings.empty()) return check.findings;
   check.check_errors(errors);
-  for (const std::string& type : observed_types(run)) check.check_type(type);
+  for (const std::string& type : observed_types(cycle)) check.check_type(type);
   return check.findings;
 }
 

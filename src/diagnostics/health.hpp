@@ -12,6 +12,7 @@ struct TrueErrors {
 
 /// What is wrong with the filter in the given blocks of cycles, in plain words, each with the
 /// setting to change. Earlier blocks show what has changed since. Empty for a healthy run.
-std::vector<std::string> find_findings(Run& run, Range judged, TrueErrors errors);
+std::vector<std::string> check_health(const Context& context, CycleState& cycle, Range judged,
+                                      TrueErrors errors);
 
 }  // namespace kalmia

@@ -17,9 +17,9 @@ Range Blocks::after(Index cycle) const {
   return {first < count() ? first : 0, count()};
 }
 
-History::History(Run& run, const std::string& name, Index width)
-    : width_(width), stored_(run.store.numbers[store_prefix + name]) {
-  const Blocks blocks(run.window.cycle);
+History::History(CycleState& cycle, const std::string& name, Index width)
+    : width_(width), stored_(cycle.restart.numbers[store_prefix + name]) {
+  const Blocks blocks(cycle.window.cycle);
   if (stored_.empty()) stored_.push_back(double(blocks.length));
   while (Index(stored_[0]) < blocks.length) {
     const Index rows = (std::ssize(stored_) - 1) / width;
@@ -34,10 +34,10 @@ History::History(Run& run, const std::string& name, Index width)
   stored_.resize(1 + blocks.count() * width);
 }
 
-std::vector<std::string> History::names_under(const Run& run, const std::string& prefix) {
+std::vector<std::string> History::names_under(const CycleState& cycle, const std::string& prefix) {
   const std::string whole = store_prefix + prefix;
   std::vector<std::string> names;
-  for (const auto& [name, values] : run.store.numbers) {
+  for (const auto& [name, values] : cycle.restart.numbers) {
     if (name.starts_with(whole)) names.push_back(name.substr(whole.size()));
   }
   return names;

@@ -4,7 +4,8 @@
 #include <string>
 #include <vector>
 
-#include "coupling/run.hpp"
+#include "coupling/context.hpp"
+#include "coupling/cycle_state.hpp"
 
 namespace kalmia {
 
@@ -25,9 +26,9 @@ struct Blocks {
 /// the run, since neighbouring blocks merge. Make one where it is needed; do not keep it.
 class History {
  public:
-  History(Run& run, const std::string& name, Index width);
+  History(CycleState& cycle, const std::string& name, Index width);
   /// The rest of the name of each stored history whose name begins so.
-  static std::vector<std::string> names_under(const Run& run, const std::string& prefix);
+  static std::vector<std::string> names_under(const CycleState& cycle, const std::string& prefix);
 
   /// Adds to the row of the present cycle.
   void add(std::span<const double> terms);

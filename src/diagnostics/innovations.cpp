@@ -31,10 +31,10 @@ enum Term : std::uint8_t {
 };
 
 /// The factor that the method applies. Reading one that it ignores would hide that from the user.
-double applied_inflation(const Run& run, const std::string& key) {
-  const bool is_applied = run.ensemble.members > 1 && run.settings.has(key) &&
-                          std::ranges::count(run.settings.unread(), key) == 0;
-  return is_applied ? run.settings.number(key) : 1;
+double applied_inflation(const Context& context, const CycleState& cycle, const std::string& key) {
+  const bool is_applied = cycle.ensemble.members > 1 && context.settings.has(key) &&
+                          std::ranges::count(context.settings.unread(), key) == 0;
+  return is_applied ? context.settings.number(key) : 1;
 }
 
 struct Inflation {
@@ -74,36 +74,37 @@ void add_record(const Record& record, bool has_members, Inflation inflation, Exa
 
 }  // namespace
 
-void record_innovations(Run& run) {
-  const ObservationSet& observations = run.observations;
-  const Inflation inflation{applied_inflation(run, "inflation.prior"),
-                            applied_inflation(run, "inflation.posterior")};
+void record_innovations(const Context& context, CycleState& cycle) {
+  const ObservationSet& observations = cycle.observations;
+  const Inflation inflation{applied_inflation(context, cycle, "inflation.prior"),
+                            applied_inflation(context, cycle, "inflation.posterior")};
   std::vector<ExactSum> sums(observations.types.size() * terms);
   for (const Record& record : observations.records) {
     if (record.is_active())
-      add_record(record, run.ensemble.members > 1, inflation, &sums[Index{record.type} * terms]);
+      add_record(record, cycle.ensemble.members > 1, inflation, &sums[Index{record.type} * terms]);
   }
-  run.world.reduce(sums);
+  context.world.reduce(sums);
   for (std::size_t type = 0; type < observations.types.size(); ++type) {
     if (sums[type * terms + active].value() == 0) continue;
     std::array<double, terms> row{};
     for (std::size_t term = 0; term < terms; ++term) row[term] = sums[type * terms + term].value();
-    History(run, history_prefix + observations.types[type].name, terms).add(row);
+    History(cycle, history_prefix + observations.types[type].name, terms).add(row);
   }
 }
 
-std::vector<std::string> observed_types(const Run& run) {
-  return History::names_under(run, history_prefix);
+std::vector<std::string> observed_types(const CycleState& cycle) {
+  return History::names_under(cycle, history_prefix);
 }
 
-InnovationStatistics innovation_statistics(Run& run, const std::string& type, Range blocks) {
-  const std::vector<double> sums = History(run, history_prefix + type, terms).sums(blocks);
+InnovationStatistics innovation_statistics(const Context& context, CycleState& cycle,
+                                           const std::string& type, Range blocks) {
+  const std::vector<double> sums = History(cycle, history_prefix + type, terms).sums(blocks);
   const auto mean = [&](Term term, Term count) { return sums[term] / sums[count]; };
   const auto root = [&](Term term, Term count) { return std::sqrt(mean(term, count)); };
   const auto if_known = [](bool is_known, double value) { return is_known ? value : absent; };
-  const bool is_analysed = run.settings.text("filter.method") != "none";
+  const bool is_analysed = !context.method.is_free_run;
   const bool has_spread =
-      sums[with_spread] > 0 && (run.ensemble.members > 1 || sums[posterior_variance] > 0);
+      sums[with_spread] > 0 && (cycle.ensemble.members > 1 || sums[posterior_variance] > 0);
   const bool has_gain = is_analysed && sums[used_with_posterior] > 0;
   return {
       .count = sums[active],

@@ -26,10 +26,11 @@ struct InnovationStatistics {
 };
 
 /// Adds the window's observations to their types' histories, after the analysis. Collective.
-void record_innovations(Run& run);
+void record_innovations(const Context& context, CycleState& cycle);
 
 /// The types that have had an active observation, in order of name.
-std::vector<std::string> observed_types(const Run& run);
-InnovationStatistics innovation_statistics(Run& run, const std::string& type, Range blocks);
+std::vector<std::string> observed_types(const CycleState& cycle);
+InnovationStatistics innovation_statistics(const Context& context, CycleState& cycle,
+                                           const std::string& type, Range blocks);
 
 }  // namespace kalmia

@@ -11,7 +11,7 @@ namespace {
 constexpr std::string_view counts_prefix = "statuses:";
 
 /// Names the remedy for the first type that is lost to each of the two commonest mistakes.
-void advise(Run& run, const std::map<std::string, std::vector<double>>& counts) {
+void advise(const Context& context, const std::map<std::string, std::vector<double>>& counts) {
   const auto first_lost_to = [&](Status status) {
     return std::ranges::find_if(counts, [&](const auto& type) {
       const std::vector<double>& sums = type.second;
@@ -19,13 +19,13 @@ void advise(Run& run, const std::map<std::string, std::vector<double>>& counts) 
     });
   };
   if (const auto lost = first_lost_to(Status::unknown_type); lost != counts.end()) {
-    run.log.note(fmt::format(
+    context.log.note(fmt::format(
         "no field is named '{0}'. To use these observations, set fields.{0} = \"FIELD\" under "
         "[[observations]], {1}.",
-        lost->first, run.model ? "or call set_operator" : "or add it to ensemble.variables"));
+        lost->first, context.model ? "or call set_operator" : "or add it to ensemble.variables"));
   }
   if (const auto lost = first_lost_to(Status::outside_grid); lost != counts.end()) {
-    run.log.note(fmt::format(
+    context.log.note(fmt::format(
         "most observations of '{}' lie outside the grid. Check the order and units of x and y, and "
         "the sign of z. Nothing is extrapolated: one at the surface needs the first level's z.",
         lost->first));
@@ -63,41 +63,41 @@ std::vector<std::string> unmatched_types(const Settings& settings,
 }  // namespace
 
 void ObservationFeedback::add(const ObservationSet& observations, Index file_records) {
-  const StatusCounts counts = count_statuses(run_.world, observations);
+  const StatusCounts counts = count_statuses(context_.world, observations);
   Index total = 0;
   for (std::size_t type = 0; type < counts.size(); ++type) {
     std::vector<double>& sums =
-        run_.store.numbers[std::string(counts_prefix) + observations.types[type].name];
+        cycle_.restart.numbers[std::string(counts_prefix) + observations.types[type].name];
     sums.resize(status_names.size());
     for (std::size_t status = 0; status < sums.size(); ++status)
       sums[status] += double(counts[type][status]);
     total = std::accumulate(counts[type].begin(), counts[type].end(), total);
   }
-  if (run_.model && run_.window.cycle == 1 && run_.cycles() > 1) {
+  if (context_.model && cycle_.window.cycle == 1 && context_.clock.cycles > 1) {
     // Only notes, since the model may yet add more types.
-    for (const std::string& finding : unmatched_types(run_.settings, counts_by_type()))
-      run_.log.note("so far, " + finding);
+    for (const std::string& finding : unmatched_types(context_.settings, counts_by_type()))
+      context_.log.note("so far, " + finding);
   }
-  if (!run_.output || !run_.model) return;  // one analysis of files needs no copy
+  if (!context_.output || !context_.model) return;  // one analysis of files needs no copy
 
-  Page& page = pages_.emplace_back(Page{observations.records, total, run_.window.cycle});
+  Page& page = pages_.emplace_back(Page{observations.records, total, cycle_.window.cycle});
   for (Record& record : page.records) {
     if (record.number >= file_records) record.number += numbered_;
-    if (std::isnan(record.time)) record.time = run_.window.end;
+    if (std::isnan(record.time)) record.time = cycle_.window.end;
   }
   numbered_ += total;
   kept_ += total;
-  for (; kept_ > run_.settings.integer("output.observation_limit") && pages_.size() > 1;
+  for (; kept_ > context_.settings.integer("output.observation_limit") && pages_.size() > 1;
        pages_.pop_front()) {
     kept_ -= pages_.front().global_count;
-    run_.log.note(
+    context_.log.note(
         "observations.nc will leave out the earliest cycles: see output.observation_limit");
   }
 }
 
 std::map<std::string, std::vector<double>> ObservationFeedback::counts_by_type() const {
   std::map<std::string, std::vector<double>> counts;
-  for (const auto& [name, sums] : run_.store.numbers) {
+  for (const auto& [name, sums] : cycle_.restart.numbers) {
     if (name.starts_with(counts_prefix)) counts[name.substr(counts_prefix.size())] = sums;
   }
   return counts;
@@ -109,13 +109,13 @@ void ObservationFeedback::summarize() {
     for (std::size_t status = 0; status < sums.size(); ++status) {
       totals[status] += Index(sums[status]);
       if (sums[status] == 0) continue;
-      run_.summary[{"observations", "by_type", type, status_names[status]}] = Index(sums[status]);
-      run_.summary[{"observations", "by_status", status_names[status]}] = totals[status];
+      cycle_.summary[{"observations", "by_type", type, status_names[status]}] = Index(sums[status]);
+      cycle_.summary[{"observations", "by_status", status_names[status]}] = totals[status];
     }
   }
-  run_.summary[{"observations", "used"}] = totals[Index(Status::used)];
-  run_.summary[{"observations", "evaluated"}] = totals[Index(Status::evaluated)];
-  run_.summary[{"observations", "rejected"}] =
+  cycle_.summary[{"observations", "used"}] = totals[Index(Status::used)];
+  cycle_.summary[{"observations", "evaluated"}] = totals[Index(Status::evaluated)];
+  cycle_.summary[{"observations", "rejected"}] =
       std::accumulate(totals.begin() + Index(Status::bad_value), totals.end(), Index{0});
 }
 
@@ -127,37 +127,37 @@ void ObservationFeedback::finish() {
       if (sums[status] > 0 || status == 0)
         parts.push_back(fmt::format("{} {}", Index(sums[status]), status_names[status]));
     }
-    run_.log.say(fmt::format("observations of {}: {}", type, join(parts)));
+    context_.log.say(fmt::format("observations of {}: {}", type, join(parts)));
   }
   const auto count = [&](const char* name) {
-    return std::get<Index>(run_.summary[{"observations", name}]);
+    return std::get<Index>(cycle_.summary[{"observations", name}]);
   };
   if (count("used") == 0 && count("rejected") > 0) {
-    run_.log.warn(fmt::format(
+    context_.log.warn(fmt::format(
         "NO OBSERVATION WAS USED: all {} were rejected, so nothing corrected the ensemble. "
         "The counts by type and reason say why.",
         count("rejected")));
   }
-  const bool needs_some = run_.window.cycle > 0 && !run_.callbacks.analysis &&
-                          run_.settings.text("filter.method") != "none";
+  const bool needs_some =
+      cycle_.window.cycle > 0 && !context_.callbacks.analysis && !context_.method.is_free_run;
   if (needs_some && count("used") + count("evaluated") + count("rejected") == 0) {
-    run_.log.warn(fmt::format(
+    context_.log.warn(fmt::format(
         "NO OBSERVATION WAS USED: none was given, so nothing corrected the ensemble. Name a file "
         "under [[observations]]{}.",
-        run_.model ? ", or call add_observations" : ""));
+        context_.model ? ", or call add_observations" : ""));
   }
-  for (const std::string& finding : unmatched_types(run_.settings, counts_by_type()))
-    run_.log.warn(finding);
-  advise(run_, counts_by_type());
-  if (!run_.output) return;
+  for (const std::string& finding : unmatched_types(context_.settings, counts_by_type()))
+    context_.log.warn(finding);
+  advise(context_, counts_by_type());
+  if (!context_.output) return;
 
-  const auto scope = run_.timers.measure(Phase::write);
-  ObservationSet all{run_.observations.types};
+  const auto scope = context_.timers.measure(Phase::write);
+  ObservationSet all{cycle_.observations.types};
   for (; !pages_.empty(); pages_.pop_front())
     all.records.insert(all.records.end(), pages_.front().records.begin(),
                        pages_.front().records.end());
-  write_observations(run_.world, run_.settings, run_.model ? all : run_.observations,
-                     run_.layout().geometry, *run_.output);
+  write_observations(context_.world, context_.settings, context_.model ? all : cycle_.observations,
+                     context_.layout->geometry, *context_.output);
 }
 
 }  // namespace kalmia

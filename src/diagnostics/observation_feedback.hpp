@@ -2,14 +2,16 @@
 
 #include <deque>
 
-#include "coupling/run.hpp"
+#include "coupling/context.hpp"
+#include "coupling/cycle_state.hpp"
 
 namespace kalmia {
 
 /// Keeps account of what became of every observation. All calls are collective.
 class ObservationFeedback {
  public:
-  explicit ObservationFeedback(Run& run) : run_(run) {}
+  explicit ObservationFeedback(const Context& context, CycleState& cycle)
+      : context_(context), cycle_(cycle) {}
 
   /// Records whose status is final. Those numbered from `file_records` on came from the model.
   void add(const ObservationSet& observations, Index file_records);
@@ -35,7 +37,8 @@ class ObservationFeedback {
  private:
   std::map<std::string, std::vector<double>> counts_by_type() const;
 
-  Run& run_;
+  const Context& context_;
+  CycleState& cycle_;
   std::deque<Page> pages_;
   Index kept_ = 0;
   Index numbered_ = 0;

@@ -1,17 +1,19 @@
 #pragma once
 
-#include "coupling/run.hpp"
+#include "coupling/context.hpp"
+#include "coupling/cycle_state.hpp"
 #include "diagnostics/diagnostics.hpp"
 
 namespace kalmia {
 
 /// Measures each cycle, shows progress, and writes the summary. All calls are collective.
-class Recorder {
+class Recorder final : public Restartable {
  public:
-  explicit Recorder(Run& run);
+  explicit Recorder(const Context& context, CycleState& cycle);
 
   void before_analysis();
   void after_analysis();
+  void save(RestartState& restart) override { diagnostics_.save(restart); }
   void add_analysis_seconds(double seconds) { analysis_seconds_ += seconds; }
   /// Adds to a count in the summary.
   void count(const std::vector<std::string>& path, Index more);
@@ -22,9 +24,10 @@ class Recorder {
   void measure(const std::string& stage);
   void summarize_resources();
 
-  Run& run_;
+  const Context& context_;
+  CycleState& cycle_;
   Index burn_in_;
-  Diagnostics diagnostics_{run_, burn_in_};
+  Diagnostics diagnostics_{context_, cycle_, burn_in_};
   Index cycles_run_ = 0;
   double analysis_seconds_ = 0;
   double started_ = wall_seconds();

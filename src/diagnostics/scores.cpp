@@ -75,10 +75,10 @@ class Scores::Tally {
   }
 
   /// A row is the bins' counts, then the sum of the scores.
-  void store(Run& run, Index group, const std::string& history) const {
+  void store(CycleState& cycle, Index group, const std::string& history) const {
     std::vector<double> row(ranks_.begin() + group * bins_, ranks_.begin() + (group + 1) * bins_);
     row.push_back(scores_[group].value());
-    History(run, history, bins_ + 1).add(row);
+    History(cycle, history, bins_ + 1).add(row);
   }
 
  private:
@@ -87,8 +87,11 @@ class Scores::Tally {
   std::vector<Index> ranks_;
 };
 
-Scores::Scores(Run& run, bool takes_all)
-    : run_(run), takes_all_(takes_all), bins_(std::min(run.ensemble.members + 1, most_bins)) {}
+Scores::Scores(const Context& context, CycleState& cycle, bool takes_all)
+    : context_(context),
+      cycle_(cycle),
+      takes_all_(takes_all),
+      bins_(std::min(cycle.ensemble.members + 1, most_bins)) {}
 
 bool Scores::is_sampled(const RandomStream& random, Index number, Index count) const {
   return takes_all_ || count <= sample_size ||
@@ -96,15 +99,15 @@ bool Scores::is_sampled(const RandomStream& random, Index number, Index count) c
 }
 
 void Scores::record_observations() {
-  const ObservationSet& observations = run_.observations;
-  const Index members = run_.ensemble.members;
+  const ObservationSet& observations = cycle_.observations;
+  const Index members = cycle_.ensemble.members;
   std::vector<Index> counts(observations.types.size());
   for (const Record& record : observations.records)
     counts[record.type] += Index{record.is_active()};
-  run_.world.reduce(counts, MPI_SUM);
-  if (noise_.empty()) noise_ = standard_noise(run_.seed);
+  context_.world.reduce(counts, MPI_SUM);
+  if (noise_.empty()) noise_ = standard_noise(context_.seed);
 
-  const RandomStream random = run_.random("observation ranks");
+  const RandomStream random = context_.random(cycle_.window, "observation ranks");
   std::vector<Index> sampled;
   for (Index i = 0; i < observations.size(); ++i) {
     const Record& record = observations.records[i];
@@ -112,7 +115,7 @@ void Scores::record_observations() {
       sampled.push_back(i);
   }
   std::vector<Mark> marks(sampled.size());
-  for_each_small(std::ssize(sampled), 4 * members, run_.threads, [&](Index s) {
+  for_each_small(std::ssize(sampled), 4 * members, context_.threads, [&](Index s) {
     const Record& record = observations.records[sampled[s]];
     const auto predicted = observations.predicted.column(sampled[s]).first(members);
     std::vector<double> values(members);
@@ -127,21 +130,21 @@ void Scores::record_observations() {
   Tally tally(std::ssize(counts), bins_);
   for (std::size_t s = 0; s < sampled.size(); ++s)
     tally.add(observations.records[sampled[s]].type, marks[s]);
-  tally.reduce(run_.world);
+  tally.reduce(context_.world);
   for (Index type = 0; type < std::ssize(counts); ++type) {
-    if (counts[type] > 0) tally.store(run_, type, history_of(observations.types[type].name));
+    if (counts[type] > 0) tally.store(cycle_, type, history_of(observations.types[type].name));
   }
 }
 
 void Scores::record_truth() {
-  const Ensemble& ensemble = run_.ensemble;
+  const Ensemble& ensemble = cycle_.ensemble;
   if (!truth_rows_) {
-    const RandomStream choice(run_.seed, 0, "scored rows");
-    const std::vector<Index> numbers = run_.layout().global_rows();
-    const std::vector<Range> runs = run_.layout().analysed_rows();
+    const RandomStream choice(context_.seed, 0, "scored rows");
+    const std::vector<Index> numbers = context_.layout->global_rows();
+    const std::vector<Range> runs = context_.layout->analysed_rows();
     Index count = 0;
     for (const Range rows : runs) count += rows.size();
-    count = run_.world.sum(count);
+    count = context_.world.sum(count);
     truth_rows_.emplace();
     for (const Range rows : runs) {
       for (Index row = rows.begin; row < rows.end; ++row) {
@@ -149,7 +152,7 @@ void Scores::record_truth() {
       }
     }
   }
-  const RandomStream random = run_.random("truth ranks");
+  const RandomStream random = context_.random(cycle_.window, "truth ranks");
   Tally tally(1, bins_);
   std::vector<double> values(ensemble.members);
   for (const auto& [row, number] : *truth_rows_) {
@@ -157,12 +160,12 @@ void Scores::record_truth() {
     const double outcome = ensemble.values(row, ensemble.members);
     tally.add(0, {place_among(values, outcome, random.uniform(0, number)), crps(values, outcome)});
   }
-  tally.reduce(run_.world);
-  tally.store(run_, 0, truth_history);
+  tally.reduce(context_.world);
+  tally.store(cycle_, 0, truth_history);
 }
 
 Scores::Totals Scores::totals(const std::string& history, Range blocks) const {
-  std::vector<double> ranks = History(run_, history, bins_ + 1).sums(blocks);
+  std::vector<double> ranks = History(cycle_, history, bins_ + 1).sums(blocks);
   const double sum = ranks.back();
   ranks.pop_back();
   return {sum / std::accumulate(ranks.begin(), ranks.end(), 0.), ranks};

@@ -17,7 +17,7 @@ class Scores {
     std::vector<double> ranks;
   };
 
-  Scores(Run& run, bool takes_all);
+  Scores(const Context& context, CycleState& cycle, bool takes_all);
 
   /// These two are collective.
   void record_observations();
@@ -32,7 +32,8 @@ class Scores {
   bool is_sampled(const RandomStream& random, Index number, Index count) const;
   Totals totals(const std::string& history, Range blocks) const;
 
-  Run& run_;
+  const Context& context_;
+  CycleState& cycle_;
   bool takes_all_;
   Index bins_;
   std::vector<double> noise_;

@@ -6,14 +6,14 @@
 namespace kalmia {
 namespace {
 
-std::vector<double> read_axis(const Run& run, int axis) {
+std::vector<double> read_axis(const Context& context, int axis) {
   constexpr double most_points = 1e7;
   const char* name = axis == 0 ? "x" : "y";
   const std::string key = fmt::format("analysis_grid.{}", name);
-  const bool is_needed = std::ranges::any_of(run.layout().grids, [&](const GridShare& grid) {
+  const bool is_needed = std::ranges::any_of(context.layout->grids, [&](const GridShare& grid) {
     return grid.mesh && grid.mesh->has_axes()[axis];
   });
-  if (!run.settings.has(key)) {
+  if (!context.settings.has(key)) {
     if (is_needed)
       reject(
           "the model's grid has the axis {}, so an analysis grid needs {} = [first, last, count] "
@@ -23,19 +23,19 @@ std::vector<double> read_axis(const Run& run, int axis) {
   }
   if (!is_needed)
     reject("{} is set, but the model's grid has no {} axis. Leave it out.",
-           run.settings.describe(key), name);
+           context.settings.describe(key), name);
 
-  const std::vector<double> given = run.settings.numbers(key);
+  const std::vector<double> given = context.settings.numbers(key);
   if (given.size() != 3 || !std::isfinite(given[1] - given[0]) || given[0] == given[1] ||
       !(given[2] >= 2 && given[2] <= most_points) || given[2] != std::round(given[2])) {
     reject(
         "{} must be [first, last, count]: two different coordinates, and a whole number of points "
         "from 2 to {:.0f}",
-        run.settings.describe(key), most_points);
+        context.settings.describe(key), most_points);
   }
-  if (run.layout().geometry.is_sphere && axis == 1 &&
+  if (context.layout->geometry.is_sphere && axis == 1 &&
       std::max(std::abs(given[0]), std::abs(given[1])) > 90) {
-    reject("{} gives latitudes, which lie within ±90", run.settings.describe(key));
+    reject("{} gives latitudes, which lie within ±90", context.settings.describe(key));
   }
   std::vector<double> points(static_cast<std::size_t>(given[2]));
   for (std::size_t i = 0; i + 1 < points.size(); ++i)
@@ -55,19 +55,21 @@ double bytes_per_column(const Ensemble& state) {
 
 }  // namespace
 
-std::unique_ptr<Filter> on_analysis_grid(Run& run, std::unique_ptr<Filter> filter) {
-  if (!run.settings.has("analysis_grid.x") && !run.settings.has("analysis_grid.y")) return filter;
-  std::vector<double> x = read_axis(run, 0);
-  std::vector<double> y = read_axis(run, 1);
-  const auto mesh = make_rectilinear_mesh(run.layout().geometry, std::move(x), std::move(y));
-  require_memory(run.world, run.settings,
-                 bytes_per_column(run.ensemble) * double(mesh->columns()) / run.world.size(),
+std::unique_ptr<Filter> on_analysis_grid(const Context& context, CycleState& cycle,
+                                         std::unique_ptr<Filter> filter) {
+  if (!context.settings.has("analysis_grid.x") && !context.settings.has("analysis_grid.y"))
+    return filter;
+  std::vector<double> x = read_axis(context, 0);
+  std::vector<double> y = read_axis(context, 1);
+  const auto mesh = make_rectilinear_mesh(context.layout->geometry, std::move(x), std::move(y));
+  require_memory(context.world, context.settings,
+                 bytes_per_column(cycle.ensemble) * double(mesh->columns()) / context.world.size(),
                  "the analysis grid");
 
-  auto wrapped = std::make_unique<AnalysisGridFilter>(std::move(filter), run.layout(), mesh);
-  run.summary[{"analysis_grid", "unreached"}] = wrapped->unreached();
+  auto wrapped = std::make_unique<AnalysisGridFilter>(std::move(filter), *context.layout, mesh);
+  cycle.summary[{"analysis_grid", "unreached"}] = wrapped->unreached();
   if (wrapped->unreached() > 0) {
-    run.log.warn(
+    context.log.warn(
         fmt::format("{} of the model's values lie outside the analysis grid, or have only land "
                     "round them on it, and get no increment. Make it wider or finer.",
                     wrapped->unreached()));

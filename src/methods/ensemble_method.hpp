@@ -6,9 +6,9 @@ namespace kalmia {
 
 /// An ensemble filter with all that may surround it: inflation, anamorphosis, the outer loop,
 /// rotation and the smoothers.
-std::unique_ptr<Method> make_ensemble_method(Run& run);
+std::unique_ptr<Method> make_ensemble_method(const MethodSetup& setup);
 
 /// Ensemble optimal interpolation: one state, corrected with the covariance of a static ensemble.
-std::unique_ptr<Method> make_enoi(Run& run);
+std::unique_ptr<Method> make_enoi(const MethodSetup& setup);
 
 }  // namespace kalmia

@@ -12,59 +12,50 @@ constexpr const char* factor_name = "adaptive inflation";
 
 }  // namespace
 
-Inflation::Inflation(Run& run)
-    : run_(run),
-      prior_factor_(run.settings.number("inflation.prior")),
-      posterior_factor_(run.settings.number("inflation.posterior")),
-      rtpp_(run.settings.number("inflation.rtpp")),
-      rtps_(run.settings.number("inflation.rtps")),
-      noise_(read_random_fields(run, "inflation.additive")) {
-  const Settings& settings = run.settings;
+Inflation::Inflation(const Context& context, CycleState& cycle)
+    : context_(context),
+      cycle_(cycle),
+      options_(context.settings),
+      noise_(read_random_fields(context, "inflation.additive")) {
+  const Settings& settings = context.settings;
   if (noise_) noise_->keeps_mean = true;
-  const std::string adaptive = settings.text("inflation.adaptive");
-  if (adaptive == "none") return;
-  require_model(run, "inflation.adaptive", "learns its factor over many cycles");
-  uncertainty_ = settings.number("inflation.adaptive_sd");
+  if (options_.adaptive == InflationOptions::Adaptive::none) return;
   if (settings.is_from_preset("inflation.posterior")) {
-    posterior_factor_ = 1;
-    run.log.note("adaptive inflation replaces the preset's inflation.posterior");
+    options_.posterior = 1;
+    context.log.note("adaptive inflation replaces the preset's inflation.posterior");
   }
-  if (adaptive == "uniform") return;
-  if (!has_radius(settings)) {
-    reject("{} weighs the observations near each point, so localization.radius must be set",
-           settings.describe("inflation.adaptive"));
-  }
-  localization_.emplace(settings);
+  if (options_.adaptive == InflationOptions::Adaptive::varying) localization_.emplace(settings);
 }
 
 void Inflation::learn() {
-  if (!uncertainty_) return;
+  if (options_.adaptive == InflationOptions::Adaptive::none) return;
   localization_ ? learn_varying() : learn_uniform();
 }
 
 void Inflation::learn_uniform() {
-  InnovationSums innovations = global_innovation_sums(run_.world, run_.observations);
-  innovations.variance *= square(prior_factor_);
-  double& factor = run_.store.numbers.try_emplace(factor_name, 1, 1.).first->second[0];
-  factor = adapted(factor, innovations, *uncertainty_);
+  InnovationSums innovations =
+      global_innovation_sums(context_.world, cycle_.observations, cycle_.ensemble.members);
+  innovations.variance *= square(options_.prior);
+  double& factor = cycle_.restart.numbers.try_emplace(factor_name, 1, 1.).first->second[0];
+  factor = adapted(factor, innovations, options_.adaptive_sd);
   adaptive_factor_ = innovations.count > 0 ? factor : 1;
-  run_.summary[{"inflation", "mean"}] = run_.summary[{"inflation", "most"}] = factor;
+  cycle_.summary[{"inflation", "mean"}] = cycle_.summary[{"inflation", "most"}] = factor;
 }
 
 void Inflation::learn_varying() {
   const auto [entry, is_new] =
-      run_.store.ensembles.try_emplace(factor_name, run_.ensemble.layout, 1);
+      cycle_.restart.ensembles.try_emplace(factor_name, context_.layout, 1);
   const std::span<double> factors = entry->second.values.values();
   if (is_new) std::ranges::fill(factors, 1);
-  std::vector<InnovationSums> innovations =
-      local_innovation_sums(run_.ensemble, run_.observations, *localization_, analysis_step(run_));
+  std::vector<InnovationSums> innovations = local_innovation_sums(
+      cycle_.ensemble, cycle_.observations, *localization_, analysis_step(context_, cycle_));
   row_factors_.assign(factors.size(), 1);
   std::array<ExactSum, 2> sum_and_count;
   double most = 1;
-  for (const Range rows : run_.layout().analysed_rows()) {
+  for (const Range rows : context_.layout->analysed_rows()) {
     for (Index row = rows.begin; row < rows.end; ++row) {
-      innovations[row].variance *= square(prior_factor_);
-      factors[row] = adapted(factors[row], innovations[row], *uncertainty_);
+      innovations[row].variance *= square(options_.prior);
+      factors[row] = adapted(factors[row], innovations[row], options_.adaptive_sd);
       // Where nothing is observed, nothing would take the spread away again.
       if (innovations[row].count > 0) row_factors_[row] = factors[row];
       sum_and_count[0] += factors[row];
@@ -72,37 +63,42 @@ void Inflation::learn_varying() {
     }
     sum_and_count[1] += double(rows.size());
   }
-  run_.world.reduce(sum_and_count);
-  run_.summary[{"inflation", "mean"}] = sum_and_count[0].value() / sum_and_count[1].value();
-  run_.summary[{"inflation", "most"}] = run_.world.max(most);
+  context_.world.reduce(sum_and_count);
+  cycle_.summary[{"inflation", "mean"}] = sum_and_count[0].value() / sum_and_count[1].value();
+  cycle_.summary[{"inflation", "most"}] = context_.world.max(most);
 }
 
-void Inflation::inflate_prior(std::span<Ensemble* const> ensembles) {
-  for (Ensemble* ensemble : ensembles) inflate(*ensemble, prior_factor_, run_.threads);
-  inflate(run_.observations, run_.ensemble.members, prior_factor_);
+void Inflation::inflate_prior(std::span<Ensemble* const> ensembles,
+                              std::span<Ensemble* const> past) {
+  for (Ensemble* ensemble : past) inflate(*ensemble, 1 / options_.prior, context_.threads);
+  for (Ensemble* ensemble : ensembles) inflate(*ensemble, options_.prior, context_.threads);
+  inflate(cycle_.observations, cycle_.ensemble.members, options_.prior);
 }
 
 void Inflation::remember_prior(std::span<Ensemble* const> ensembles) {
   for (const Ensemble* ensemble : ensembles) {
-    if (rtpp_ > 0) priors_.push_back(copy_of(*ensemble));
-    if (rtps_ > 0) prior_spreads_.push_back(row_spreads(*ensemble, run_.threads));
+    if (options_.rtpp > 0) priors_.push_back(copy_of(*ensemble));
+    if (options_.rtps > 0) prior_spreads_.push_back(row_spreads(*ensemble, context_.threads));
   }
 }
 
 void Inflation::inflate_posterior(std::span<Ensemble* const> ensembles) {
   for (std::size_t i = 0; i < ensembles.size(); ++i) {
-    if (rtpp_ > 0) relax_anomalies(*ensembles[i], priors_[i], rtpp_, run_.threads);
-    if (rtps_ > 0) relax_spreads(*ensembles[i], prior_spreads_[i], rtps_, run_.threads);
-    inflate(*ensembles[i], posterior_factor_ * adaptive_factor_, run_.threads);
+    if (options_.rtpp > 0)
+      relax_anomalies(*ensembles[i], priors_[i], options_.rtpp, context_.threads);
+    if (options_.rtps > 0)
+      relax_spreads(*ensembles[i], prior_spreads_[i], options_.rtps, context_.threads);
+    inflate(*ensembles[i], options_.posterior * adaptive_factor_, context_.threads);
   }
-  if (localization_) inflate_rows(*ensembles[0], row_factors_, run_.threads);
+  if (localization_) inflate_rows(*ensembles[0], row_factors_, context_.threads);
   priors_.clear();
   prior_spreads_.clear();
 }
 
 void Inflation::add_noise() {
   if (noise_)
-    add_random_fields(run_.ensemble, *noise_, run_.random("additive noise"), run_.threads);
+    add_random_fields(cycle_.ensemble, *noise_, context_.random(cycle_.window, "additive noise"),
+                      context_.threads);
 }
 
 }  // namespace kalmia

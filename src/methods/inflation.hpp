@@ -9,11 +9,13 @@ namespace kalmia {
 /// touches nothing. All calls are collective.
 class Inflation {
  public:
-  explicit Inflation(Run& run);
+  explicit Inflation(const Context& context, CycleState& cycle);
 
   /// Updates the adaptive factors from the innovations, before anything has changed those.
   void learn();
-  void inflate_prior(std::span<Ensemble* const> ensembles);
+  /// The inflation stands for an error that the `past` states do not share. Their anomalies shrink
+  /// by its factor, which keeps their covariance with the predictions (Nerger et al. 2014).
+  void inflate_prior(std::span<Ensemble* const> ensembles, std::span<Ensemble* const> past);
   /// Keeps what the relaxation needs of them.
   void remember_prior(std::span<Ensemble* const> ensembles);
   /// The same ensembles, of which the first is the state.
@@ -24,13 +26,10 @@ class Inflation {
   void learn_uniform();
   void learn_varying();
 
-  Run& run_;
-  double prior_factor_;
-  double posterior_factor_;
-  double rtpp_;
-  double rtps_;
-  std::optional<double> uncertainty_;         // if adaptive
-  std::optional<Localization> localization_;  // if that varies in space
+  const Context& context_;
+  CycleState& cycle_;
+  InflationOptions options_;
+  std::optional<Localization> localization_;  // if adaptive inflation varies in space
   std::optional<RandomFields> noise_;
 
   // Within one analysis

@@ -1,35 +1,51 @@
 #pragma once
 
 #include "core/coroutine.hpp"
-#include "coupling/run.hpp"
-#include "filters/filter.hpp"
+#include "coupling/context.hpp"
+#include "coupling/cycle_state.hpp"
 
 namespace kalmia {
 
-/// What filter.method names. It keeps what outlives a cycle in Run::store. Calls are collective.
-class Method {
+class ObservationOperator;
+class Scheduler;
+
+/// What a method works with. All of it outlives the method.
+struct MethodSetup {
+  const Context& context;
+  CycleState& cycle;
+  ObservationOperator& observation_operator;
+  Scheduler* scheduler;  ///< null when files are analysed
+};
+
+/// What filter.method names. It keeps what outlives a cycle in CycleState::restart. Calls are
+/// collective, and come in the order in which they stand here.
+class Method : public Restartable {
  public:
-  explicit Method(Run& run) : run_(run) {}
-  virtual ~Method() = default;
+  explicit Method(const MethodSetup& setup)
+      : setup_(setup),
+        context_(setup.context),
+        cycle_(setup.cycle),
+        operator_(setup.observation_operator) {}
 
   /// Takes the ensemble to the end of the window, sampling the observations on the way. An
   /// override must call this one, which also feeds in the increments of update.incremental.
   virtual Coroutine forecast();
-  /// Corrects the ensemble with Run::observations, which have been compared with it. It may use the
-  /// model again, if there is one.
+  /// For the outlier test: the background error at each record. It leaves `spreads` empty if that
+  /// is the spread of the members.
+  virtual Coroutine background_spreads(std::vector<double>& /*spreads*/) { co_return; }
+  /// Before a callback that may change the forecast.
+  virtual void keep_forecast() {}
+  /// Corrects the ensemble with CycleState::observations, which have been compared with it. It may
+  /// use the model again, if there is one.
   virtual Coroutine analyse() = 0;
 
  protected:
-  Run& run_;
+  const MethodSetup setup_;
+  const Context& context_;
+  CycleState& cycle_;
+  ObservationOperator& operator_;
 };
 
-/// The number of members that a linked model advances. Rejects too few for the method.
-Index members_for(const Settings& settings);
-
-/// Once the ensemble exists. Rejects settings that make no sense together.
-std::unique_ptr<Method> make_method(Run& run);
-
-/// The filter of an ensemble method, with every radius multiplied by a factor.
-std::unique_ptr<Filter> make_filter(Run& run, const std::string& method, double radius_factor = 1);
+std::unique_ptr<Method> make_free_run(const MethodSetup& setup);
 
 }  // namespace kalmia

@@ -1,9 +1,8 @@
 #include "methods/multiple_data_assimilation.hpp"
 
-#include "coupling/observation_operator.hpp"
 #include "coupling/view_state.hpp"
-#include "methods/method.hpp"
-#include "methods/method_names.hpp"
+#include "methods/filter_choice.hpp"
+#include "methods/observation_operator.hpp"
 #include "parallel/members.hpp"
 
 namespace kalmia {
@@ -28,20 +27,18 @@ void add_change(Ensemble& state, const Ensemble& before, const Ensemble& after) 
 
 }  // namespace
 
-MultipleDataAssimilation::MultipleDataAssimilation(Run& run)
-    : run_(run), iterations_(run.settings.integer("update.iterations")) {
+MultipleDataAssimilation::MultipleDataAssimilation(const MethodSetup& setup)
+    : context_(setup.context),
+      cycle_(setup.cycle),
+      operator_(setup.observation_operator),
+      iterations_(context_.settings.integer("update.iterations")) {
   read_scales();
-  if (run.settings.has("alignment.field")) read_alignment();
-  if (iterations_ > 1 && run.settings.flag("smoother.one_step_ahead")) {
-    reject("{} would need a forecast for each of {}. Choose one of them.",
-           run.settings.describe("smoother.one_step_ahead"),
-           run.settings.describe("update.iterations"));
-  }
+  if (context_.settings.has("alignment.field")) read_alignment();
 }
 
 void MultipleDataAssimilation::read_scales() {
-  const Settings& settings = run_.settings;
-  const std::string method = settings.text("filter.method");
+  const Settings& settings = context_.settings;
+
   lengths_ = settings.numbers("multiscale.lengths");
   std::vector<double> factors = settings.numbers("multiscale.radius_factors");
   if (lengths_.empty() && factors.empty()) factors = {1};
@@ -52,31 +49,20 @@ void MultipleDataAssimilation::read_scales() {
   }
   if (std::ranges::adjacent_find(lengths_, std::less_equal()) != lengths_.end())
     reject("{} must descend", settings.describe("multiscale.lengths"));
-  const bool is_global = !can_localize(method) && !run_.callbacks.analysis;
-  if (!lengths_.empty() && is_global && !settings.has("alignment.field")) {
-    reject("{} gives each scale its own radius, but {} is global. Choose a local method.",
-           settings.describe("multiscale.lengths"), settings.describe("filter.method"));
-  }
-  for (const double length : lengths_) low_passes_.emplace_back(run_.layout(), length);
+
+  for (const double length : lengths_) low_passes_.emplace_back(*context_.layout, length);
   for (const double factor : factors)
-    filters_.push_back(run_.callbacks.analysis ? nullptr : make_filter(run_, method, factor));
+    filters_.push_back(context_.callbacks.analysis
+                           ? nullptr
+                           : make_filter(context_, cycle_, method_of(settings), factor));
 }
 
 void MultipleDataAssimilation::read_alignment() {
-  const Settings& settings = run_.settings;
-  const Layout& layout = run_.layout();
+  const Settings& settings = context_.settings;
+  const Layout& layout = *context_.layout;
   const std::string key = settings.describe("alignment.field");
-  if (lengths_.empty()) {
-    reject(
-        "{} moves the small scales as the analysis moves the large ones, so multiscale.lengths "
-        "must be set",
-        key);
-  }
-  if (settings.integer("smoother.lag") > 0 || settings.flag("smoother.one_step_ahead"))
-    reject("{} cannot go with a smoother: it moves the features of the present state alone", key);
-  if (run_.callbacks.forward)
-    reject("{} cannot go with set_transform: it predicts the observations between scales", key);
-  const Index index = analysed_field(run_, settings.text("alignment.field"), "alignment.field");
+
+  const Index index = analysed_field(context_, settings.text("alignment.field"), "alignment.field");
   const GridShare& guide = layout.grid_of(layout.fields[index]);
   if (!guide.mesh || !guide.mesh->is_structured())
     reject("{} must name a field on a structured grid", key);
@@ -92,18 +78,20 @@ void MultipleDataAssimilation::read_alignment() {
 }
 
 bool MultipleDataAssimilation::is_plain() const {
-  return iterations_ == 1 && lengths_.empty() && !run_.callbacks.forward && !run_.callbacks.update;
+  return iterations_ == 1 && lengths_.empty() && !context_.callbacks.forward &&
+         !context_.callbacks.update;
 }
 
 void MultipleDataAssimilation::analyse(const Pass& pass, std::size_t scale,
                                        std::vector<Ensemble*> states) {
   if (!has_filter()) {
     unreached_.clear();
-    return run_.call(run_.callbacks.analysis, "analysis", *states[0], pass.iteration);
+    return call_back(context_, cycle_, context_.callbacks.analysis, "analysis", *states[0],
+                     pass.iteration);
   }
   if (scale == 0 && pass.targets.predictions != nullptr) states.push_back(pass.targets.predictions);
-  filters_[scale]->analyse(states, run_.observations, pass.step);
-  std::vector<Record>& records = run_.observations.records;
+  filters_[scale]->analyse(states, cycle_.observations, pass.step);
+  std::vector<Record>& records = cycle_.observations.records;
   std::erase_if(unreached_, [&](Index i) { return records[i].status == Status::used; });
   for (Record& record : records) {
     if (record.status == Status::out_of_reach) record.status = Status::used;
@@ -113,13 +101,13 @@ void MultipleDataAssimilation::analyse(const Pass& pass, std::size_t scale,
 void MultipleDataAssimilation::predict_again(const Pass& pass) {
   const Ensemble& state = *pass.targets.states[0];
   if (pass.anamorphosis.is_identity())
-    return run_.observer->predict_between_passes(state, pass.targets.predictions);
+    return operator_.predict_between_passes(state, pass.targets.predictions);
   Ensemble physical = copy_of(state);
   pass.anamorphosis.invert(0, physical);
-  run_.observer->predict_between_passes(physical, pass.targets.predictions);
-  for (Index i = 0; i < run_.observations.size(); ++i)
+  operator_.predict_between_passes(physical, pass.targets.predictions);
+  for (Index i = 0; i < cycle_.observations.size(); ++i)
     pass.anamorphosis.transform_predictions(
-        i, run_.observations.predicted.column(i).first(state.members));
+        i, cycle_.observations.predicted.column(i).first(state.members));
 }
 
 /// Without alignment all scales see the same predictions, so with equal radii their increments add
@@ -157,7 +145,7 @@ void MultipleDataAssimilation::analyse_scales(const Pass& pass) {
 
 void MultipleDataAssimilation::update(const Targets& targets, const Anamorphosis& anamorphosis,
                                       Share share) {
-  std::vector<Record>& records = run_.observations.records;
+  std::vector<Record>& records = cycle_.observations.records;
   unreached_.clear();
   for (Index i = 0; i < std::ssize(records); ++i) {
     if (records[i].status != Status::used) continue;
@@ -169,21 +157,21 @@ void MultipleDataAssimilation::update(const Targets& targets, const Anamorphosis
   Ensemble& state = *targets.states[0];
   for (Index iteration = 0; iteration < iterations_; ++iteration) {
     const Pass pass{targets, anamorphosis, iteration,
-                    analysis_step(run_, share.number * iterations_ + iteration)};
+                    analysis_step(context_, cycle_, share.number * iterations_ + iteration)};
     if (iteration > 0) {
       records = given;
       predict_again(pass);
     }
-    Ensemble prior = run_.callbacks.update ? copy_of(state) : Ensemble();
-    run_.call(run_.callbacks.forward, "forward transform", state, iteration);
+    Ensemble prior = context_.callbacks.update ? copy_of(state) : Ensemble();
+    call_back(context_, cycle_, context_.callbacks.forward, "forward transform", state, iteration);
     lengths_.empty() ? analyse(pass, 0, targets.states) : analyse_scales(pass);
-    run_.call(run_.callbacks.inverse, "inverse transform", state, iteration);
-    if (!run_.callbacks.update) continue;
+    call_back(context_, cycle_, context_.callbacks.inverse, "inverse transform", state, iteration);
+    if (!context_.callbacks.update) continue;
     const auto update = [&](EnsembleView& posterior) {
-      ViewAccess::State seen(run_, prior, iteration);
-      run_.callbacks.update(ViewAccess::view_of(seen), posterior);
+      ViewAccess::State seen(context_, cycle_, prior, iteration);
+      context_.callbacks.update(ViewAccess::view_of(seen), posterior);
     };
-    run_.call(update, "update", state, iteration);
+    call_back(context_, cycle_, update, "update", state, iteration);
   }
   for (const Index i : unreached_) records[i].status = Status::out_of_reach;
 }

@@ -4,6 +4,7 @@
 #include "filters/transforms/anamorphosis.hpp"
 #include "filters/transforms/low_pass.hpp"
 #include "methods/choices.hpp"
+#include "methods/method.hpp"
 
 namespace kalmia {
 
@@ -22,7 +23,7 @@ class MultipleDataAssimilation {
     Index count = 1;
   };
 
-  explicit MultipleDataAssimilation(Run& run);
+  explicit MultipleDataAssimilation(const MethodSetup& setup);
 
   /// If not, update() may change the values, errors and predictions of the observations.
   bool is_plain() const;
@@ -46,7 +47,9 @@ class MultipleDataAssimilation {
   void analyse_scales(const Pass& pass);
   void predict_again(const Pass& pass);
 
-  Run& run_;
+  const Context& context_;
+  CycleState& cycle_;
+  ObservationOperator& operator_;
   Index iterations_;
   std::vector<double> lengths_;                   // that part the scales, descending
   std::vector<LowPass> low_passes_;               // for each length

@@ -8,25 +8,25 @@ namespace kalmia {
 /// calls are collective.
 class Smoother {
  public:
-  explicit Smoother(Run& run);
+  explicit Smoother(const Context& context, CycleState& cycle);
 
-  bool is_one_step_ahead() const { return is_one_step_ahead_; }
+  bool is_one_step_ahead() const { return options_.is_one_step_ahead; }
 
   /// Before a forecast.
   void keep_start();
   /// Those that are kept, the newest first.
   std::vector<Ensemble*> past();
-  /// Puts the members of the window's start back in Run::ensemble.
-  void rewind();
+  /// The members of the window's start, for a second forecast.
+  Ensemble take_start();
   /// After an analysis: reports those whose smoothing is over, and lets them go.
   void release();
 
  private:
   void report(Index cycle, Ensemble& smoothed, std::vector<double>& sums);
 
-  Run& run_;
-  Index lag_;
-  bool is_one_step_ahead_;
+  const Context& context_;
+  CycleState& cycle_;
+  SmootherOptions options_;
   std::vector<Bounds> bounds_;
 };
 

@@ -62,12 +62,6 @@ Localization::Localization(const Settings& settings)
       time_radius(settings.number_or("localization.time_radius", infinity)),
       type_radius(numbers_by_name(settings, "localization.type_radius")),
       type_vertical_radius(numbers_by_name(settings, "localization.type_vertical_radius")) {
-  if (reach.radius == infinity && settings.text("filter.method") != "eakf") {
-    reject(
-        "{} is local, so localization.radius must be set: the distance at which an observation's "
-        "weight reaches zero. Or choose a global method, such as etkf.",
-        settings.describe("filter.method"));
-  }
   for (const std::string& type : settings.names("localization.changes")) {
     changes[type] = settings.texts("localization.changes." + type);
   }

@@ -34,7 +34,7 @@ struct Reach {
 /// The settings under [localization]. The weight is horizontal × vertical × temporal.
 struct Localization {
   Localization() = default;
-  /// Rejects settings without a horizontal radius, which only the serial filter can do without.
+
   explicit Localization(const Settings& settings);
 
   Reach reach_of(const std::string& type) const;

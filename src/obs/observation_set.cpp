@@ -2,11 +2,19 @@
 
 #include <numeric>
 
+#include "linalg/moments.hpp"
+
 namespace kalmia {
 
 Index ObservationSet::find_type(const std::string& name) const {
   const auto found = std::ranges::find(types, name, &ObservationType::name);
   return found == types.end() ? -1 : found - types.begin();
+}
+
+ObservationSet::Moments ObservationSet::moments(Index record, Index members) const {
+  const std::span<const double> values = predicted.column(record).first(members);
+  const double mean = mean_of(values);
+  return {mean, std::sqrt(variance_of(values, mean))};
 }
 
 ObservationSet ObservationSet::subset(const std::vector<Index>& indices) const {

@@ -53,11 +53,13 @@ struct Record {
   double time = absent;  ///< model time; for a dated file, seconds since 1970
   double value = absent;
   double error_sd = absent;
+  // These four are feedback for the user. Methods take theirs from the predictions.
   double prior_mean = absent;
   double prior_spread = absent;
   double posterior_mean = absent;
   double posterior_spread = absent;
   std::int32_t type = 0;
+  std::int32_t field = -1;  ///< of the layout, once it has been placed; -1 if it observes none
   Status status = Status::used;
   bool has_given_prediction = false;  ///< from its file, in place of an operator
   bool is_dated = false;              ///< its file gave the time as a date
@@ -81,6 +83,12 @@ struct ObservationSet {
   Matrix predicted;
 
   Index size() const { return std::ssize(records); }
+  struct Moments {
+    double mean;
+    double spread;
+  };
+  /// Of the members' predictions of one record.
+  Moments moments(Index record, Index members) const;
   /// -1 if there is none.
   Index find_type(const std::string& name) const;
   ObservationSet subset(const std::vector<Index>& indices) const;

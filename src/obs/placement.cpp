@@ -41,11 +41,11 @@ std::vector<Source> find_sources(const Layout& layout, const std::vector<Observa
     const bool is_whole_state = type.field == "RAW_STATE_VARIABLE" && layout.fields.size() == 1;
     const Index field = is_whole_state ? 0 : find_field_in_any_case(layout, type.field);
     if (operator_grids.contains(type.name)) {
-      sources.push_back({Source::Kind::user, operator_grids.at(type.name)});
+      sources.push_back({Source::Kind::user, operator_grids.at(type.name), field});
     } else if (type.name == identity_type && layout.find_field(identity_type) < 0) {
       sources.push_back({Source::Kind::identity});
     } else {
-      sources.push_back({field >= 0 ? Source::Kind::field : Source::Kind::none, field});
+      sources.push_back({field >= 0 ? Source::Kind::field : Source::Kind::none, field, field});
     }
   }
   return sources;
@@ -75,6 +75,8 @@ void place_observations(const Layout& layout, const std::vector<ColumnDirectory>
       record.status = Status::unknown_type;
       continue;
     }
+    record.field = std::int32_t(
+        source.kind == Source::Kind::identity ? element_at(layout, record.z).field : source.field);
     const Index grid = source.kind == Source::Kind::user    ? source.index
                        : source.kind == Source::Kind::field ? layout.fields[source.index].grid
                                                             : first_located_grid(layout);

@@ -18,6 +18,7 @@ struct Source {
   };
   Kind kind = Kind::none;
   Index index = 0;
+  Index field = -1;  ///< the one that the type is named after, whatever predicts it
 };
 
 /// For each type. `operator_grids` has the types that the user predicts, and their grids.

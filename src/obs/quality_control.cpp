@@ -3,7 +3,6 @@
 #include <numeric>
 
 #include "core/text.hpp"
-#include "linalg/moments.hpp"
 
 namespace kalmia {
 namespace {
@@ -65,13 +64,14 @@ void thin(ObservationSet& set, std::span<const Index> box) {
 }
 
 /// The first record becomes the mean, weighted by inverse error variance, of all in the box.
-void merge(const Geometry& geometry, Index members, ObservationSet& set,
-           std::span<const Index> box) {
+Superobservations::Group merge(const Geometry& geometry, ObservationSet& set,
+                               std::span<const Index> box) {
   // Weights relative to the largest neither overflow nor all vanish.
   const double least_sd = set.records[most_accurate(set, box)].error_sd;
   const auto weight = [&](Index i) { return square(least_sd / set.records[i].error_sd); };
-  double total = 0;
-  for (const Index i : box) total += weight(i);
+  Superobservations::Group group{{box.begin(), box.end()}};
+  for (const Index i : box) group.total += group.weights.emplace_back(weight(i));
+  const double total = group.total;
   const auto mean = [&](double Record::*part, double period) {
     const double first = set.records[box[0]].*part;
     double shift = 0;
@@ -89,16 +89,10 @@ void merge(const Geometry& geometry, Index members, ObservationSet& set,
     merged.*part = mean(part, 0);
   }
   merged.error_sd = least_sd / std::sqrt(total);
-  for (Index member = 0; member < set.predicted.rows(); ++member) {
-    double sum = 0;
-    for (const Index i : box) sum += weight(i) * set.predicted(member, i);
-    set.predicted(member, box[0]) = sum / total;
-  }
-  const auto predictions = set.predicted.column(box[0]).first(members);  // without the truth's
-  merged.prior_mean = mean_of(predictions);
-  if (members > 1) merged.prior_spread = std::sqrt(variance_of(predictions, merged.prior_mean));
+  group.average(set.predicted);
   for (const Index i : box) set.records[i].status = Status::merged;
   set.records[box[0]] = merged;
+  return group;
 }
 
 }  // namespace
@@ -135,27 +129,32 @@ void QualityControl::check_records(ObservationSet& observations, bool values_fol
   }
 }
 
-void QualityControl::check_against_prior(const Communicator& comm, Index members,
-                                         ObservationSet& observations) const {
-  if (outlier_threshold_ < infinity) {
-    for (Record& record : observations.records) {
-      const double limit = outlier_threshold_ * std::hypot(record.prior_spread, record.error_sd);
-      if (record.is_active() && std::abs(record.value - record.prior_mean) > limit) {
-        record.status = Status::outlier;
-      }
-    }
+Superobservations QualityControl::check_against_prior(const Communicator& comm, Index members,
+                                                      std::span<const double> spreads,
+                                                      ObservationSet& observations) const {
+  for (Index i = 0; tests_outliers() && i < observations.size(); ++i) {
+    Record& record = observations.records[i];
+    if (!record.is_active()) continue;
+    const auto [mean, spread] = observations.moments(i, members);
+    const double limit =
+        outlier_threshold_ * std::hypot(spreads.empty() ? spread : spreads[i], record.error_sd);
+    if (std::abs(record.value - mean) > limit) record.status = Status::outlier;
   }
   reduce_boxes(comm, thinning_, thin, observations);
+  if (merging_.sizes.empty()) return {};
+  std::vector<Superobservations::Group> groups;
   const auto merge_box = [&](ObservationSet& set, std::span<const Index> box) {
-    merge(geometry_, members, set, box);
+    groups.push_back(merge(geometry_, set, box));
   };
-  reduce_boxes(comm, merging_, merge_box, observations);
+  ExchangePlan plan = reduce_boxes(comm, merging_, merge_box, observations);
+  return {std::move(plan), std::move(groups)};
 }
 
 /// Each box's records meet on one rank, are reduced there in order of number, and go back.
-void QualityControl::reduce_boxes(const Communicator& comm, const Boxes& boxes,
-                                  const Reduction& reduce, ObservationSet& observations) const {
-  if (boxes.sizes.empty()) return;
+ExchangePlan QualityControl::reduce_boxes(const Communicator& comm, const Boxes& boxes,
+                                          const Reduction& reduce,
+                                          ObservationSet& observations) const {
+  if (boxes.sizes.empty()) return {};
   const std::vector<bool> is_listed = listed(observations.types, boxes.types);
   std::vector<int> destinations;
   destinations.reserve(observations.size());
@@ -165,7 +164,7 @@ void QualityControl::reduce_boxes(const Communicator& comm, const Boxes& boxes,
     destinations.push_back(takes_part ? rank_of(box_of(geometry_, record, boxes.sizes), comm.size())
                                       : -1);
   }
-  const ExchangePlan route(comm, destinations);
+  ExchangePlan route(comm, destinations);
   ObservationSet met = observations.sent(route);
 
   std::vector<std::pair<BoxKey, Index>> keys;
@@ -182,6 +181,7 @@ void QualityControl::reduce_boxes(const Communicator& comm, const Boxes& boxes,
   }
   route.reply(met.records, observations.records);
   route.reply(met.predicted, observations.predicted);
+  return route;
 }
 
 }  // namespace kalmia

@@ -3,6 +3,7 @@
 #include "config/settings.hpp"
 #include "grid/geometry.hpp"
 #include "obs/observation_set.hpp"
+#include "obs/superobservations.hpp"
 
 namespace kalmia {
 
@@ -16,11 +17,13 @@ class QualityControl {
   /// evaluated. With `values_follow`, as in a twin experiment, a missing value is no fault.
   void check_records(ObservationSet& observations, bool values_follow) const;
 
-  /// After the operator, which has set the prior mean and spread: outliers, then thinning and
-  /// superobservations, whose value, error and predictions it rewrites. The predictions of the
-  /// `members` may be followed by that of a truth. Collective.
-  void check_against_prior(const Communicator& comm, Index members,
-                           ObservationSet& observations) const;
+  bool tests_outliers() const { return outlier_threshold_ < infinity; }
+  /// After the operator: outliers, then thinning and superobservations, whose value, error and
+  /// predictions it rewrites. The predictions of the `members` may be followed by that of a truth.
+  /// `spreads`, unless empty, replace the members' own in the outlier test. Collective.
+  Superobservations check_against_prior(const Communicator& comm, Index members,
+                                        std::span<const double> spreads,
+                                        ObservationSet& observations) const;
 
  private:
   struct Boxes {
@@ -30,8 +33,8 @@ class QualityControl {
   using Reduction = std::function<void(ObservationSet&, std::span<const Index>)>;
 
   static Boxes boxes_from(const Settings& settings, const std::string& stem);
-  void reduce_boxes(const Communicator& comm, const Boxes& boxes, const Reduction& reduce,
-                    ObservationSet& observations) const;
+  ExchangePlan reduce_boxes(const Communicator& comm, const Boxes& boxes, const Reduction& reduce,
+                            ObservationSet& observations) const;
 
   Geometry geometry_;
   double outlier_threshold_;

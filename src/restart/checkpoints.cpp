@@ -6,23 +6,28 @@
 
 namespace kalmia {
 
-Checkpoints::Checkpoints(Run& run, ObservationQueue& queue, ObservationFeedback& feedback)
-    : run_(run),
+Checkpoints::Checkpoints(const Context& context, CycleState& cycle, ObservationQueue& queue,
+                         ObservationFeedback& feedback, std::vector<Restartable*> parts)
+    : context_(context),
+      cycle_(cycle),
       queue_(queue),
       feedback_(feedback),
-      every_(run.settings.integer_or("checkpoint.every", 0)),
-      seconds_between_(60 * run.settings.number_or("checkpoint.minutes", infinity)),
-      resumes_(run.settings.flag("checkpoint.resume")),
+      parts_(std::move(parts)),
+      every_(context.settings.integer_or("checkpoint.every", 0)),
+      seconds_between_(60 * context.settings.number_or("checkpoint.minutes", infinity)),
+      resumes_(context.settings.flag("checkpoint.resume")),
       is_configured_(every_ > 0 || seconds_between_ < infinity || resumes_ ||
-                     run.settings.has("checkpoint.directory") ||
-                     run.settings.has("checkpoint.local_directory")) {
-  // A snapshot would lack what a method adds to the store only on request.
-  keeps_snapshot_ = !run.fill_store && run.settings.text("failure.policy") == "stop" &&
-                    (is_configured_ || (run.output && run.settings.has("failure.policy"))) &&
-                    has_room_for_snapshot();
+                     context.settings.has("checkpoint.directory") ||
+                     context.settings.has("checkpoint.local_directory")) {
+  // A snapshot would lack what a part saves only on request.
+  keeps_snapshot_ =
+      std::ranges::none_of(parts_, &Restartable::must_be_saved) &&
+      context.settings.text("failure.policy") == "stop" &&
+      (is_configured_ || (context.output && context.settings.has("failure.policy"))) &&
+      has_room_for_snapshot();
   if (!is_configured_) return;
-  resumes_ = resumes_ || run.world.any(std::getenv(restart_variable) != nullptr);
-  if (!run.output && !run.settings.has("checkpoint.directory"))
+  resumes_ = resumes_ || context.world.any(std::getenv(restart_variable) != nullptr);
+  if (!context.output && !context.settings.has("checkpoint.directory"))
     reject("checkpoints need a place. Set checkpoint.directory or output.directory.");
   signals_.emplace();
   open_directory();
@@ -30,12 +35,12 @@ Checkpoints::Checkpoints(Run& run, ObservationQueue& queue, ObservationFeedback&
 
 bool Checkpoints::has_room_for_snapshot() {
   try {
-    require_memory(run_.world, run_.settings,
-                   2. * sizeof(double) * double(run_.ensemble.values.size()),
+    require_memory(context_.world, context_.settings,
+                   2. * sizeof(double) * double(cycle_.ensemble.values.size()),
                    "a copy of the ensemble");
     return true;
   } catch (const Error&) {
-    run_.log.note(
+    context_.log.note(
         "there is no memory for a copy of the ensemble, so a lost member will stop the run without "
         "a checkpoint of its own");
     return false;
@@ -43,32 +48,32 @@ bool Checkpoints::has_room_for_snapshot() {
 }
 
 void Checkpoints::open_directory() {
-  const Settings& settings = run_.settings;
-  const auto scope = run_.timers.measure(Phase::checkpoint);
+  const Settings& settings = context_.settings;
+  const auto scope = context_.timers.measure(Phase::checkpoint);
   std::optional<std::filesystem::path> local;
   if (settings.has("checkpoint.local_directory"))
     local = settings.path("checkpoint.local_directory");
-  directory_.emplace(run_.world,
+  directory_.emplace(context_.world,
                      settings.path(settings.has("checkpoint.directory") ? "checkpoint.directory"
                                                                         : "output.directory"),
                      local, settings.integer("checkpoint.keep"));
   directory_->prepare();
-  trail_.emplace(run_, queue_, feedback_, directory_->directory());
-  order_.emplace(run_.layout());
-  fingerprint_ = fingerprint_of(run_);
+  trail_.emplace(context_, cycle_, queue_, feedback_, directory_->directory());
+  order_.emplace(*context_.layout);
+  fingerprint_ = fingerprint_of(context_);
 }
 
 bool Checkpoints::resume() {
   if (!resumes_) return false;
-  const auto scope = run_.timers.measure(Phase::checkpoint);
+  const auto scope = context_.timers.measure(Phase::checkpoint);
   std::vector<std::string> faults;
   const std::vector<Index> cycles = directory_->cycles();
   for (const Index cycle : cycles) {
     const std::string path = directory_->path_of(cycle);
     CheckpointMetadata metadata;
     try {
-      CheckpointReader reader(run_.world, path);
-      require_same_fingerprint(fingerprint_in(reader.metadata()), fingerprint_, run_.settings,
+      CheckpointReader reader(context_.world, path);
+      require_same_fingerprint(fingerprint_in(reader.metadata()), fingerprint_, context_.settings,
                                path);
       restore(progress(), reader, *order_);
       metadata = reader.metadata();
@@ -77,33 +82,33 @@ bool Checkpoints::resume() {
       faults.push_back(fmt::format("the checkpoint '{}' is damaged: {}", path, error.what()));
       continue;
     }
-    if (run_.window.cycle > run_.cycles()) {
+    if (cycle_.window.cycle > context_.clock.cycles) {
       reject(
           "the checkpoint '{}' is of cycle {}, but this run ends with cycle {}. Ask for more "
           "cycles, or use another directory.",
-          path, run_.window.cycle, run_.cycles());
+          path, cycle_.window.cycle, context_.clock.cycles);
     }
     for (std::size_t i = 0; i < faults.size(); ++i) {
-      run_.log.warn(fmt::format("{}. Falling back to that of cycle {}.", faults[i], cycle));
+      context_.log.warn(fmt::format("{}. Falling back to that of cycle {}.", faults[i], cycle));
       directory_->mark_damaged(cycles[i]);
     }
     trail_->restore(metadata);
     last_cycle_ = cycle;
-    run_.log.say(fmt::format("resuming after cycle {}, from {}", run_.window.cycle, path));
+    context_.log.say(fmt::format("resuming after cycle {}, from {}", cycle_.window.cycle, path));
     return true;
   }
   if (!faults.empty())
     reject("{}. No sound one is left: restore one, or start afresh without resuming.",
            join(faults, "; "));
-  run_.log.note(fmt::format("there is no checkpoint in '{}', so the run starts afresh",
-                            directory_->directory().string()));
+  context_.log.note(fmt::format("there is no checkpoint in '{}', so the run starts afresh",
+                                directory_->directory().string()));
   return false;
 }
 
 void Checkpoints::start_afresh() {
   if (!directory_) return;
   if (const auto aside = directory_->set_aside()) {
-    run_.log.note(fmt::format(
+    context_.log.note(fmt::format(
         "this run does not resume, so an earlier one's checkpoints move to '{}'", aside->string()));
   }
 }
@@ -121,7 +126,7 @@ void Checkpoints::write(const Progress& progress, const ObservationQueue::ByType
     open_directory();
     start_afresh();
   }
-  const auto scope = run_.timers.measure(Phase::checkpoint);
+  const auto scope = context_.timers.measure(Phase::checkpoint);
   try {
     CheckpointContents contents = contents_of(progress, fingerprint_);
     trail_->save(progress.window.cycle, supplied, contents.metadata);
@@ -135,10 +140,11 @@ void Checkpoints::write(const Progress& progress, const ObservationQueue::ByType
 
 void Checkpoints::before_cycle() {
   snapshot_.reset();
-  if (!keeps_snapshot_ || last_cycle_ == run_.window.cycle) return;
-  const auto scope = run_.timers.measure(Phase::checkpoint);
-  run_.world.agree([&] {
-    snapshot_ = Snapshot{run_.window, run_.ensemble, run_.store, run_.summary, queue_.supplied()};
+  if (!keeps_snapshot_ || last_cycle_ == cycle_.window.cycle) return;
+  const auto scope = context_.timers.measure(Phase::checkpoint);
+  context_.world.agree([&] {
+    snapshot_ =
+        Snapshot{cycle_.window, cycle_.ensemble, cycle_.restart, cycle_.summary, queue_.supplied()};
   });
 }
 
@@ -159,26 +165,25 @@ void Checkpoints::stop(const Error& cause) {
   throw Error(cause.kind(), cause.what() + sequel);
 }
 
-void Checkpoints::after_cycle() {
-  const Index cycle = run_.window.cycle;
+void Checkpoints::after_cycle(bool is_requested) {
+  const Index cycle = cycle_.window.cycle;
   const bool is_signalled = signals_ && signals_->take_request();
-  std::array<Index, 4> votes{std::exchange(run_.requests.checkpoint, false) || is_signalled,
-                             wall_seconds() - written_at_ >= seconds_between_,
-                             signals_ && signals_->wants_stop(),
-                             directory_ && directory_->has_failed()};
-  run_.world.reduce(votes, MPI_MAX);
+  std::array<Index, 4> votes{
+      is_requested || is_signalled, wall_seconds() - written_at_ >= seconds_between_,
+      signals_ && signals_->wants_stop(), directory_ && directory_->has_failed()};
+  context_.world.reduce(votes, MPI_MAX);
   const auto [is_wanted, is_time, must_stop, has_failed] = votes;
   if (has_failed != 0) finish();
   if (is_wanted + is_time + must_stop == 0 && (every_ == 0 || cycle % every_ != 0)) return;
-  if (!directory_ && !run_.output) {
-    return run_.log.warn(
+  if (!directory_ && !context_.output) {
+    return context_.log.warn(
         "request_checkpoint has no effect without checkpoint.directory or output.directory");
   }
   snapshot_.reset();
-  if (run_.fill_store) run_.fill_store();
+  for (Restartable* part : parts_) part->save(cycle_.restart);
   write(progress(), queue_.supplied());
-  if (is_wanted != 0) run_.log.say(fmt::format("wrote a checkpoint after cycle {}", cycle));
-  if (must_stop == 0 || cycle == run_.cycles()) return;
+  if (is_wanted != 0) context_.log.say(fmt::format("wrote a checkpoint after cycle {}", cycle));
+  if (must_stop == 0 || cycle == context_.clock.cycles) return;
   finish();
   throw Error(
       Error::Kind::interrupted,
@@ -188,7 +193,7 @@ void Checkpoints::after_cycle() {
 
 void Checkpoints::finish() {
   if (!directory_) return;
-  const auto scope = run_.timers.measure(Phase::checkpoint);
+  const auto scope = context_.timers.measure(Phase::checkpoint);
   try {
     directory_->wait();
   } catch (const Error& error) {

@@ -10,8 +10,9 @@ namespace kalmia {
 /// Decides when a run writes a checkpoint, and which one it resumes from. All calls are collective.
 class Checkpoints {
  public:
-  /// Once the Run has its ensemble's layout and its output directory.
-  Checkpoints(Run& run, ObservationQueue& queue, ObservationFeedback& feedback);
+  /// Once the run has its ensemble's layout and its output directory.
+  Checkpoints(const Context& context, CycleState& cycle, ObservationQueue& queue,
+              ObservationFeedback& feedback, std::vector<Restartable*> parts);
 
   /// Replaces the run's progress by the newest sound checkpoint, if asked to and there is one.
   bool resume();
@@ -22,7 +23,7 @@ class Checkpoints {
   /// Writes that checkpoint, and throws the cause with a word on where to resume.
   [[noreturn]] void stop(const Error& cause);
   /// Writes one if it is due. After SIGTERM it then throws an Error of kind `interrupted`.
-  void after_cycle();
+  void after_cycle(bool is_requested);
   /// Waits until the last one is safe.
   void finish();
 
@@ -39,11 +40,13 @@ class Checkpoints {
   bool has_room_for_snapshot();
   void write(const Progress& progress, const ObservationQueue::ByType& supplied);
   [[noreturn]] void explain(const Error& error);
-  Progress progress() { return {run_.window, run_.ensemble, run_.store, run_.summary}; }
+  Progress progress() { return {cycle_.window, cycle_.ensemble, cycle_.restart, cycle_.summary}; }
 
-  Run& run_;
+  const Context& context_;
+  CycleState& cycle_;
   ObservationQueue& queue_;
   ObservationFeedback& feedback_;
+  std::vector<Restartable*> parts_;
   Index every_;
   double seconds_between_;
   bool resumes_;

@@ -53,7 +53,7 @@ void ObservationTrail::save(Index cycle, const ObservationQueue::ByType& supplie
   metadata.numbers["journal/ledger"] = {double(first_cycle), double(feedback_.numbered())};
 
   std::vector<std::string>& names = metadata.texts["observation_types"];
-  for (const ObservationType& type : run_.observations.types) names.push_back(type.name);
+  for (const ObservationType& type : cycle_.observations.types) names.push_back(type.name);
   save_waiting(supplied, metadata);
 }
 
@@ -64,31 +64,31 @@ void ObservationTrail::save_waiting(const ObservationQueue::ByType& supplied,
   for (const auto& [type, observations] : supplied) {
     if (!observations.empty()) types.push_back(type);
   }
-  types = run_.world.gather_texts(types);
+  types = context_.world.gather_texts(types);
   for (const std::string& type : std::set(types.begin(), types.end())) {
-    metadata.numbers[std::string(early_prefix) + type] = run_.world.gather(
+    metadata.numbers[std::string(early_prefix) + type] = context_.world.gather(
         supplied.contains(type) ? as_numbers(supplied.at(type)) : std::vector<double>());
   }
 }
 
 void ObservationTrail::restore(const CheckpointMetadata& metadata) {
-  saved_cycle_ = run_.window.cycle;
+  saved_cycle_ = cycle_.window.cycle;
   if (saved_cycle_ > 0) {
     discard_past(metadata);
-    if (run_.output) restore_feedback(metadata);
+    if (context_.output) restore_feedback(metadata);
   }
   for (const auto& [name, numbers] : metadata.numbers) {
-    if (name.starts_with(early_prefix) && run_.world.is_root())
+    if (name.starts_with(early_prefix) && context_.world.is_root())
       queue_.add(name.substr(early_prefix.size()), as_observations(numbers));
   }
 }
 
 /// Meets the types one at a time, so that each gets the number that it had.
 void ObservationTrail::discard_past(const CheckpointMetadata& metadata) {
-  const double now = just_after(run_.window.end, run_.settings);
+  const double now = context_.clock.just_after(cycle_.window.end);
   for (const std::string& type : metadata.texts.at("observation_types")) {
     queue_.add(type, {});
-    run_.observations = {queue_.take_until(run_.world, now).types};
+    cycle_.observations = {queue_.take_until(context_.world, now).types};
   }
 }
 
@@ -98,13 +98,13 @@ void ObservationTrail::restore_feedback(const CheckpointMetadata& metadata) {
   try {
     entries = journal_.reopen(metadata);
   } catch (const Error& error) {
-    run_.log.warn(fmt::format(
+    context_.log.warn(fmt::format(
         "{}, so observations.nc will begin after cycle {}. The results are not affected.",
         error.what(), saved_cycle_));
   }
   std::vector<std::int32_t> types;
   for (const std::string& name : metadata.texts.at("observation_types"))
-    types.push_back(std::int32_t(run_.observations.find_type(name)));
+    types.push_back(std::int32_t(cycle_.observations.find_type(name)));
 
   const auto first_cycle = Index(state.at(0));
   std::deque<ObservationFeedback::Page> pages(saved_cycle_ + 1 - first_cycle);
@@ -115,7 +115,7 @@ void ObservationTrail::restore_feedback(const CheckpointMetadata& metadata) {
     pages.at(cycle - first_cycle).records.push_back(record);
     ++counts[cycle - first_cycle];
   }
-  run_.world.reduce(counts, MPI_SUM);
+  context_.world.reduce(counts, MPI_SUM);
   for (Index i = 0; i < std::ssize(pages); ++i) {
     pages[i].global_count = counts[i];
     pages[i].cycle = first_cycle + i;

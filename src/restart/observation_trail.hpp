@@ -10,9 +10,13 @@ namespace kalmia {
 /// that the model gave ahead of their window. Calls are collective.
 class ObservationTrail {
  public:
-  ObservationTrail(Run& run, ObservationQueue& queue, ObservationFeedback& feedback,
-                   const std::filesystem::path& directory)
-      : run_(run), queue_(queue), feedback_(feedback), journal_(run.world, directory) {}
+  ObservationTrail(const Context& context, CycleState& cycle, ObservationQueue& queue,
+                   ObservationFeedback& feedback, const std::filesystem::path& directory)
+      : context_(context),
+        cycle_(cycle),
+        queue_(queue),
+        feedback_(feedback),
+        journal_(context.world, directory) {}
 
   /// After a cycle that the feedback has seen, with what the queue then held.
   void save(Index cycle, const ObservationQueue::ByType& supplied, CheckpointMetadata& metadata);
@@ -24,7 +28,8 @@ class ObservationTrail {
   void discard_past(const CheckpointMetadata& metadata);
   void restore_feedback(const CheckpointMetadata& metadata);
 
-  Run& run_;
+  const Context& context_;
+  CycleState& cycle_;
   ObservationQueue& queue_;
   ObservationFeedback& feedback_;
   Journal journal_;

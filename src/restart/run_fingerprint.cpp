@@ -65,10 +65,11 @@ std::string value_in(const RunFingerprint& fingerprint, const std::string& name)
 
 }  // namespace
 
-RunFingerprint fingerprint_of(const Run& run) {
-  RunFingerprint fingerprint{{"fields", "[" + join(run.layout().field_names()) + "]"}};
-  for (const Field& field : run.layout().fields) describe_field(run.layout(), field, fingerprint);
-  for (const auto& [name, value] : run.settings.given()) {
+RunFingerprint fingerprint_of(const Context& context) {
+  RunFingerprint fingerprint{{"fields", "[" + join(context.layout->field_names()) + "]"}};
+  for (const Field& field : context.layout->fields)
+    describe_field(*context.layout, field, fingerprint);
+  for (const auto& [name, value] : context.settings.given()) {
     const Key* key = find_key(name);
     if (key != nullptr && !may_change(name, *key)) fingerprint[name] = value;
   }

@@ -1,6 +1,7 @@
 #pragma once
 
-#include "coupling/run.hpp"
+#include "coupling/context.hpp"
+#include "coupling/cycle_state.hpp"
 
 namespace kalmia {
 
@@ -9,7 +10,7 @@ namespace kalmia {
 using RunFingerprint = std::map<std::string, std::string>;
 
 /// Collective.
-RunFingerprint fingerprint_of(const Run& run);
+RunFingerprint fingerprint_of(const Context& context);
 
 /// Rejects a checkpoint of another fingerprint, naming each difference.
 void require_same_fingerprint(const RunFingerprint& stored, const RunFingerprint& present,

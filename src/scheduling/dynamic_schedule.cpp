@@ -7,9 +7,9 @@
 
 namespace kalmia {
 
-std::vector<ParkingRequest> take_requests(Run& run) {
+std::vector<ParkingRequest> take_requests(PendingRequests& pending) {
   std::vector<ParkingRequest> requests;
-  for (const auto& [task, is_parked] : std::exchange(run.requests.parking, {}))
+  for (const auto& [task, is_parked] : std::exchange(pending.parking, {}))
     requests.push_back({task, is_parked});
   return requests;
 }
@@ -20,9 +20,9 @@ class DynamicSchedule::Service {
  public:
   Service(DynamicSchedule& schedule, const EnsembleForecast& ensemble_forecast)
       : comm_(Communicator::view(schedule.comm_.handle())),
-        server_(comm_, *schedule.run_.model, ensemble_forecast),
+        server_(comm_, *schedule.context_.model, ensemble_forecast),
         round_seconds_(schedule.round_seconds_) {
-    const TaskSplit& split = schedule.run_.model->split;
+    const TaskSplit& split = schedule.context_.model->split;
     comm_.set_message_bytes(split.world.message_bytes());
     if (comm_.rank() != dispatch_server_rank(split)) return;
     schedule.runtimes_.begin_ensemble_forecast(
@@ -82,22 +82,25 @@ bool DynamicSchedule::is_possible(const TaskSplit& split) {
   return split.filter_ranks > 0 || !split.world.any(level < MPI_THREAD_MULTIPLE);
 }
 
-DynamicSchedule::DynamicSchedule(Run& run, Parking& parking, const FailurePolicy& policy,
-                                 Log& voice, double time_limit)
-    : run_(run),
+DynamicSchedule::DynamicSchedule(const Context& context, PendingRequests& requests,
+                                 Parking& parking, const FailurePolicy& policy, Log& voice,
+                                 double time_limit)
+    : context_(context),
+      requests_(requests),
       parking_(parking),
       policy_(policy),
       voice_(voice),
       time_limit_(time_limit),
-      comm_(run.world.duplicate()),
+      comm_(context.world.duplicate()),
       runtimes_(parking.tasks()) {}
 
 Order DynamicSchedule::ask(Report::Kind kind, bool is_parked) {
-  const auto scope = run_.timers.measure(Phase::forecast);  // a wait for others' forecasts
-  const TaskSplit& split = run_.model->split;
+  const auto scope = context_.timers.measure(Phase::forecast);  // a wait for others' forecasts
+  const TaskSplit& split = context_.model->split;
   const Communicator& task = split.task_comm;
-  const Report report{kind, kind == Report::Kind::failed ? run_.model->failure : std::nullopt,
-                      task.size() == 1 ? take_requests(run_) : task.gather(take_requests(run_))};
+  const Report report{
+      kind, kind == Report::Kind::failed ? context_.model->failure : std::nullopt,
+      task.size() == 1 ? take_requests(requests_) : task.gather(take_requests(requests_))};
   Order order;
   if (task.is_root())
     order = ask_dispatch_server(comm_, dispatch_server_rank(split), report, is_parked);
@@ -111,7 +114,7 @@ Order DynamicSchedule::ask(Report::Kind kind, bool is_parked) {
 Coroutine DynamicSchedule::work(const EnsembleForecast& ensemble_forecast,
                                 MemberForecast& member_forecast, Service& service) {
   using enum Report::Kind;
-  Model& model = *run_.model;
+  Model& model = *context_.model;
   MemberClient client(comm_, model, ensemble_forecast, member_forecast.increments());
   bool is_wanted = true;
   std::function<bool()> go_on;
@@ -141,9 +144,9 @@ std::vector<ForecastFailure> DynamicSchedule::share(
     numbers.insert(numbers.end(), {Index(failure.kind), failure.column});
     messages.push_back(failure.message);
   }
-  numbers = run_.world.gather(numbers);
+  numbers = context_.world.gather(numbers);
   if (numbers.empty()) return {};
-  messages = run_.world.gather_texts(messages);
+  messages = context_.world.gather_texts(messages);
   std::vector<ForecastFailure> all;
   for (std::size_t i = 0; i < messages.size(); ++i)
     all.push_back({ForecastFailure::Kind(numbers[2 * i]), numbers[2 * i + 1], messages[i]});
@@ -153,7 +156,7 @@ std::vector<ForecastFailure> DynamicSchedule::share(
 Coroutine DynamicSchedule::advance(const EnsembleForecast& ensemble_forecast,
                                    MemberForecast& member_forecast,
                                    std::vector<ForecastFailure>& failures) {
-  const TaskSplit& split = run_.model->split;
+  const TaskSplit& split = context_.model->split;
   const double start = wall_seconds();
   const Index rounds = divide_up(ensemble_forecast.ensemble->stored(), parking_.active_tasks());
   Service service(*this, ensemble_forecast);
@@ -167,7 +170,7 @@ Coroutine DynamicSchedule::advance(const EnsembleForecast& ensemble_forecast,
     if (split.is_model()) co_await work(ensemble_forecast, member_forecast, service);
 
     // Each rank gets here once its results are stored, so the barrier ends the ensemble forecast.
-    const auto scope = run_.timers.measure(Phase::forecast);
+    const auto scope = context_.timers.measure(Phase::forecast);
     MPI_Request all_here = MPI_REQUEST_NULL;
     MPI_Ibarrier(comm_.handle(), &all_here);
     if (!split.is_model()) {
@@ -179,11 +182,11 @@ Coroutine DynamicSchedule::advance(const EnsembleForecast& ensemble_forecast,
     }
     wait_all({&all_here, 1});
   }
-  service.finish(run_.world.traffic());
+  service.finish(context_.world.traffic());
   if (service.queue) runtimes_.end_ensemble_forecast();
   round_seconds_ = (wall_seconds() - start) / double(rounds);
-  run_.world.broadcast_bytes(parking_.is_parked.data(), parking_.tasks(),
-                             dispatch_server_rank(split));
+  context_.world.broadcast_bytes(parking_.is_parked.data(), parking_.tasks(),
+                                 dispatch_server_rank(split));
   failures = share(service.queue ? service.queue->failures : std::vector<ForecastFailure>());
 }
 

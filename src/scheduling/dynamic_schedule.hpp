@@ -6,7 +6,7 @@
 namespace kalmia {
 
 /// Takes the requests for parking that this rank's model has made.
-std::vector<ParkingRequest> take_requests(Run& run);
+std::vector<ParkingRequest> take_requests(PendingRequests& pending);
 
 /// Each idle task takes the next member. A model rank that holds a share of the ensemble serves it
 /// from a second thread, so that it holds no one up while it is in the model.
@@ -20,8 +20,8 @@ class DynamicSchedule {
   }
 
   /// Collective.
-  DynamicSchedule(Run& run, Parking& parking, const FailurePolicy& policy, Log& voice,
-                  double time_limit);
+  DynamicSchedule(const Context& context, PendingRequests& requests, Parking& parking,
+                  const FailurePolicy& policy, Log& voice, double time_limit);
 
   /// All ranks end with the same parking and failures. Collective.
   Coroutine advance(const EnsembleForecast& ensemble_forecast, MemberForecast& member_forecast,
@@ -34,7 +34,8 @@ class DynamicSchedule {
   Order ask(Report::Kind kind, bool is_parked = false);
   std::vector<ForecastFailure> share(const std::vector<ForecastFailure>& mine) const;
 
-  Run& run_;
+  const Context& context_;
+  PendingRequests& requests_;
   Parking& parking_;
   const FailurePolicy& policy_;
   Log& voice_;

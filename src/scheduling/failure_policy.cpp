@@ -2,8 +2,6 @@
 
 #include <numeric>
 
-#include "coupling/observation_operator.hpp"
-
 namespace kalmia {
 namespace {
 
@@ -36,27 +34,33 @@ void remove_columns(Matrix& values, const std::set<Index>& columns) {
 
 }  // namespace
 
-FailurePolicy::FailurePolicy(Run& run)
-    : run_(run),
-      action_(run.settings.text("failure.policy")),
-      retries_(run.settings.integer("failure.retries")),
-      least_members_(action_ == "stop" ? 0 : run.settings.integer("failure.least_members")) {}
+FailurePolicy::FailurePolicy(const Context& context, CycleState& cycle)
+    : context_(context), cycle_(cycle), options_(context.settings) {}
+
+std::vector<Ensemble*> FailurePolicy::past_members() const {
+  std::vector<Ensemble*> past;
+  for (auto& [name, ensemble] : cycle_.restart.ensembles) {
+    if (name.starts_with(RestartState::past_prefix)) past.push_back(&ensemble);
+  }
+  return past;
+}
 
 Index FailurePolicy::member_in(const EnsembleForecast& ensemble_forecast, Index column) const {
   if (column >= ensemble_forecast.ensemble->members) return truth;
-  const auto found = run_.store.numbers.find(member_numbers);
-  const bool is_renumbered = found != run_.store.numbers.end() &&
+  const auto found = cycle_.restart.numbers.find(member_numbers);
+  const bool is_renumbered = found != cycle_.restart.numbers.end() &&
                              std::ssize(found->second) == ensemble_forecast.ensemble->members;
   return is_renumbered ? Index(found->second[column]) : column;
 }
 
 bool FailurePolicy::is_dispensable(const EnsembleForecast& ensemble_forecast, Index column) const {
   const Index members = ensemble_forecast.ensemble->members;
-  return action_ != "stop" && column < members && members == run_.ensemble.members;
+  return options_.policy != Policy::stop && !ensemble_forecast.is_trial && column < members &&
+         members == cycle_.ensemble.members;
 }
 
 MemberQueue::Rules FailurePolicy::rules(const EnsembleForecast& ensemble_forecast) const {
-  return {retries_,
+  return {options_.retries,
           [this, &ensemble_forecast](Index column) {
             return is_dispensable(ensemble_forecast, column);
           },
@@ -64,15 +68,16 @@ MemberQueue::Rules FailurePolicy::rules(const EnsembleForecast& ensemble_forecas
             return fmt::format("{} in cycle {}",
                                name_of_member(member_in(ensemble_forecast, column)),
                                ensemble_forecast.window.cycle);
-          }};
+          },
+          ensemble_forecast.is_trial};
 }
 
 void FailurePolicy::record(const char* count, const std::string& event) {
   constexpr std::size_t most_events = 1000;
-  ++std::get<Index>(run_.summary.try_emplace({"failures", count}, Index{0}).first->second);
+  ++std::get<Index>(cycle_.summary.try_emplace({"failures", count}, Index{0}).first->second);
   using Events = std::vector<std::string>;
   auto& events =
-      std::get<Events>(run_.summary.try_emplace({"failures", "events"}, Events{}).first->second);
+      std::get<Events>(cycle_.summary.try_emplace({"failures", "events"}, Events{}).first->second);
   if (events.size() < most_events) events.push_back(event);
 }
 
@@ -81,7 +86,8 @@ void FailurePolicy::settle(const EnsembleForecast& ensemble_forecast,
   std::map<Index, std::string> causes;
   for (const auto& [kind, column, message] : failures) {
     if (kind == ForecastFailure::Kind::bad_input) reject("{}", message);
-    record(kind == ForecastFailure::Kind::late ? "late" : "failed", message);
+    if (!ensemble_forecast.is_trial)
+      record(kind == ForecastFailure::Kind::late ? "late" : "failed", message);
     if (kind == ForecastFailure::Kind::lost) causes[column] = message;
   }
   if (causes.empty()) return;
@@ -90,26 +96,27 @@ void FailurePolicy::settle(const EnsembleForecast& ensemble_forecast,
   for (const auto& [column, cause] : causes) {
     lost.insert(column);
     if (is_dispensable(ensemble_forecast, column)) continue;
-    const bool has_remedy = action_ == "stop" && column < ensemble_forecast.ensemble->members &&
+    const bool has_remedy = options_.policy == Policy::stop &&
+                            column < ensemble_forecast.ensemble->members &&
                             ensemble_forecast.ensemble->members > 2;
     throw LostMember(cause + (has_remedy ? ". To go on without such a member, set failure.policy "
                                            "to replace or drop."
                                          : ". The run cannot go on without it."));
   }
-  if (action_ == "drop") to_drop_.insert(lost.begin(), lost.end());
-  const Index left =
-      ensemble_forecast.ensemble->members - std::ssize(action_ == "drop" ? to_drop_ : lost);
-  if (left < least_members_) {
+  if (options_.policy == Policy::drop) to_drop_.insert(lost.begin(), lost.end());
+  const Index left = ensemble_forecast.ensemble->members -
+                     std::ssize(options_.policy == Policy::drop ? to_drop_ : lost);
+  if (left < options_.least_members) {
     throw LostMember(fmt::format("{}. That leaves {} of {} members, fewer than {}.",
                                  causes.begin()->second, left, ensemble_forecast.ensemble->members,
-                                 run_.settings.describe("failure.least_members")));
+                                 context_.settings.describe("failure.least_members")));
   }
   replace(ensemble_forecast, lost);
   for (const auto& [column, cause] : causes) {
-    const char* fate = action_ == "drop" ? "dropped" : "replaced";
+    const char* fate = options_.policy == Policy::drop ? "dropped" : "replaced";
     const std::string event = fmt::format("{} is {}", rules(ensemble_forecast).name(column), fate);
     record(fate, event);
-    run_.log.warn(fmt::format("{}: {}", event, cause));
+    context_.log.warn(fmt::format("{}: {}", event, cause));
   }
 }
 
@@ -119,20 +126,26 @@ void FailurePolicy::replace(const EnsembleForecast& ensemble_forecast,
   for (Index column = 0; column < ensemble_forecast.ensemble->members; ++column) {
     if (!lost.contains(column)) survivors.push_back(column);
   }
-  auto turn = std::size_t(run_.random("donor").uniform(0, 0) * double(survivors.size()));
+  auto turn =
+      std::size_t(context_.random(cycle_.window, "donor").uniform(0, 0) * double(survivors.size()));
   for (const Index column : lost) {
     const Index donor = survivors[turn++ % survivors.size()];
-    blend(ensemble_forecast.ensemble->values, column, donor, survivors, run_.layout().is_missing);
+    blend(ensemble_forecast.ensemble->values, column, donor, survivors,
+          context_.layout->is_missing);
+    // A smoother needs the covariance of the new member with its past.
+    for (Ensemble* past :
+         ensemble_forecast.ensemble == &cycle_.ensemble ? past_members() : std::vector<Ensemble*>())
+      blend(past->values, column, donor, survivors, context_.layout->is_missing);
     if (ensemble_forecast.model_side != nullptr)
       blend(ensemble_forecast.model_side->results, column, donor, survivors, {});
   }
 }
 
-void FailurePolicy::drop_lost() {
+void FailurePolicy::drop_lost(ModelSideOperator* model_side) {
   if (to_drop_.empty()) return;
   const std::set<Index> columns = std::exchange(to_drop_, {});
-  const Index members = run_.ensemble.members;
-  std::vector<double>& numbers = run_.store.numbers[member_numbers];
+  const Index members = cycle_.ensemble.members;
+  std::vector<double>& numbers = cycle_.restart.numbers[member_numbers];
   if (numbers.empty()) {
     numbers.resize(members);
     std::iota(numbers.begin(), numbers.end(), 0);
@@ -141,15 +154,13 @@ void FailurePolicy::drop_lost() {
     numbers.erase(numbers.begin() + *column);
 
   const auto shrink = [&](Ensemble& ensemble) {
-    if (ensemble.members != members) return;
     remove_columns(ensemble.values, columns);
     ensemble.members -= std::ssize(columns);
   };
-  run_.world.agree([&] {
-    shrink(run_.ensemble);
-    for (auto& [name, ensemble] : run_.store.ensembles) shrink(ensemble);
-    if (ModelSideOperator* model_side = run_.observer->model_side())
-      remove_columns(model_side->results, columns);
+  context_.world.agree([&] {
+    shrink(cycle_.ensemble);
+    for (Ensemble* past : past_members()) shrink(*past);
+    if (model_side != nullptr) remove_columns(model_side->results, columns);
   });
 }
 

@@ -2,7 +2,9 @@
 
 #include <set>
 
-#include "coupling/run.hpp"
+#include "config/options.hpp"
+#include "coupling/context.hpp"
+#include "coupling/cycle_state.hpp"
 #include "scheduling/member_forecast.hpp"
 #include "scheduling/member_queue.hpp"
 
@@ -18,7 +20,7 @@ class LostMember : public Error {
 /// they are, and not on the schedule.
 class FailurePolicy {
  public:
-  explicit FailurePolicy(Run& run);
+  explicit FailurePolicy(const Context& context, CycleState& cycle);
 
   /// What the model knows a column as. Members keep their numbers when others are dropped.
   Index member_in(const EnsembleForecast& ensemble_forecast, Index column) const;
@@ -29,17 +31,20 @@ class FailurePolicy {
   void settle(const EnsembleForecast& ensemble_forecast,
               const std::vector<ForecastFailure>& failures);
   /// Under the policy `drop`, takes those columns out of the ensemble and all that goes with it.
-  void drop_lost();
+  void drop_lost(ModelSideOperator* model_side);
 
  private:
+  using Policy = FailureOptions::Policy;
+
+  /// The ensembles of earlier times that have the same members.
+  std::vector<Ensemble*> past_members() const;
   bool is_dispensable(const EnsembleForecast& ensemble_forecast, Index column) const;
   void record(const char* count, const std::string& event);
   void replace(const EnsembleForecast& ensemble_forecast, const std::set<Index>& lost) const;
 
-  Run& run_;
-  std::string action_;
-  Index retries_;
-  Index least_members_;
+  const Context& context_;
+  CycleState& cycle_;
+  FailureOptions options_;
   std::set<Index> to_drop_;
 };
 

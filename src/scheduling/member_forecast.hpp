@@ -14,6 +14,8 @@ struct EnsembleForecast {
   /// If given, each column is added to the ensemble's in equal parts, one at each of the times.
   const Matrix* increments = nullptr;
   std::vector<double> increment_times = {};
+  /// A method's guess, which may blow up: a failure is thrown, but neither reported nor counted.
+  bool is_trial = false;
 };
 
 /// "member 3", or "the truth".

@@ -16,8 +16,7 @@ bool MemberQueue::suits(Index column, Index task) const {
   if (found == failed_on_.end()) return true;
   const Index tries = std::ranges::count(found->second, task);
   for (Index other = 0; other < parking_.tasks(); ++other) {
-    if (parking_.is_active(other) && std::ranges::count(found->second, other) < tries)
-      return false;
+    if (parking_.is_active(other) && std::ranges::count(found->second, other) < tries) return false;
   }
   return true;
 }
@@ -32,7 +31,7 @@ Index MemberQueue::take_for(Index task) {
 }
 
 void MemberQueue::report(ForecastFailure::Kind kind, Index column, std::string message) {
-  log_.warn(message);
+  if (!rules_.is_quiet) log_.warn(message);
   failures.push_back({kind, column, std::move(message)});
 }
 

@@ -29,6 +29,7 @@ class MemberQueue {
     Index retries;
     std::function<bool(Index column)> is_dispensable;
     std::function<std::string(Index column)> name;  ///< as in "member 3 in cycle 7"
+    bool is_quiet = false;
   };
 
   MemberQueue(const std::vector<Index>& columns, Rules rules, const Parking& parking, Log& log);

@@ -19,36 +19,34 @@ std::optional<std::filesystem::path> control_file(const Settings& settings, bool
 /// Runs each ensemble forecast in rounds, or hands it to the dynamic schedule.
 class ChoosingScheduler final : public Scheduler {
  public:
-  explicit ChoosingScheduler(Run& run)
-      : run_(run),
-        split_(run.model->split),
-        is_dispatch_server_(run.world.rank() == DynamicSchedule::dispatch_server_rank(split_)),
-        voice_(is_dispatch_server_, run.settings.flag("output.quiet")),
-        parking_(split_.tasks, control_file(run.settings, is_dispatch_server_), voice_),
-        policy_(run),
-        schedule_(run.settings.text("parallel.schedule")),
-        time_limit_(run.settings.number_or("failure.time_limit", infinity)) {
-    const bool has_limit = time_limit_ < infinity;
-    if (schedule_ == "static" && has_limit) {
-      reject("{} needs a dynamic schedule, but {}", run.settings.describe("failure.time_limit"),
-             run.settings.describe("parallel.schedule"));
-    }
-    if (schedule_ == "static" || (split_.tasks == 1 && !has_limit)) return;
+  ChoosingScheduler(const Context& context, CycleState& cycle, PendingRequests& requests)
+      : context_(context),
+        cycle_(cycle),
+        requests_(requests),
+        split_(context.model->split),
+        is_dispatch_server_(context.world.rank() == DynamicSchedule::dispatch_server_rank(split_)),
+        voice_(is_dispatch_server_, context.settings.flag("output.quiet")),
+        parking_(split_.tasks, control_file(context.settings, is_dispatch_server_), voice_),
+        policy_(context, cycle),
+        options_(context.settings) {
+    const bool has_limit = options_.time_limit < infinity;
+    if (options_.kind == ScheduleOptions::Kind::in_rounds || (split_.tasks == 1 && !has_limit))
+      return;
     if (DynamicSchedule::is_possible(split_)) {
-      dynamic_.emplace(run, parking_, policy_, voice_, time_limit_);
-    } else if (schedule_ == "dynamic" || has_limit) {
-      run.log.warn(
+      dynamic_.emplace(context, requests, parking_, policy_, voice_, options_.time_limit);
+    } else if (options_.kind == ScheduleOptions::Kind::dynamic || has_limit) {
+      context.log.warn(
           "the schedule is static, with no time limit, because MPI was not started with "
           "MPI_THREAD_MULTIPLE. Ask MPI_Init_thread for that, or set parallel.filter_ranks.");
     }
   }
 
   Coroutine advance(const EnsembleForecast& ensemble_forecast) override {
-    const auto scope = run_.timers.measure(Phase::exchange);
-    MemberForecast member_forecast(*run_.model, ensemble_forecast, run_.timers);
+    const auto scope = context_.timers.measure(Phase::exchange);
+    MemberForecast member_forecast(*context_.model, ensemble_forecast, context_.timers);
     std::vector<ForecastFailure> failures;
     if (open_ensemble_forecast(ensemble_forecast)) {
-      ++std::get<Index>(run_.summary.try_emplace({"dynamic_forecasts"}, Index{0}).first->second);
+      ++std::get<Index>(cycle_.summary.try_emplace({"dynamic_forecasts"}, Index{0}).first->second);
       co_await dynamic_->advance(ensemble_forecast, member_forecast, failures);
     } else {
       co_await in_rounds(ensemble_forecast, member_forecast, failures);
@@ -57,23 +55,23 @@ class ChoosingScheduler final : public Scheduler {
     policy_.settle(ensemble_forecast, failures);
   }
 
-  void drop_lost_members() override { policy_.drop_lost(); }
+  void drop_lost_members(ModelSideOperator* model_side) override { policy_.drop_lost(model_side); }
 
  private:
   /// Whether each of two things holds on any rank. On the way, all ranks learn of new parking.
   std::array<bool, 2> meet(bool first, bool second) {
-    std::vector<ParkingRequest> requests = take_requests(run_);
+    std::vector<ParkingRequest> requests = take_requests(requests_);
     for (const ParkingRequest& request : parking_.poll()) requests.push_back(request);
     std::array<int, 3> votes{first, second, !requests.empty()};
-    if (run_.world.size() > 1) {
+    if (context_.world.size() > 1) {
       MPI_Request request = MPI_REQUEST_NULL;
-      MPI_Iallreduce(MPI_IN_PLACE, votes.data(), 3, MPI_INT, MPI_MAX, run_.world.handle(),
+      MPI_Iallreduce(MPI_IN_PLACE, votes.data(), 3, MPI_INT, MPI_MAX, context_.world.handle(),
                      &request);
-      ++run_.world.traffic().collectives;
+      ++context_.world.traffic().collectives;
       if (split_.is_model() && !parking_.is_active(split_.task)) doze_until_done(request);
       wait_all({&request, 1});
     }
-    if (votes[2] != 0) parking_.apply(run_.world.gather(requests));
+    if (votes[2] != 0) parking_.apply(context_.world.gather(requests));
     return {votes[0] != 0, votes[1] != 0};
   }
 
@@ -82,16 +80,16 @@ class ChoosingScheduler final : public Scheduler {
     const auto [any_quick, any_slow] = meet(forecast_seconds_ < quick_forecast_seconds,
                                             forecast_seconds_ >= quick_forecast_seconds);
     if (!dynamic_) return false;
-    if (time_limit_ < infinity) return true;
+    if (options_.time_limit < infinity) return true;
     // With a task for each member there is nothing to balance, and one all-to-all moves the least.
     if (ensemble_forecast.ensemble->stored() <= parking_.active_tasks()) return false;
-    return schedule_ == "dynamic" || (any_slow && !any_quick);
+    return options_.kind == ScheduleOptions::Kind::dynamic || (any_slow && !any_quick);
   }
 
   /// One all-to-all gives each task a member, and another takes back those that are sound.
   Coroutine in_rounds(const EnsembleForecast& ensemble_forecast, MemberForecast& member_forecast,
                       std::vector<ForecastFailure>& failures) {
-    Model& model = *run_.model;
+    Model& model = *context_.model;
     std::vector<Index> columns(ensemble_forecast.ensemble->stored());
     std::iota(columns.begin(), columns.end(), 0);
     MemberQueue queue(columns, policy_.rules(ensemble_forecast), parking_, voice_);
@@ -114,13 +112,13 @@ class ChoosingScheduler final : public Scheduler {
   }
 
   void strike_failures(Assignment& round, MemberQueue& queue) {
-    const auto scope = run_.timers.measure(Phase::forecast);
-    const std::optional<Error>& failure = run_.model->failure;
+    const auto scope = context_.timers.measure(Phase::forecast);
+    const std::optional<Error>& failure = context_.model->failure;
     if (!meet(failure.has_value(), false)[0]) return;
     const bool speaks = failure && split_.task_comm.is_root();
-    const std::vector<Index> kinds = run_.world.gather_one(speaks ? Index(failure->kind()) : 0);
+    const std::vector<Index> kinds = context_.world.gather_one(speaks ? Index(failure->kind()) : 0);
     const std::vector<std::string> messages =
-        run_.world.gather_texts({speaks ? failure->what() : ""});
+        context_.world.gather_texts({speaks ? failure->what() : ""});
     for (Index task = 0; task < split_.tasks; ++task) {
       const int rank = split_.world_rank(task, 0);
       if (kinds[rank] == 0) continue;
@@ -129,22 +127,24 @@ class ChoosingScheduler final : public Scheduler {
     }
   }
 
-  Run& run_;
+  const Context& context_;
+  CycleState& cycle_;
+  PendingRequests& requests_;
   const TaskSplit& split_;
   bool is_dispatch_server_;
   Log voice_;  // the dispatch server's, which speaks while the model has the main thread
   Parking parking_;
   FailurePolicy policy_;
-  std::string schedule_;
-  double time_limit_;
+  ScheduleOptions options_;
   std::optional<DynamicSchedule> dynamic_;
   double forecast_seconds_ = absent;  // this task's mean in the last ensemble forecast
 };
 
 }  // namespace
 
-std::unique_ptr<Scheduler> make_scheduler(Run& run) {
-  return std::make_unique<ChoosingScheduler>(run);
+std::unique_ptr<Scheduler> make_scheduler(const Context& context, CycleState& cycle,
+                                          PendingRequests& requests) {
+  return std::make_unique<ChoosingScheduler>(context, cycle, requests);
 }
 
 }  // namespace kalmia

@@ -1,10 +1,10 @@
 #pragma once
 
+#include "coupling/context.hpp"
+#include "coupling/cycle_state.hpp"
 #include "scheduling/member_forecast.hpp"
 
 namespace kalmia {
-
-struct Run;
 
 /// Decides which task advances which member, and deals with the forecasts that fail.
 class Scheduler {
@@ -15,9 +15,11 @@ class Scheduler {
   /// Collective.
   virtual Coroutine advance(const EnsembleForecast& ensemble_forecast) = 0;
   /// Between the stages of a cycle: takes such members out, if that is the policy. Collective.
-  virtual void drop_lost_members() = 0;
+  /// `model_side`, if given, has results for them.
+  virtual void drop_lost_members(ModelSideOperator* model_side) = 0;
 };
 
-std::unique_ptr<Scheduler> make_scheduler(Run& run);
+std::unique_ptr<Scheduler> make_scheduler(const Context& context, CycleState& cycle,
+                                          PendingRequests& requests);
 
 }  // namespace kalmia

@@ -1,49 +1,71 @@
 #include "session/assimilation.hpp"
 
-#include "coupling/observation_operator.hpp"
+#include "config/combinations.hpp"
+#include "coupling/view_state.hpp"
 #include "methods/choices.hpp"
 #include "methods/iau.hpp"
+#include "methods/table.hpp"
+#include "scheduling/scheduler.hpp"
 
 namespace kalmia {
 
-Assimilation::Assimilation(Run& run)
-    : recorder(run), run_(run), bounds_(read_bounds(run)), uses_iau_(uses_iau(run)) {
-  run.directories = make_directories(run.layout());
-  run.observer = std::make_unique<ObservationOperator>(run);
-  require_ensemble_for_settings(run);
-  method_ = make_method(run);
+Assimilation::Assimilation(const Context& context, CycleState& cycle, Scheduler* scheduler)
+    : recorder(context, cycle),
+      context_(context),
+      cycle_(cycle),
+      scheduler_(scheduler),
+      operator_(context, cycle, scheduler),
+      bounds_(read_bounds(context)),
+      uses_iau_(context.settings.flag("update.incremental")) {
+  const Callbacks& callbacks = context.callbacks;
+  check_combinations(context.settings, context.method,
+                     {.has_model = bool(context.model),
+                      .members = cycle.ensemble.members,
+                      .has_analysis = bool(callbacks.analysis),
+                      .has_transform = bool(callbacks.forward),
+                      .has_update = bool(callbacks.update),
+                      .has_increment = bool(callbacks.increment)});
+  method_ = make_method({context, cycle, operator_, scheduler});
+}
+
+Coroutine Assimilation::forecast() {
+  co_await method_->forecast();
+  scheduler_->drop_lost_members(operator_.model_side());
 }
 
 void Assimilation::open(ObservationSet arrived) {
   const double start = wall_seconds();
-  run_.observer->open(std::move(arrived));
+  operator_.open(std::move(arrived));
   recorder.add_analysis_seconds(wall_seconds() - start);
 }
 
 void Assimilation::keep_bounds() {
   for (const Bounds& bounds : bounds_) {
-    recorder.count({"clamped", run_.layout().fields[bounds.field].name},
-                   run_.world.sum(clamp(run_.ensemble, bounds)));
+    recorder.count({"clamped", context_.layout->fields[bounds.field].name},
+                   context_.world.sum(clamp(cycle_.ensemble, bounds)));
   }
 }
 
 Coroutine Assimilation::analyse() {
-  const double start = wall_seconds() - run_.timers.seconds(Phase::forecast);
-  const auto scope = run_.timers.measure(Phase::update);
-  run_.observer->compare(run_.ensemble);
-  if (uses_iau_) keep_background(run_);
-  if (run_.callbacks.before) {
-    const Matrix earlier = run_.observer->interpolate(run_.ensemble);
-    run_.call(run_.callbacks.before, "before_analysis", run_.ensemble);
-    run_.observer->follow_change(earlier, run_.ensemble);
+  const double start = wall_seconds() - context_.timers.seconds(Phase::forecast);
+  const auto scope = context_.timers.measure(Phase::update);
+  operator_.compare();
+  std::vector<double> spreads;
+  if (operator_.tests_outliers()) co_await method_->background_spreads(spreads);
+  operator_.check_quality(spreads);
+  if (uses_iau_) keep_background(cycle_);
+  if (context_.callbacks.before) {
+    method_->keep_forecast();
+    co_await operator_.call_before_analysis();
   }
   recorder.before_analysis();
   co_await method_->analyse();
   keep_bounds();
-  run_.call(run_.callbacks.after, "after_analysis", run_.ensemble);
-  recorder.add_analysis_seconds(wall_seconds() - run_.timers.seconds(Phase::forecast) - start);
-  run_.observer->compare_posterior(run_.ensemble);
+  call_back(context_, cycle_, context_.callbacks.after, "after_analysis", cycle_.ensemble);
+  recorder.add_analysis_seconds(wall_seconds() - context_.timers.seconds(Phase::forecast) - start);
+  operator_.compare_posterior();
   recorder.after_analysis();
+  if (scheduler_ != nullptr) scheduler_->drop_lost_members(operator_.model_side());
 }
 
 }  // namespace kalmia

@@ -3,6 +3,7 @@
 #include "diagnostics/recorder.hpp"
 #include "filters/bounds.hpp"
 #include "methods/method.hpp"
+#include "methods/observation_operator.hpp"
 
 namespace kalmia {
 
@@ -10,19 +11,25 @@ namespace kalmia {
 /// calls are collective.
 class Assimilation {
  public:
-  /// Once the Run has its ensemble. Rejects settings that do not fit it.
-  explicit Assimilation(Run& run);
+  /// Once the run has its ensemble. Rejects settings that do not fit it.
+  /// `scheduler` is null when files are analysed.
+  Assimilation(const Context& context, CycleState& cycle, Scheduler* scheduler);
 
   void open(ObservationSet arrived);
-  Coroutine forecast() { return method_->forecast(); }
+  Coroutine forecast();
   Coroutine analyse();
+
+  std::vector<Restartable*> restartable_parts() { return {method_.get(), &recorder}; }
 
   Recorder recorder;
 
  private:
   void keep_bounds();
 
-  Run& run_;
+  const Context& context_;
+  CycleState& cycle_;
+  Scheduler* scheduler_;
+  ObservationOperator operator_;
   std::unique_ptr<Method> method_;
   std::vector<Bounds> bounds_;
   bool uses_iau_;

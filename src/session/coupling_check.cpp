@@ -33,13 +33,15 @@ void restore(const TileMemory& memory, const Snapshot& snapshot) {
 /// All methods are collective, and every task makes the same trial forecasts.
 class CouplingCheck {
  public:
-  CouplingCheck(Run& run, const Session::Advance& advance)
-      : run_(run), model_(*run.model), advance_(advance) {}
+  CouplingCheck(const Context& context, CycleState& cycle, const Session::Advance& advance)
+      : context_(context), cycle_(cycle), model_(*context.model), advance_(advance) {}
 
   void examine(Index members) {
-    run_.world.agree([&] { run_.ensemble = Ensemble(model_.layout, members); });
-    run_.scheduler = make_scheduler(run_);  // the members may be samples of a free run
-    Coroutine making = make_initial_ensemble(run_);
+    context_.world.agree([&] { cycle_.ensemble = Ensemble(model_.layout, members); });
+    PendingRequests requests;
+    const auto scheduler =
+        make_scheduler(context_, cycle_, requests);  // the members may be samples of a free run
+    Coroutine making = make_initial_ensemble(context_, cycle_, *scheduler);
     while (const std::optional<Forecast> wanted = making.resume()) advance_(*wanted);
 
     const Snapshot start = load(0);
@@ -72,13 +74,13 @@ class CouplingCheck {
   }
 
   Snapshot load(Index member) {
-    model_.load(run_.ensemble.values, Assignment(model_.split.tasks, member), model_.fields);
+    model_.load(cycle_.ensemble.values, Assignment(model_.split.tasks, member), model_.fields);
     return valid_values();
   }
 
   Snapshot forecast(Index member) {
-    const Window window = run_.window_of(1);
-    run_.world.agree([&] {
+    const Window window = context_.clock.window_of(1);
+    context_.world.agree([&] {
       if (!model_.split.is_model()) return;
       model_.failure.reset();
       advance_({member, window.cycle, window.start, window.end});
@@ -96,7 +98,7 @@ class CouplingCheck {
       for (std::size_t point = 0; point < a[field].size(); ++point)
         largest[field] = std::max(largest[field], std::abs(a[field][point] - b[field][point]));
     }
-    run_.world.reduce(largest, MPI_MAX);
+    context_.world.reduce(largest, MPI_MAX);
     return largest;
   }
 
@@ -137,7 +139,7 @@ class CouplingCheck {
         hash = stable_hash({reinterpret_cast<const char*>(result[field].data()),
                             result[field].size() * sizeof(double)});
       }
-      const std::vector<std::uint64_t> hashes = run_.world.gather_one(hash);
+      const std::vector<std::uint64_t> hashes = context_.world.gather_one(hash);
       const bool is_parameter = !model_.layout->grid_of(fields()[field]).mesh;
       for (Index rank = 0; rank < split.model_ranks(); ++rank) {
         const Index twin = is_parameter ? 0 : rank % split.ranks_per_task;
@@ -153,7 +155,7 @@ class CouplingCheck {
   }
 
   bool has_initial_spread(const Field& field) const {
-    const Ensemble& ensemble = run_.ensemble;
+    const Ensemble& ensemble = cycle_.ensemble;
     const Range rows = model_.layout->rows_of(field);
     bool differs = false;
     for (Index member = 1; member < ensemble.members && !differs; ++member) {
@@ -162,7 +164,7 @@ class CouplingCheck {
                   ensemble.values(row, member) != ensemble.values(row, 0);
       }
     }
-    return run_.world.any(differs);
+    return context_.world.any(differs);
   }
 
   /// A field may start without spread, if the forecast gives it some.
@@ -186,7 +188,8 @@ class CouplingCheck {
     }
   }
 
-  Run& run_;
+  const Context& context_;
+  CycleState& cycle_;
   Model& model_;
   const Session::Advance& advance_;
 };
@@ -195,7 +198,7 @@ class CouplingCheck {
 
 std::vector<std::string> Session::check_coupling(const Advance& advance) {
   State& state = *state_;
-  Run& run = state.run;
+  const Context& context = state.context;
   if (state.is_busy || state.cycles) reject("check_coupling must come before the first forecast");
   try {
     state.couple();
@@ -217,8 +220,9 @@ std::vector<std::string> Session::check_coupling(const Advance& advance) {
     }
     state.forecast.reset();
   };
-  const Snapshot present = take_snapshot(run.model->fields);
-  CouplingCheck check(run, watched);
+  const Snapshot present = take_snapshot(context.model->fields);
+  CycleState cycle(context.clock);
+  CouplingCheck check(context, cycle, watched);
   state.is_busy = true;
   try {
     check.examine(state.members);
@@ -226,11 +230,9 @@ std::vector<std::string> Session::check_coupling(const Advance& advance) {
     check.findings.emplace_back(error.what());
   }
   state.is_busy = false;
-  run.model->failure.reset();
-  run.scheduler.reset();
-  run.ensemble = {};
-  run.store = {};
-  restore(run.model->fields, present);
+  context.model->failure.reset();
+
+  restore(context.model->fields, present);
   return check.findings;
 }
 

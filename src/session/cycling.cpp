@@ -16,93 +16,94 @@
 namespace kalmia {
 namespace {
 
-void allocate_ensemble(Run& run, Index members) {
-  const bool has_truth = run.settings.flag("twin.enabled");
-  const double bytes = double(sizeof(double)) * double(run.model->layout->rows()) *
+void allocate_ensemble(const Context& context, CycleState& cycle, Index members) {
+  const bool has_truth = context.settings.flag("twin.enabled");
+  const double bytes = double(sizeof(double)) * double(context.model->layout->rows()) *
                        double(members + (has_truth ? 1 : 0));
-  require_memory(run.world, run.settings, bytes, "the ensemble");
-  run.world.agree([&] { run.ensemble = Ensemble(run.model->layout, members, has_truth); });
+  require_memory(context.world, context.settings, bytes, "the ensemble");
+  context.world.agree(
+      [&] { cycle.ensemble = Ensemble(context.model->layout, members, has_truth); });
 }
 
-ObservationSet arrivals(Run& run, ObservationQueue& queue) {
-  const auto scope = run.timers.measure(Phase::observe);
-  run.world.agree([&] {
-    if (run.callbacks.window) run.callbacks.window(run.window);
+ObservationSet arrivals(const Context& context, CycleState& cycle, ObservationQueue& queue) {
+  const auto scope = context.timers.measure(Phase::observe);
+  context.world.agree([&] {
+    if (context.callbacks.window) context.callbacks.window(cycle.window);
     if (queue.error) throw Error(*queue.error);
   });
-  ObservationSet arrived = queue.take_until(run.world, just_after(run.window.end, run.settings));
-  const double opening = just_after(run.window.start, run.settings);
+  ObservationSet arrived =
+      queue.take_until(context.world, context.clock.just_after(cycle.window.end));
+  const double opening = context.clock.just_after(cycle.window.start);
   for (Record& record : arrived.records) {
     if (record.is_active() && record.time <= opening) record.status = Status::outside_window;
   }
   return arrived;
 }
 
-ObservationSet leftovers(Run& run, ObservationQueue& queue) {
-  ObservationSet late = queue.take_until(run.world, infinity);
+ObservationSet leftovers(const Context& context, CycleState& cycle, ObservationQueue& queue) {
+  ObservationSet late = queue.take_until(context.world, infinity);
   for (Record& record : late.records) {
     if (record.is_active()) record.status = Status::outside_window;
   }
-  run.observations = {late.types};
+  cycle.observations = {late.types};
   return late;
 }
 
-void hand_over_mean(Run& run) {
-  const Ensemble& ensemble = run.ensemble;
+void hand_over_mean(const Context& context, CycleState& cycle) {
+  const Ensemble& ensemble = cycle.ensemble;
   Matrix mean(ensemble.values.rows(), 1);
   std::ranges::copy(means_of(ensemble), mean.data());
   for (Index row = 0; row < mean.rows(); ++row) {
-    if (run.layout().is_missing[row] != 0) mean(row, 0) = ensemble.values(row, 0);
+    if (context.layout->is_missing[row] != 0) mean(row, 0) = ensemble.values(row, 0);
   }
-  run.model->load(mean, Assignment(run.model->split.tasks, 0), run.model->fields);
+  context.model->load(mean, Assignment(context.model->split.tasks, 0), context.model->fields);
 }
 
 }  // namespace
 
-Coroutine run_cycles(Run& run, ObservationQueue& queue, Index members) {
-  read_duration(run.settings, "time.interval");  // to check it
-  allocate_ensemble(run, members);
-  run.scheduler = make_scheduler(run);
-  if (run.settings.has("output.directory")) run.output = run.settings.path("output.directory");
-  Assimilation assimilation(run);
-  ObservationFeedback feedback(run);
+Coroutine run_cycles(const Context& context, CycleState& cycle, ObservationQueue& queue,
+                     PendingRequests& requests, Index members) {
+  read_duration(context.settings, "time.interval");  // to check it
+  allocate_ensemble(context, cycle, members);
+  const std::unique_ptr<Scheduler> scheduler = make_scheduler(context, cycle, requests);
+  Assimilation assimilation(context, cycle, scheduler.get());
+  ObservationFeedback feedback(context, cycle);
   {
-    const auto scope = run.timers.measure(Phase::read);
-    queue.add_files(run.world, read_observations(run.world, run.settings, {}, run.log));
+    const auto scope = context.timers.measure(Phase::read);
+    queue.add_files(context.world,
+                    read_observations(context.world, context.settings, {}, context.log));
   }
-  if (run.output) run.world.on_root([&] { make_output_directory(*run.output); });
-  Checkpoints checkpoints(run, queue, feedback);
+  if (context.output) context.world.on_root([&] { make_output_directory(*context.output); });
+  Checkpoints checkpoints(context, cycle, queue, feedback, assimilation.restartable_parts());
   Heartbeat heartbeat(
-      run.world.is_root(),
-      double(sizeof(double)) * double(run.layout().global_size()) * double(members));
+      context.world.is_root(),
+      double(sizeof(double)) * double(context.layout->global_size()) * double(members));
   queue.is_running = true;
   if (!checkpoints.resume()) {
-    co_await make_initial_ensemble(run);
+    co_await make_initial_ensemble(context, cycle, *scheduler);
     checkpoints.start_afresh();
   }
 
-  while (run.window.cycle < run.cycles()) {
+  while (cycle.window.cycle < context.clock.cycles) {
     checkpoints.before_cycle();
-    run.window = run.window_of(run.window.cycle + 1);
-    assimilation.open(arrivals(run, queue));
+    cycle.window = context.clock.window_of(cycle.window.cycle + 1);
+    assimilation.open(arrivals(context, cycle, queue));
     try {
       co_await assimilation.forecast();
-      run.scheduler->drop_lost_members();
       co_await assimilation.analyse();
-      run.scheduler->drop_lost_members();
     } catch (const LostMember& loss) {
       checkpoints.stop(loss);
     }
-    feedback.add(run.observations, queue.file_records());
+    feedback.add(cycle.observations, queue.file_records());
     feedback.summarize();
-    checkpoints.after_cycle();
-    heartbeat.after_cycle(run.window.cycle);
+    checkpoints.after_cycle(std::exchange(requests.checkpoint, false));
+    heartbeat.after_cycle(cycle.window.cycle);
   }
   heartbeat.before_output();
   checkpoints.finish();
 
-  hand_over_mean(run);
-  feedback.add(leftovers(run, queue), queue.file_records());
+  hand_over_mean(context, cycle);
+  feedback.add(leftovers(context, cycle, queue), queue.file_records());
   feedback.finish();
   assimilation.recorder.finish();
 }

@@ -3,40 +3,42 @@
 #include "core/files.hpp"
 #include "diagnostics/observation_feedback.hpp"
 #include "io/ensemble_files.hpp"
+#include "methods/table.hpp"
 #include "session/assimilation.hpp"
 
 namespace kalmia {
 
 void analyze_files(const Communicator& world, const Config& config) {
-  Run run(world, config);
-  run.output = run.settings.path("output.directory");
-  run.window.cycle = 1;
+  Context context(world, config, Context::Source::files, traits_of);
+  CycleState cycle(context.clock);
+  cycle.window.cycle = 1;
 
-  run.timers.switch_to(Phase::read);
-  EnsembleFiles files(run.world, run.settings, run.log);
+  context.timers.switch_to(Phase::read);
+  EnsembleFiles files(context.world, context.settings, context.log);
   ObservationSet observations =
-      read_observations(run.world, run.settings, files.axis_names(), run.log);
-  run.ensemble = files.read();
-  run.timers.switch_to(Phase::other);
+      read_observations(context.world, context.settings, files.axis_names(), context.log);
+  cycle.ensemble = files.read();
+  context.layout = cycle.ensemble.layout;
+  context.timers.switch_to(Phase::other);
 
-  run.world.barrier();
+  context.world.barrier();
   const double start = wall_seconds();
-  Assimilation assimilation(run);
+  Assimilation assimilation(context, cycle, nullptr);
   assimilation.recorder.add_analysis_seconds(wall_seconds() - start);
-  run.world.on_root([&] { make_output_directory(*run.output); });
+  context.world.on_root([&] { make_output_directory(*context.output); });
   assimilation.open(std::move(observations));
   assimilation.analyse().resume();
 
-  run.timers.switch_to(Phase::write);
-  files.write(run.ensemble, *run.output);
-  ObservationFeedback feedback(run);
-  feedback.add(run.observations, 0);
+  context.timers.switch_to(Phase::write);
+  files.write(cycle.ensemble, *context.output);
+  ObservationFeedback feedback(context, cycle);
+  feedback.add(cycle.observations, 0);
   feedback.finish();
   assimilation.recorder.finish();
-  run.log.say(fmt::format("{} analysed {} members in {:.3g} s; the results are in {}",
-                          run.settings.text("filter.method"), run.ensemble.members,
-                          std::get<double>(run.summary[{"seconds", "analysis"}]),
-                          run.output->string()));
+  context.log.say(fmt::format("{} analysed {} members in {:.3g} s; the results are in {}",
+                              context.settings.text("filter.method"), cycle.ensemble.members,
+                              std::get<double>(cycle.summary[{"seconds", "analysis"}]),
+                              context.output->string()));
 }
 
 }  // namespace kalmia

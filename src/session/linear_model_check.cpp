@@ -10,13 +10,14 @@ namespace {
 class LinearModelCheck {
  public:
   /// `advance` runs on the first task's ranks.
-  LinearModelCheck(Run& run, std::function<void(const Forecast&)> advance)
-      : run_(run),
-        model_(*run.model),
+  LinearModelCheck(const Context& context, std::function<void(const Forecast&)> advance)
+      : context_(context),
+
+        model_(*context.model),
         layout_(*model_.layout),
-        linear_(run),
+        linear_(context),
         advance_(std::move(advance)),
-        window_(run.window_of(1)),
+        window_(context.clock.window_of(1)),
         reference_(layout_.rows(), 1) {
     for (Index f = 0; f < std::ssize(layout_.fields); ++f) {
       if (linear_.perturbs(f)) fields_.push_back(f);
@@ -26,8 +27,8 @@ class LinearModelCheck {
   std::vector<std::string> find_mistakes() {
     mistakes_ = linear_.omissions();
     if (!mistakes_.empty()) return mistakes_;
-    run_.world.agree([&] {
-      if (is_first_task() && run_.callbacks.initial) run_.callbacks.initial(0);
+    context_.world.agree([&] {
+      if (is_first_task() && context_.callbacks.initial) context_.callbacks.initial(0);
     });
     model_.store(reference_, model_.first_task_only(), model_.fields);
     try {
@@ -36,7 +37,7 @@ class LinearModelCheck {
     } catch (const Error& error) {
       mistakes_.emplace_back(error.what());
     }
-    if (!linear_.has_adjoint() && run_.settings.text("filter.method") == "4dvar")
+    if (!linear_.has_adjoint() && context_.method.needs_adjoint)
       mistakes_.emplace_back("there is no adjoint step: give it to set_linear_model");
     return mistakes_;
   }
@@ -57,14 +58,14 @@ class LinearModelCheck {
 
   /// Random in one field, and as large as its values; or of size 1 if they are zero.
   Vector direction(Index field, Index draw) const {
-    const RandomStream random(run_.seed, 0, "linear model check");
+    const RandomStream random(context_.seed, 0, "linear model check");
     const std::vector<Index> numbers = layout_.global_rows();
     Vector noise(layout_.rows(), 1);
     for (Index row = 0; row < noise.rows(); ++row)
       noise(row, 0) = random.normal(draw, numbers[row]);
     noise = part(noise, field);
-    const double size = norm(run_.world, part(reference_, field));
-    if (size > 0) scale(noise, size / norm(run_.world, noise));
+    const double size = norm(context_.world, part(reference_, field));
+    if (size > 0) scale(noise, size / norm(context_.world, noise));
     return noise;
   }
 
@@ -73,7 +74,7 @@ class LinearModelCheck {
     Vector state = reference_;
     add_scaled(state, step, dx);
     model_.load(state, model_.first_task_only(), model_.fields);
-    run_.world.agree([&] {
+    context_.world.agree([&] {
       if (is_first_task()) advance_({0, window_.cycle, window_.start, window_.end});
     });
     model_.store(state, model_.first_task_only(), model_.fields);
@@ -95,11 +96,12 @@ class LinearModelCheck {
       for (std::size_t k = 0; k < fields_.size(); ++k) {
         Vector gap = part(slope, fields_[k]);
         const Vector expected = part(linear, fields_[k]);
-        const double size = std::max(norm(run_.world, gap), norm(run_.world, expected));
+        const double size = std::max(norm(context_.world, gap), norm(context_.world, expected));
         add_scaled(gap, -1, expected);
         // A response that the longest step cannot lift above the rounding is not held against it.
-        const double noise = 1000 * linear_.epsilon() * norm(run_.world, part(ahead, fields_[k]));
-        const double distance = norm(run_.world, gap);
+        const double noise =
+            1000 * linear_.epsilon() * norm(context_.world, part(ahead, fields_[k]));
+        const double distance = norm(context_.world, gap);
         if (std::isfinite(distance))
           errors[k] = std::min(errors[k], distance <= noise ? 0 : distance / size);
       }
@@ -130,7 +132,7 @@ class LinearModelCheck {
       linear_.tangent(window_, reference_, forwards.emplace_back(xs.back()));
       linear_.adjoint(window_, reference_, backs.emplace_back(ys.back()));
     }
-    const Communicator& comm = run_.world;
+    const Communicator& comm = context_.world;
     for (std::size_t a = 0; a < fields_.size(); ++a) {
       for (std::size_t b = 0; b < fields_.size(); ++b) {
         const double left = dot(comm, forwards[a], ys[b]);
@@ -148,7 +150,8 @@ class LinearModelCheck {
     }
   }
 
-  Run& run_;
+  const Context& context_;
+
   Model& model_;
   const Layout& layout_;
   LinearModel linear_;
@@ -165,7 +168,7 @@ std::vector<std::string> Session::check_linear_model(const Advance& advance) {
   State& state = *state_;
   if (state.cycles || state.is_busy) reject("check_linear_model must come before the run");
   state.couple();
-  Model& model = *state.run.model;
+  Model& model = *state.context.model;
   const auto nonlinear = [&](const Forecast& wanted) {
     state.forecast = wanted;  // so that the model may call forecast() and fail()
     advance(wanted);
@@ -181,7 +184,7 @@ std::vector<std::string> Session::check_linear_model(const Advance& advance) {
   };
   state.is_busy = true;
   try {
-    std::vector<std::string> mistakes = LinearModelCheck(state.run, nonlinear).find_mistakes();
+    std::vector<std::string> mistakes = LinearModelCheck(state.context, nonlinear).find_mistakes();
     leave();
     return mistakes;
   } catch (...) {

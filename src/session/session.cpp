@@ -11,7 +11,9 @@ std::optional<Forecast> Session::next() {
   State& state = *state_;
   if (state.is_busy) reject("run, next and step cannot be called from a callback");
   telling_launcher([&] { state.couple(); });
-  if (!state.cycles) state.cycles.emplace(run_cycles(state.run, state.queue, state.members));
+  if (!state.cycles)
+    state.cycles.emplace(
+        run_cycles(state.context, state.cycle, state.queue, state.requests, state.members));
   state.forecast.reset();
   state.is_busy = true;
   try {
@@ -31,7 +33,7 @@ void Session::run(const Advance& advance) {
     try {
       advance(*wanted);
     } catch (const Error& error) {
-      state_->run.model->failure = error;
+      state_->context.model->failure = error;
     } catch (const std::exception& error) {
       fail(error.what());
     } catch (...) {
@@ -43,13 +45,13 @@ void Session::run(const Advance& advance) {
 
 bool Session::step(double& time) {
   State& state = *state_;
-  if (state.forecast && !state.run.model->failure) {
+  if (state.forecast && !state.context.model->failure) {
     const double length = time - std::exchange(state.last_step_time, time);
     const double beyond = time - state.forecast->end;
     const double tolerance = length / 100;  // for a clock that adds up rounding errors
     if (length > 0 && beyond < -tolerance) return true;
     if (!(length > 0) || beyond > tolerance) {
-      state.run.model->failure.emplace(
+      state.context.model->failure.emplace(
           Error::Kind::bad_input,
           fmt::format(
               "the model's clock went from {:g} to {:g}, but must advance and land on "
@@ -62,7 +64,7 @@ bool Session::step(double& time) {
     return true;
   }
   const std::optional<Forecast> wanted = next();
-  time = state.last_step_time = wanted ? wanted->start : state.run.window.end;
+  time = state.last_step_time = wanted ? wanted->start : state.cycle.window.end;
   return wanted.has_value();
 }
 
@@ -73,25 +75,26 @@ Forecast Session::current_forecast() const {
 
 void Session::fail(const std::string& reason) {
   current_forecast();
-  if (!state_->run.model->failure) state_->run.model->failure.emplace(Error::Kind::failure, reason);
+  if (!state_->context.model->failure)
+    state_->context.model->failure.emplace(Error::Kind::failure, reason);
 }
 
 namespace {
 
-void request_parking(Run& run, Index task, Index tasks, bool is_parked) {
+void request_parking(PendingRequests& requests, Index task, Index tasks, bool is_parked) {
   if (task < 0 || task >= tasks) reject("there is no task {} among the {}", task, tasks);
-  run.requests.parking.emplace_back(task, is_parked);
+  requests.parking.emplace_back(task, is_parked);
 }
 
 }  // namespace
 
-void Session::park(Index task) { request_parking(state_->run, task, tasks(), true); }
-void Session::unpark(Index task) { request_parking(state_->run, task, tasks(), false); }
-void Session::request_checkpoint() { state_->run.requests.checkpoint = true; }
+void Session::park(Index task) { request_parking(state_->requests, task, tasks(), true); }
+void Session::unpark(Index task) { request_parking(state_->requests, task, tasks(), false); }
+void Session::request_checkpoint() { state_->requests.checkpoint = true; }
 
 double Session::statistic(const std::string& name) const {
   std::vector<std::string> known;
-  for (const auto& [path, value] : state_->run.summary) {
+  for (const auto& [path, value] : state_->cycle.summary) {
     const auto* number = std::get_if<double>(&value);
     const auto* count = std::get_if<Index>(&value);
     if (number == nullptr && count == nullptr) continue;

@@ -21,7 +21,7 @@ MPI_Comm Session::model_comm() const { return state_->split.model_comm.handle();
 Index Session::task() const { return state_->split.task; }
 Index Session::tasks() const { return state_->split.tasks; }
 Index Session::members() const {
-  return state_->run.ensemble.layout ? state_->run.ensemble.members : state_->members;
+  return state_->cycle.ensemble.layout ? state_->cycle.ensemble.members : state_->members;
 }
 
 Grid Session::add_grid(Coordinates x, Coordinates y, Coordinates z, std::array<Index, 2> first) {
@@ -90,61 +90,63 @@ void Session::set_operator(const std::string& type, Grid grid, Operator predict)
     if (task() < 0) return;
     state_->registry.tile(grid);
     if (!predict) reject("the operator of '{}' is empty", type);
-    state_->run.callbacks.operators[type] = std::move(predict);
-    state_->run.callbacks.operator_grids[type] = static_cast<Index>(grid);
+    state_->context.callbacks.operators[type] = std::move(predict);
+    state_->context.callbacks.operator_grids[type] = static_cast<Index>(grid);
   });
 }
 
 void Session::on_initial(std::function<void(Index)> fill) {
-  state_->registering_alone("on_initial", [&] { state_->run.callbacks.initial = std::move(fill); });
+  state_->registering_alone("on_initial",
+                            [&] { state_->context.callbacks.initial = std::move(fill); });
 }
 
 void Session::on_window(std::function<void(const Window&)> supply) {
-  state_->registering_alone("on_window", [&] { state_->run.callbacks.window = std::move(supply); });
+  state_->registering_alone("on_window",
+                            [&] { state_->context.callbacks.window = std::move(supply); });
 }
 
 void Session::before_analysis(EnsembleCallback callback) {
   state_->registering_alone("before_analysis",
-                            [&] { state_->run.callbacks.before = std::move(callback); });
+                            [&] { state_->context.callbacks.before = std::move(callback); });
 }
 
 void Session::after_analysis(EnsembleCallback callback) {
   state_->registering_alone("after_analysis",
-                            [&] { state_->run.callbacks.after = std::move(callback); });
+                            [&] { state_->context.callbacks.after = std::move(callback); });
 }
 
 void Session::after_smoothing(EnsembleCallback callback) {
   state_->registering_alone("after_smoothing",
-                            [&] { state_->run.callbacks.smoothed = std::move(callback); });
+                            [&] { state_->context.callbacks.smoothed = std::move(callback); });
 }
 
 void Session::set_analysis(EnsembleCallback analyse) {
   state_->registering_alone("set_analysis",
-                            [&] { state_->run.callbacks.analysis = std::move(analyse); });
+                            [&] { state_->context.callbacks.analysis = std::move(analyse); });
 }
 
 void Session::set_transform(EnsembleCallback forward, EnsembleCallback inverse) {
   state_->registering_alone("set_transform", [&] {
     if (bool(forward) != bool(inverse)) reject("a transform needs its inverse");
-    state_->run.callbacks.forward = std::move(forward);
-    state_->run.callbacks.inverse = std::move(inverse);
+    state_->context.callbacks.forward = std::move(forward);
+    state_->context.callbacks.inverse = std::move(inverse);
   });
 }
 
 void Session::set_update(Update update) {
   state_->registering_alone("set_update",
-                            [&] { state_->run.callbacks.update = std::move(update); });
+                            [&] { state_->context.callbacks.update = std::move(update); });
 }
 
 void Session::set_increment(Increment increment) {
   state_->registering_alone("set_increment",
-                            [&] { state_->run.callbacks.increment = std::move(increment); });
+                            [&] { state_->context.callbacks.increment = std::move(increment); });
 }
 
 void Session::set_linear_model(Advance tangent, Advance adjoint) {
   state_->registering_alone("set_linear_model", [&] {
-    state_->run.callbacks.tangent = std::move(tangent);
-    state_->run.callbacks.adjoint = std::move(adjoint);
+    state_->context.callbacks.tangent = std::move(tangent);
+    state_->context.callbacks.adjoint = std::move(adjoint);
   });
 }
 
@@ -152,7 +154,7 @@ void Session::set_linear_operator(const std::string& type, Operator tangent,
                                   AdjointOperator adjoint) {
   state_->registering_alone("set_linear_operator", [&] {
     if (task() < 0) return;
-    Callbacks& callbacks = state_->run.callbacks;
+    Callbacks& callbacks = state_->context.callbacks;
     if (!callbacks.operators.contains(type))
       reject("'{}' has no operator: call set_operator first", type);
     if (!tangent || !adjoint) reject("'{}' needs both a tangent and an adjoint", type);
@@ -162,7 +164,7 @@ void Session::set_linear_operator(const std::string& type, Operator tangent,
 
 void Session::set_covariance(EnsembleCallback multiply) {
   state_->registering_alone("set_covariance",
-                            [&] { state_->run.callbacks.covariance = std::move(multiply); });
+                            [&] { state_->context.callbacks.covariance = std::move(multiply); });
 }
 
 }  // namespace kalmia

@@ -3,7 +3,7 @@
 #include "session/session_state.hpp"
 
 #include "core/text.hpp"
-#include "methods/method.hpp"
+#include "methods/table.hpp"
 #include "parallel/environment.hpp"
 #include "restart/heartbeat.hpp"
 #include "session/session_access.hpp"
@@ -35,8 +35,8 @@ void meet(const Communicator& comm, const std::string& call, std::array<Index, 3
 }
 
 /// On this rank alone: the others may be deep in a forecast.
-void require_open(const Run& run, const std::string& call) {
-  if (run.model) reject("{} must come before the first forecast and any check", call);
+void require_open(const Context& context, const std::string& call) {
+  if (context.model) reject("{} must come before the first forecast and any check", call);
 }
 
 template <class Work>
@@ -93,17 +93,18 @@ void require_same_callbacks(const TaskSplit& split, Callbacks& callbacks) {
 }  // namespace
 
 Session::State::State(MPI_Comm world, const Config& config)
-    : run(start(world), config),
-      split(run.world, run.settings),
-      members(members_for(run.settings)) {}
+    : context(start(world), config, Context::Source::linked_model, traits_of),
+      cycle(context.clock),
+      split(context.world, context.settings),
+      members(members_for(context.settings)) {}
 
 void Session::State::registering(const std::string& call,
                                  const std::function<void(const std::array<Index, 3>&)>& work,
                                  std::array<Index, 3> extents) {
-  require_open(run, call);
+  require_open(context, call);
   if (!split.is_model()) return;
   const bool is_deferred = split.filter_ranks > 0;
-  const Communicator& comm = is_deferred ? split.task_comm : run.world;
+  const Communicator& comm = is_deferred ? split.task_comm : context.world;
   const std::array counts{registry.tiles.size(), registry.fields.size()};
   try {
     meet(comm, call, extents);
@@ -123,11 +124,11 @@ void Session::State::registering(const std::string& call,
 }
 
 void Session::State::registering_alone(const std::string& call, const std::function<void()>& work) {
-  require_open(run, call);
+  require_open(context, call);
   try {
     naming(call, work);
   } catch (const Error& error) {
-    if (run.world.size() == 1) throw;
+    if (context.world.size() == 1) throw;
     if (!deferred) deferred = error;
   }
 }
@@ -143,30 +144,31 @@ Grid Session::State::add_grid(const std::string& call, Tile tile) {
 void Session::State::couple() {
   if (cycles) return;
   std::array<Index, 3> none{};
-  if (split.filter_ranks == 0) meet(run.world, "run", none);
-  run.world.agree([&] {
+  if (split.filter_ranks == 0) meet(context.world, "run", none);
+  context.world.agree([&] {
     if (deferred) throw Error(*deferred);
   });
-  if (run.model) return;  // a check has made it
-  require_same_callbacks(split, run.callbacks);
-  run.model = std::make_unique<Model>(split, registry, run.settings);
+  if (context.model) return;  // a check has made it
+  require_same_callbacks(split, context.callbacks);
+  context.model = std::make_unique<Model>(split, registry, context.settings);
+  context.layout = context.model->layout;
 }
 
 const Settings& SessionAccess::settings(const Session& session) {
-  return session.state_->run.settings;
+  return session.state_->context.settings;
 }
 const Communicator& SessionAccess::world(const Session& session) {
-  return session.state_->run.world;
+  return session.state_->context.world;
 }
-Log& SessionAccess::log(Session& session) { return session.state_->run.log; }
-Summary& SessionAccess::summary(Session& session) { return session.state_->run.summary; }
+Log& SessionAccess::log(Session& session) { return session.state_->context.log; }
+Summary& SessionAccess::summary(Session& session) { return session.state_->cycle.summary; }
 
 void SessionAccess::reject_call(Session& session, const std::string& call_name,
                                 const std::string& message) {
   Session::State& state = *session.state_;
   const auto refuse = [&](const auto&...) { reject("{}", message); };
   if (call_name == "add_observations") {
-    if (state.run.world.size() == 1) naming(call_name, refuse);
+    if (state.context.world.size() == 1) naming(call_name, refuse);
     if (!state.queue.error)
       state.queue.error.emplace(Error::Kind::bad_input, call_name + ": " + message);
   } else if (call_name.starts_with("add_") || call_name == "set_triangles" ||
@@ -182,7 +184,7 @@ void SessionAccess::reject_call(Session& session, const std::string& call_name,
       state.couple();
     }
     while (state.forecast) {
-      state.run.model->failure = error;
+      state.context.model->failure = error;
       session.next();
     }
     throw Error(error);

@@ -1,8 +1,9 @@
 #pragma once
 
 #include "core/coroutine.hpp"
+#include "coupling/context.hpp"
+#include "coupling/cycle_state.hpp"
 #include "coupling/model.hpp"
-#include "coupling/run.hpp"
 #include "obs/observation_queue.hpp"
 
 namespace kalmia {
@@ -19,10 +20,12 @@ struct Session::State {
   void registering_alone(const std::string& call, const std::function<void()>& work);
   Grid add_grid(const std::string& call, Tile tile);
 
-  /// Closes the registration and makes Run::model, unless that has been done. Collective.
+  /// Closes the registration and makes Context::model, unless that has been done. Collective.
   void couple();
 
-  Run run;
+  Context context;
+  CycleState cycle;
+  PendingRequests requests;
   TaskSplit split;
   Index members;
   Registry registry;

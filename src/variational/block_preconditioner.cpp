@@ -21,15 +21,14 @@ ObservedTerm interpolate(const CovarianceTerm& term, const ScaledObservations& o
   ObservedTerm observed{&term, Matrix(term.factors.rows(), count), Matrix(1, count)};
   Vector nodes(rows, 1);
   for (const CovarianceTerm::Point& point : term.points) nodes(point.row, 0) = double(point.node);
-  observations.interpolation().apply(nodes, observed.nodes);
+  observed.nodes = observations.interpolate_unscaled(nodes);
   for (const Range members : in_pieces({{0, term.factors.rows()}}, members_at_once)) {
     Matrix states(rows, members.size());
     for (Index i = 0; i < term.factors.columns(); ++i) {
       for (Index m = 0; m < members.size(); ++m)
         states(term.points[i].row, m) = term.factors(members.begin + m, i);
     }
-    Matrix predicted(members.size(), count);
-    observations.interpolation().apply(states, predicted);
+    const Matrix predicted = observations.interpolate_unscaled(states);
     for (const Index i : observations.used()) {
       for (Index m = 0; m < members.size(); ++m) {
         observed.factors(members.begin + m, i) =

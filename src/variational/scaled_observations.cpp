@@ -3,41 +3,85 @@
 namespace kalmia {
 
 ScaledObservations::ScaledObservations(const Layout& layout, const Interpolation& interpolation,
-                                       const ObservationSet& observations)
-    : layout_(&layout), interpolation_(&interpolation), records_(&observations.records) {
+                                       const Superobservations& superobservations,
+                                       const ObservationSet& observations, Index members)
+    : layout_(&layout),
+      interpolation_(&interpolation),
+      superobservations_(&superobservations),
+      observations_(&observations),
+      members_(members) {
   for (Index i = 0; i < observations.size(); ++i) {
     if (records()[i].status == Status::used) used_.push_back(i);
   }
+  find_terms();
 }
 
-ScaledObservations ScaledObservations::only(
-    const std::function<bool(const Record&)>& is_kept) const {
+Matrix ScaledObservations::distribute(const std::function<double(Index)>& value_of) const {
+  Matrix values(1, observations_->size());
+  for (const Index i : used_) values(0, i) = value_of(i);
+  superobservations_->apply_adjoint(values);
+  return values;
+}
+
+void ScaledObservations::find_terms() {
+  const Matrix weights = distribute([](Index) { return 1.; });
+  terms_.clear();
+  for (Index i = 0; i < weights.columns(); ++i) {
+    if (weights(0, i) != 0) terms_.push_back(i);
+  }
+}
+
+ScaledObservations ScaledObservations::only(const Choice& is_kept) const {
   ScaledObservations fewer = *this;
-  std::erase_if(fewer.used_, [&](Index i) { return !is_kept(records()[i]); });
+  std::erase_if(fewer.used_, std::not_fn(is_kept));
+  fewer.find_terms();
+  return fewer;
+}
+
+ScaledObservations ScaledObservations::part(const Choice& is_kept) const {
+  ScaledObservations fewer = *this;
+  std::erase_if(fewer.terms_, std::not_fn(is_kept));
+  if (superobservations_->is_identity()) fewer.used_ = fewer.terms_;
   return fewer;
 }
 
 Vector ScaledObservations::innovations() const {
-  Vector d(std::ssize(records()), 1);
+  Vector d(observations_->size(), 1);
   for (const Index i : used_)
-    d(i, 0) = (records()[i].value - records()[i].prior_mean) / records()[i].error_sd;
+    d(i, 0) =
+        (records()[i].value - observations_->moments(i, members_).mean) / records()[i].error_sd;
   return d;
 }
 
-Vector ScaledObservations::observe(const Vector& x) const {
-  Matrix predicted(1, std::ssize(records()));
-  interpolation_->apply(x, predicted);
-  Vector y(std::ssize(records()), 1);
-  for (const Index i : used_) y(i, 0) = predicted(0, i) / records()[i].error_sd;
-  if (others_) add_scaled(y, 1, others_->tangent(x));
+Matrix ScaledObservations::interpolate_unscaled(const Matrix& states) const {
+  Matrix predicted(states.columns(), observations_->size());
+  interpolation_->apply(states, predicted);
+  superobservations_->apply(predicted);
+  return predicted;
+}
+
+Vector ScaledObservations::combine(std::span<const double> predicted) const {
+  Matrix kept(1, observations_->size());
+  for (const Index i : terms_) kept(0, i) = predicted[i];
+  superobservations_->apply(kept);
+  Vector y(observations_->size(), 1);
+  for (const Index i : used_) y(i, 0) = kept(0, i) / records()[i].error_sd;
   return y;
 }
 
+Vector ScaledObservations::observe(const Vector& x) const {
+  Matrix predicted(1, observations_->size());
+  interpolation_->apply(x, predicted);
+  if (others_) add_scaled(predicted.values(), 1, others_->tangent(x));
+  return combine(predicted.values());
+}
+
 void ScaledObservations::add_adjoint(const Vector& y, Vector& x) const {
-  std::vector<double> weights(records().size());
-  for (const Index i : used_) weights[i] = y(i, 0) / records()[i].error_sd;
-  interpolation_->add_adjoint(weights, x.values());
-  if (others_) add_scaled(x, 1, others_->adjoint(y));
+  const Matrix all = distribute([&](Index i) { return y(i, 0) / records()[i].error_sd; });
+  Vector weights(observations_->size(), 1);
+  for (const Index i : terms_) weights(i, 0) = all(0, i);
+  interpolation_->add_adjoint(weights.values(), x.values());
+  if (others_) add_scaled(x, 1, others_->adjoint(weights));
 }
 
 Vector ScaledObservations::adjoint(const Vector& y) const {

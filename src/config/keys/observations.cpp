@@ -75,6 +75,9 @@ std::vector<Key> observation_keys() {
        "Reject an observation farther from the prior mean than this many times √(spread² + "
        "error²).",
        positive},
+      {"quality.outlier_background", flag, "false",
+       "Under `kf`, `psas`, `3dvar` and `4dvar`, the spread in that test is the background error "
+       "at the observation. Otherwise it is the spread of the members, and so zero for one state."},
       {"quality.evaluate_only", texts, "",
        "Types that are compared with the ensemble but not assimilated."},
       {"quality.thin_box", numbers, "",

@@ -59,14 +59,16 @@ InnovationSums weigh(std::span<const Neighbour> neighbours, const std::vector<bo
 
 }  // namespace
 
-InnovationSums global_innovation_sums(const Communicator& comm,
-                                      const ObservationSet& observations) {
+InnovationSums global_innovation_sums(const Communicator& comm, const ObservationSet& observations,
+                                      Index members) {
   std::array<ExactSum, 3> sums;
-  for (const Record& record : observations.records) {
+  for (Index i = 0; i < observations.size(); ++i) {
+    const Record& record = observations.records[i];
     if (record.status != Status::used) continue;
+    const auto [mean, spread] = observations.moments(i, members);
     sums[0] += 1;
-    sums[1] += square((record.value - record.prior_mean) / record.error_sd);
-    sums[2] += square(record.prior_spread / record.error_sd);
+    sums[1] += square((record.value - mean) / record.error_sd);
+    sums[2] += square(spread / record.error_sd);
   }
   comm.reduce(sums);
   return {sums[0].value(), sums[1].value(), sums[2].value()};
@@ -80,8 +82,8 @@ std::vector<InnovationSums> local_innovation_sums(const Ensemble& ensemble,
   localization.time_radius = infinity;
   const HaloObservations halo(layout, observations, ensemble.members, localization, HaloNeeds{},
                               step, cover_columns(layout));
-  std::vector<InnovationSums> innovations(layout.rows(),
-                                          global_innovation_sums(layout.comm, observations));
+  std::vector<InnovationSums> innovations(
+      layout.rows(), global_innovation_sums(layout.comm, observations, ensemble.members));
   for (const Field& field : layout.fields) {
     const GridShare& grid = layout.grid_of(field);
     if (field.role != Role::analysed || !grid.mesh) continue;

@@ -15,7 +15,8 @@ struct InnovationSums {
 };
 
 /// With all weights 1. Collective.
-InnovationSums global_innovation_sums(const Communicator& comm, const ObservationSet& observations);
+InnovationSums global_innovation_sums(const Communicator& comm, const ObservationSet& observations,
+                                      Index members);
 
 /// For each row, with the localization's weights in space; a parameter gets the global innovation
 /// sums. Collective.

@@ -130,15 +130,16 @@ Anamorphosis::Anamorphosis(const std::vector<AnamorphosisRule>& rules,
     change_values(std::ssize(originals_) - 1, *ensemble,
                   [](const GaussianMap& map, double value, double) { return map.forward(value); });
   }
-  transform(observations, members);
+  transform(layout, observations, members);
 }
 
-void Anamorphosis::transform(ObservationSet& observations, Index members) {
+void Anamorphosis::transform(const Layout& layout, ObservationSet& observations, Index members) {
   for (Index i = 0; i < observations.size(); ++i) {
     Record& record = observations.records[i];
+    if (record.status != Status::used || record.field < 0) continue;
     const auto rule =
-        std::ranges::find(rules_, observations.types[record.type].field, &AnamorphosisRule::field);
-    if (record.status != Status::used || rule == rules_.end()) continue;
+        std::ranges::find(rules_, layout.fields[record.field].name, &AnamorphosisRule::field);
+    if (rule == rules_.end()) continue;
     const std::span<double> predicted = observations.predicted.column(i).first(members);
     GaussianMap map(*rule);
     map.fit(predicted, scores_);

@@ -65,7 +65,7 @@ class Anamorphosis {
  private:
   template <class Change>
   void change_values(Index which, Ensemble& ensemble, Change change) const;
-  void transform(ObservationSet& observations, Index members);
+  void transform(const Layout& layout, ObservationSet& observations, Index members);
 
   const std::vector<AnamorphosisRule>& rules_;
   int threads_;

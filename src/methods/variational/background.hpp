@@ -1,26 +1,29 @@
 #pragma once
 
 #include "core/coroutine.hpp"
-#include "coupling/run.hpp"
+#include "coupling/context.hpp"
+#include "coupling/cycle_state.hpp"
 #include "variational/covariance.hpp"
 
 namespace kalmia {
+
+class Scheduler;
 
 /// The covariance that [background] describes, or the user's. Calls are collective.
 class Background {
  public:
   /// Rejects settings that describe none.
-  explicit Background(Run& run);
+  explicit Background(const Context& context, CycleState& cycle);
 
   /// Before each forecast. Before the first, it sets the state to the initial ensemble's mean and
   /// gathers the samples.
-  Coroutine prepare();
+  Coroutine prepare(Scheduler& scheduler);
   /// Before each analysis.
   void update();
   /// Frees all that it holds; the covariance is not needed again.
   void discard();
 
-  bool is_users() const { return bool(run_.callbacks.covariance); }
+  bool is_users() const { return bool(context_.callbacks.covariance); }
   /// Empty if it is the user's.
   const CovarianceTerms& terms() const { return terms_; }
   Vector multiply(const Vector& x);
@@ -31,13 +34,14 @@ class Background {
   void choose_covariance();
   void choose_samples();
   void read_localization();
-  Coroutine draw_initial_members();
-  Coroutine run_climatology();
+  Coroutine draw_initial_members(Scheduler& scheduler);
+  Coroutine run_climatology(Scheduler& scheduler);
   void build(const Ensemble* samples);
   Vector multiply_by_users(const Vector& x);
   void check_symmetry();
 
-  Run& run_;
+  const Context& context_;
+  CycleState& cycle_;
   double scale_;
   double ensemble_weight_ = 0;
   Reach modelled_reach_{0, 0};
@@ -61,7 +65,8 @@ Vector random_state(const Layout& layout, const RandomStream& random, Index memb
 
 /// For each analysed field, its entry in the table `by_field`, or else `otherwise`. Rejects an
 /// entry that names no analysed field.
-std::vector<double> values_by_field(const Run& run, const std::string& by_field, double otherwise);
+std::vector<double> values_by_field(const Context& context, const std::string& by_field,
+                                    double otherwise);
 /// Each field's value in its analysed rows.
 Vector spread_over_rows(const Layout& layout, const std::vector<double>& by_field);
 

@@ -43,11 +43,13 @@ std::vector<double> tile_of(Model& model, const Vector& state) {
 
 }  // namespace
 
-ColumnPropagator::ColumnPropagator(Run& run, FullCovariance& p)
-    : run_(run), p_(p), columns_by_rank_(run.world.gather_one(p.blocks().local().columns())) {
-  Vector places(run.layout().rows(), 1);
+ColumnPropagator::ColumnPropagator(const Context& context, FullCovariance& p)
+    : context_(context),
+      p_(p),
+      columns_by_rank_(context.world.gather_one(p.blocks().local().columns())) {
+  Vector places(context.layout->rows(), 1);
   std::ranges::copy(p.places(), places.data());
-  const std::vector<double> tile = tile_of(*run.model, places);
+  const std::vector<double> tile = tile_of(*context.model, places);
   std::vector<Index> mine;
   for (Index i = 0; i < std::ssize(tile); ++i) {
     if (tile[i] < 0) continue;
@@ -55,14 +57,14 @@ ColumnPropagator::ColumnPropagator(Run& run, FullCovariance& p)
     buffer_slots_.push_back({i, std::ssize(mine)});
     mine.push_back(Index(tile[i]));
   }
-  const TaskSplit& split = run.model->split;
-  if (split.tasks == run.world.size()) return;
+  const TaskSplit& split = context.model->split;
+  if (split.tasks == context.world.size()) return;
   for (int rank = 0; rank < split.ranks_per_task; ++rank)
-    run.world.broadcast(places_by_tile_.emplace_back(mine), rank);
+    context.world.broadcast(places_by_tile_.emplace_back(mine), rank);
 }
 
 void ColumnPropagator::propagate(const Window& stretch, const Vector& reference) {
-  reference_ = tile_of(*run_.model, reference);
+  reference_ = tile_of(*context_.model, reference);
   try {
     multiply(stretch);
     p_.transpose();
@@ -73,12 +75,12 @@ void ColumnPropagator::propagate(const Window& stretch, const Vector& reference)
 }
 
 void ColumnPropagator::step(const Window& stretch, std::span<const Slot> slots, double* column) {
-  const Model& model = *run_.model;
+  const Model& model = *context_.model;
   write_tile(model.fields, reference_);  // the callback may have advanced it
   perturbation_.assign(reference_.size(), 0);
   for (const auto [in_tile, place] : slots) perturbation_[in_tile] = column[place];
   write_tile(model.perturbations, perturbation_);
-  run_.callbacks.tangent({0, stretch.cycle, stretch.start, stretch.end});
+  context_.callbacks.tangent({0, stretch.cycle, stretch.start, stretch.end});
   read_tile(model.perturbations, perturbation_);
   for (const auto [in_tile, place] : slots) column[place] = perturbation_[in_tile];
 }
@@ -86,14 +88,14 @@ void ColumnPropagator::step(const Window& stretch, std::span<const Slot> slots, 
 void ColumnPropagator::multiply(const Window& stretch) {
   Matrix& columns = p_.blocks().local();
   if (places_by_tile_.empty()) {
-    return run_.world.agree([&] {
+    return context_.world.agree([&] {
       for (Index j = 0; j < columns.columns(); ++j) step(stretch, slots_, columns.column(j).data());
     });
   }
-  const Communicator& task = run_.model->split.task_comm;
+  const Communicator& task = context_.model->split.task_comm;
   for (Index round = 0; round * buffer_columns < std::ranges::max(columns_by_rank_); ++round) {
     std::vector<PackedColumns> buffers = hand_out(round);
-    run_.world.agree([&] {
+    context_.world.agree([&] {
       for (PackedColumns& buffer : buffers) {
         for (Index j = 0; j < buffer.values.columns(); ++j)
           task.agree([&] { step(stretch, buffer_slots_, buffer.values.column(j).data()); });
@@ -109,20 +111,20 @@ Range ColumnPropagator::batch_of(int holder, Index round) const {
 }
 
 Index ColumnPropagator::task_of(int holder) const {
-  const TaskSplit& split = run_.model->split;
+  const TaskSplit& split = context_.model->split;
   return holder < split.model_ranks() ? holder / split.ranks_per_task : holder % split.tasks;
 }
 
 std::vector<ColumnPropagator::PackedColumns> ColumnPropagator::hand_out(Index round) {
-  const TaskSplit& split = run_.model->split;
-  Transfers transfers(run_.world, buffer_tag);
+  const TaskSplit& split = context_.model->split;
+  Transfers transfers(context_.world, buffer_tag);
   std::vector<PackedColumns> buffers;
-  for (int holder = 0; holder < run_.world.size(); ++holder) {
+  for (int holder = 0; holder < context_.world.size(); ++holder) {
     if (task_of(holder) != split.task) continue;
     buffers.push_back({holder, Matrix(std::ssize(slots_), batch_of(holder, round).size())});
     transfers.receive(holder, buffers.back().values.data(), buffers.back().values.size());
   }
-  const Range batch = batch_of(run_.world.rank(), round);
+  const Range batch = batch_of(context_.world.rank(), round);
   std::vector<Matrix> pieces;
   for (Index tile = 0; tile < split.ranks_per_task; ++tile) {
     const std::vector<Index>& places = places_by_tile_[tile];
@@ -131,20 +133,21 @@ std::vector<ColumnPropagator::PackedColumns> ColumnPropagator::hand_out(Index ro
       for (Index i = 0; i < piece.rows(); ++i)
         piece(i, j) = p_.blocks().local()(places[i], batch.begin + j);
     }
-    transfers.send(split.world_rank(task_of(run_.world.rank()), tile), piece.data(), piece.size());
+    transfers.send(split.world_rank(task_of(context_.world.rank()), tile), piece.data(),
+                   piece.size());
   }
   transfers.wait();
   return buffers;
 }
 
 void ColumnPropagator::take_back(Index round, const std::vector<PackedColumns>& buffers) {
-  const TaskSplit& split = run_.model->split;
-  const Range batch = batch_of(run_.world.rank(), round);
-  Transfers transfers(run_.world, buffer_tag);
+  const TaskSplit& split = context_.model->split;
+  const Range batch = batch_of(context_.world.rank(), round);
+  Transfers transfers(context_.world, buffer_tag);
   std::vector<Matrix> pieces;
   for (Index tile = 0; tile < split.ranks_per_task; ++tile) {
     Matrix& piece = pieces.emplace_back(std::ssize(places_by_tile_[tile]), batch.size());
-    transfers.receive(split.world_rank(task_of(run_.world.rank()), tile), piece.data(),
+    transfers.receive(split.world_rank(task_of(context_.world.rank()), tile), piece.data(),
                       piece.size());
   }
   for (const auto& [holder, values] : buffers) transfers.send(holder, values.data(), values.size());

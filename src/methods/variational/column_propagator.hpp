@@ -1,6 +1,7 @@
 #pragma once
 
-#include "coupling/run.hpp"
+#include "coupling/context.hpp"
+#include "coupling/cycle_state.hpp"
 #include "variational/full_covariance.hpp"
 
 namespace kalmia {
@@ -9,7 +10,7 @@ namespace kalmia {
 /// to its own task, so with one rank to a task nothing is sent. Calls are collective.
 class ColumnPropagator {
  public:
-  ColumnPropagator(Run& run, FullCovariance& p);
+  ColumnPropagator(const Context& context, FullCovariance& p);
 
   /// P ← M P Mᵀ, as M (M P)ᵀ, about the trajectory that starts from `reference`.
   void propagate(const Window& stretch, const Vector& reference);
@@ -33,7 +34,7 @@ class ColumnPropagator {
   std::vector<PackedColumns> hand_out(Index round);
   void take_back(Index round, const std::vector<PackedColumns>& buffers);
 
-  Run& run_;
+  const Context& context_;
   FullCovariance& p_;
   std::vector<Index> columns_by_rank_;
   std::vector<Slot> slots_;

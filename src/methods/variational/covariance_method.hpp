@@ -9,12 +9,15 @@ namespace kalmia {
 /// What psas, 3dvar, 4dvar and kf share.
 class CovarianceMethod : public Method {
  public:
-  explicit CovarianceMethod(Run& run);
+  explicit CovarianceMethod(const MethodSetup& setup);
   Coroutine forecast() override;
+  Coroutine background_spreads(std::vector<double>& spreads) override;
 
  protected:
   /// Called when the state at the window's start is ready, and about to be advanced.
   virtual void open_window() {}
+  /// The diagonal of the background covariance.
+  virtual Vector background_variances();
 
   /// A copy of the one member.
   Vector state() const;
@@ -41,9 +44,9 @@ class CovarianceMethod : public Method {
   std::unique_ptr<Filter> anomaly_filter_;
 };
 
-std::unique_ptr<Method> make_psas(Run& run);
-std::unique_ptr<Method> make_3dvar(Run& run);
-std::unique_ptr<Method> make_4dvar(Run& run);
-std::unique_ptr<Method> make_kalman_filter(Run& run);
+std::unique_ptr<Method> make_psas(const MethodSetup& setup);
+std::unique_ptr<Method> make_3dvar(const MethodSetup& setup);
+std::unique_ptr<Method> make_4dvar(const MethodSetup& setup);
+std::unique_ptr<Method> make_kalman_filter(const MethodSetup& setup);
 
 }  // namespace kalmia

@@ -1,34 +1,40 @@
 #include "methods/variational/gauss_newton.hpp"
 
 #include "coupling/linear_model.hpp"
+#include "scheduling/failure_policy.hpp"
 
 namespace kalmia {
 
-GaussNewton::GaussNewton(Run& run, bool is_linear)
-    : CovarianceMethod(run),
-      cost_noise_(is_linear ? infinity : std::max(1e-10, 100 * LinearModel(run).epsilon())),
-      report_(run, is_linear ? 1e-10 : 1e-6),
-      outer_loops_(run.settings.integer("variational.outer_loops")),
-      inner_tolerance_(run.settings.number_or("variational.inner_tolerance", is_linear ? 0 : 0.01)),
-      inner_{run.world, [this](const Vector& x) { return background_.multiply(x); },
+GaussNewton::GaussNewton(const MethodSetup& setup, bool is_linear)
+    : CovarianceMethod(setup),
+      cost_noise_(is_linear ? infinity : std::max(1e-10, 100 * LinearModel(context_).epsilon())),
+      report_(context_, cycle_, is_linear ? 1e-10 : 1e-6),
+      outer_loops_(context_.settings.integer("variational.outer_loops")),
+      inner_tolerance_(
+          context_.settings.number_or("variational.inner_tolerance", is_linear ? 0 : 0.01)),
+      inner_{context_.world, [this](const Vector& x) { return background_.multiply(x); },
              [this](const Vector& dx) { return curvature(dx); },
-             run.settings.integer("variational.inner_iterations"),
-             run.settings.integer("variational.ritz_vectors")} {}
+             context_.settings.integer("variational.inner_iterations"),
+             context_.settings.integer("variational.ritz_vectors")} {}
 
 Coroutine GaussNewton::evaluate(Iterate& iterate) {
   co_await linearise(iterate.control.Bv, iterate.misfit);
-  iterate.cost = (dot(run_.world, iterate.control.v, iterate.control.Bv) +
-                  dot(run_.world, iterate.misfit, iterate.misfit)) /
+  iterate.cost = (dot(context_.world, iterate.control.v, iterate.control.Bv) +
+                  dot(context_.world, iterate.misfit, iterate.misfit)) /
                  2;
 }
 
-// Where the model is far from linear, a whole step can raise the cost.
+// Where the model is far from linear, a whole step can raise the cost, or break the model.
 Coroutine GaussNewton::take_step(const Control& step, Iterate& iterate, bool& has_moved) {
   constexpr int halvings = 6;
   for (int k = 0; k <= halvings; ++k) {
     Iterate trial{iterate.control};
     trial.control.add_scaled(std::ldexp(1., -k), step);
-    co_await evaluate(trial);
+    try {
+      co_await evaluate(trial);
+    } catch (const LostMember&) {
+      continue;  // the model blew up
+    }
     if (!(trial.cost <= iterate.cost * (1 + cost_noise_))) continue;
     iterate = std::move(trial);
     co_return;
@@ -40,7 +46,7 @@ Coroutine GaussNewton::take_step(const Control& step, Iterate& iterate, bool& ha
 Coroutine GaussNewton::minimise(Vector& increment) {
   background_.update();
   report_.begin();
-  const Index rows = run_.layout().rows();
+  const Index rows = context_.layout->rows();
   Iterate iterate{{Vector(rows, 1), Vector(rows, 1)}};
   co_await evaluate(iterate);
   RitzPairs ritz;
@@ -49,10 +55,10 @@ Coroutine GaussNewton::minimise(Vector& increment) {
   bool has_moved = true;
   for (Index loop = 1; has_moved; ++loop) {
     Control descent{adjoint(iterate.misfit)};  // −∇J = Gᵀ misfit − B⁻¹δx
-    keep_analysed(run_.layout(), descent.v);
+    keep_analysed(*context_.layout, descent.v);
     add_scaled(descent.v, -1, iterate.control.v);
     descent.Bv = background_.multiply(descent.v);
-    gradient = descent.norm(run_.world);
+    gradient = descent.norm(context_.world);
     if (loop == 1) first_gradient = gradient;
     report_.note(loop, iterate.cost, gradient);
     const double enough = report_.tolerance() * first_gradient;
@@ -70,18 +76,19 @@ Coroutine GaussNewton::minimise(Vector& increment) {
 }
 
 void GaussNewton::report_error(const RitzPairs& ritz) {
-  const Layout& layout = run_.layout();
+  const Layout& layout = *context_.layout;
   const Vector reduction = ritz.variance_reduction(layout.rows());
-  run_.summary[{"solver", "ritz_values"}] = ritz.values;
+  cycle_.summary[{"solver", "ritz_values"}] = ritz.values;
   if (background_.is_users()) return write_error({}, reduction);  // its diagonal is unknown
   Vector variances = variances_of(background_.terms(), layout.rows());
   const Vector ones = spread_over_rows(layout, std::vector(layout.fields.size(), 1.));
   const auto typical_sd = [&] {
-    return std::sqrt(std::max(0., dot(run_.world, variances, ones) / dot(run_.world, ones, ones)));
+    return std::sqrt(
+        std::max(0., dot(context_.world, variances, ones) / dot(context_.world, ones, ones)));
   };
-  run_.summary[{"solver", "background_sd"}] = typical_sd();
+  cycle_.summary[{"solver", "background_sd"}] = typical_sd();
   add_scaled(variances, -1, reduction);
-  run_.summary[{"solver", "analysis_sd"}] = typical_sd();
+  cycle_.summary[{"solver", "analysis_sd"}] = typical_sd();
   write_error(variances, reduction);
 }
 

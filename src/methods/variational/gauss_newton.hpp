@@ -9,7 +9,7 @@ namespace kalmia {
 /// The outer loop of 3dvar and 4dvar. It minimises J = ½ δxᵀB⁻¹δx + ½ |misfit(δx)|².
 class GaussNewton : public CovarianceMethod {
  protected:
-  GaussNewton(Run& run, bool is_linear);
+  GaussNewton(const MethodSetup& setup, bool is_linear);
 
   /// Ends with the problem linearised about the increment that it returns.
   Coroutine minimise(Vector& increment);

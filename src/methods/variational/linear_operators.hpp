@@ -1,17 +1,17 @@
 #pragma once
 
 #include "coupling/model_side_operator.hpp"
-#include "coupling/run.hpp"
+#include "methods/method.hpp"
 #include "variational/scaled_observations.hpp"
 
 namespace kalmia {
 
 /// The user's operators for some records, which the first model task evaluates on states in the
-/// filter's layout. Vectors of observations are scaled like those of ScaledObservations. Calls are
+/// filter's layout. Vectors of observations are neither scaled nor merged. Calls are
 /// collective.
 class LinearOperators final : public OtherOperators {
  public:
-  LinearOperators(Run& run, const std::vector<Index>& used);
+  LinearOperators(const MethodSetup& setup, const std::vector<Index>& terms);
 
   /// Returns the predictions from a state, and takes it as the reference. The first call tests the
   /// linear operators, and rejects an adjoint that is wrong.
@@ -29,7 +29,8 @@ class LinearOperators final : public OtherOperators {
   void test_adjoints();
   void test_tangents(const Vector& predicted);
 
-  Run& run_;
+  const Context& context_;
+  CycleState& cycle_;
   std::vector<Index> records_;  // of each of the model-side operator's requests
   ModelSideOperator model_side_;
   double epsilon_;
@@ -40,7 +41,7 @@ class LinearOperators final : public OtherOperators {
 class LinearisedObservations : public ScaledObservations {
  public:
   /// Collective.
-  LinearisedObservations(Run& run, const ScaledObservations& observations);
+  LinearisedObservations(const MethodSetup& setup, const ScaledObservations& observations);
 
   /// The predictions of the user's operators from a state, which becomes their reference.
   Vector linearise(const Vector& state) const;
@@ -55,8 +56,8 @@ class LinearisedObservations : public ScaledObservations {
 };
 
 /// Whether the run assimilates a type that the user's operator predicts.
-bool uses_operators(const Run& run);
+bool uses_operators(const Context& context);
 /// Rejects such a type that lacks a linear operator. Collective.
-void require_linear_operators(Run& run, const std::string& method);
+void require_linear_operators(const Context& context, const std::string& method);
 
 }  // namespace kalmia

@@ -7,13 +7,13 @@ namespace {
 
 class Psas final : public CovarianceMethod {
  public:
-  explicit Psas(Run& run)
-      : CovarianceMethod(run),
-        report_(run, PsasOptions().tolerance),
+  explicit Psas(const MethodSetup& setup)
+      : CovarianceMethod(setup),
+        report_(context_, cycle_, PsasOptions().tolerance),
         options_{.tolerance = report_.tolerance(),
-                 .iterations = run.settings.integer("psas.iterations"),
-                 .block_size = run.settings.integer("psas.block_size"),
-                 .threads = run.threads} {}
+                 .iterations = context_.settings.integer("psas.iterations"),
+                 .block_size = context_.settings.integer("psas.block_size"),
+                 .threads = context_.threads} {}
 
   Coroutine analyse() override {
     background_.update();
@@ -32,10 +32,10 @@ class Psas final : public CovarianceMethod {
  private:
   /// A radius for a type that never comes stays unread, and so is reported.
   std::vector<CorrelatedErrors> correlated_errors() const {
-    const Settings& settings = run_.settings;
+    const Settings& settings = context_.settings;
     std::vector<CorrelatedErrors> correlated;
     for (const std::string& name : settings.names("psas.error_radius")) {
-      if (const Index type = run_.observations.find_type(name); type >= 0) {
+      if (const Index type = cycle_.observations.find_type(name); type >= 0) {
         correlated.push_back({type, settings.number("psas.error_radius." + name),
                               settings.number("psas.correlated_share")});
       }
@@ -49,6 +49,8 @@ class Psas final : public CovarianceMethod {
 
 }  // namespace
 
-std::unique_ptr<Method> make_psas(Run& run) { return std::make_unique<Psas>(run); }
+std::unique_ptr<Method> make_psas(const MethodSetup& setup) {
+  return std::make_unique<Psas>(setup);
+}
 
 }  // namespace kalmia

@@ -4,11 +4,12 @@
 
 namespace kalmia {
 
-SolverReport::SolverReport(Run& run, double usual_tolerance)
-    : run_(run),
-      tolerance_(run.settings.number_or("variational.tolerance", usual_tolerance)),
-      must_converge_(run.settings.flag("variational.require_convergence")),
-      traces_(run.settings.flag("variational.trace")) {}
+SolverReport::SolverReport(const Context& context, CycleState& cycle, double usual_tolerance)
+    : context_(context),
+      cycle_(cycle),
+      tolerance_(context.settings.number_or("variational.tolerance", usual_tolerance)),
+      must_converge_(context.settings.flag("variational.require_convergence")),
+      traces_(context.settings.flag("variational.trace")) {}
 
 void SolverReport::begin() {
   iterations_ = 0;
@@ -23,22 +24,23 @@ void SolverReport::note(Index outer_loop, double cost, double gradient_norm) {
   costs_.push_back(cost);
   gradient_norms_.push_back(gradient_norm);
   if (!traces_) return;
-  run_.log.say(fmt::format("cycle {}, outer loop {}, iteration {}: cost {:.10g}, gradient {:.3e}",
-                           run_.window.cycle, outer_loop, iterations_, cost, gradient_norm));
+  context_.log.say(
+      fmt::format("cycle {}, outer loop {}, iteration {}: cost {:.10g}, gradient {:.3e}",
+                  cycle_.window.cycle, outer_loop, iterations_, cost, gradient_norm));
 }
 
 void SolverReport::finish(double residual, const char* limits) {
-  const std::string method = run_.settings.text("filter.method");
+  const std::string method = context_.settings.text("filter.method");
   if (!std::isfinite(residual)) {
     fail("{} overflowed in cycle {}. Are some observations' errors far too small?", method,
-         run_.window.cycle);
+         cycle_.window.cycle);
   }
   const bool has_converged = residual <= tolerance_;
-  std::vector<double>& totals = run_.store.numbers["solver:totals"];
+  std::vector<double>& totals = cycle_.restart.numbers["solver:totals"];
   totals.resize(3);
   totals = {totals[0] + double(iterations_), totals[1] + (has_converged ? 0 : 1),
             std::max(totals[2], residual)};
-  Summary& summary = run_.summary;
+  Summary& summary = cycle_.summary;
   summary[{"solver", "iterations"}] = Index(totals[0]);
   summary[{"solver", "unconverged"}] = Index(totals[1]);
   summary[{"solver", "converged"}] = totals[1] == 0;
@@ -51,10 +53,10 @@ void SolverReport::finish(double residual, const char* limits) {
   const std::string message = fmt::format(
       "{} did not converge in cycle {}: after {} iterations the relative residual is {:.3g}, above "
       "the tolerance of {:g}. Raise {}, or variational.tolerance.",
-      method, run_.window.cycle, iterations_, residual, tolerance_, limits);
+      method, cycle_.window.cycle, iterations_, residual, tolerance_, limits);
   if (must_converge_) fail("{}", message);
   if (!std::exchange(has_warned_, true))
-    run_.log.warn(message + " The summary counts all such analyses as solver.unconverged.");
+    context_.log.warn(message + " The summary counts all such analyses as solver.unconverged.");
 }
 
 }  // namespace kalmia

@@ -1,13 +1,14 @@
 #pragma once
 
-#include "coupling/run.hpp"
+#include "coupling/context.hpp"
+#include "coupling/cycle_state.hpp"
 
 namespace kalmia {
 
 /// Tells the user how an iterative solver fared: in the summary, and on the screen.
 class SolverReport {
  public:
-  SolverReport(Run& run, double usual_tolerance);
+  SolverReport(const Context& context, CycleState& cycle, double usual_tolerance);
 
   double tolerance() const { return tolerance_; }
 
@@ -19,7 +20,8 @@ class SolverReport {
   void finish(double residual, const char* limits);
 
  private:
-  Run& run_;
+  const Context& context_;
+  CycleState& cycle_;
   double tolerance_;
   bool must_converge_;
   bool traces_;

@@ -7,10 +7,10 @@ namespace {
 /// inner one.
 class Var3d final : public GaussNewton {
  public:
-  explicit Var3d(Run& run) : GaussNewton(run, !uses_operators(run)) {}
+  explicit Var3d(const MethodSetup& setup) : GaussNewton(setup, !uses_operators(setup.context)) {}
 
   Coroutine analyse() override {
-    observations_ = std::make_unique<LinearisedObservations>(run_, observations(true));
+    observations_ = std::make_unique<LinearisedObservations>(setup_, observations(true));
     if (!observations_->is_interpolation()) {
       prior_ = mean_state();
       prior_predictions_ = observations_->linearise(prior_);
@@ -41,6 +41,8 @@ class Var3d final : public GaussNewton {
 
 }  // namespace
 
-std::unique_ptr<Method> make_3dvar(Run& run) { return std::make_unique<Var3d>(run); }
+std::unique_ptr<Method> make_3dvar(const MethodSetup& setup) {
+  return std::make_unique<Var3d>(setup);
+}
 
 }  // namespace kalmia

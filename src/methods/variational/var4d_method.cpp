@@ -13,10 +13,10 @@ constexpr const char* first_cycle_name = "4dvar:first_cycle";
 /// each is used once, and runs the model from there to the analysis.
 class Var4d final : public GaussNewton {
  public:
-  explicit Var4d(Run& run)
-      : GaussNewton(run, false),
-        linear_(run),
-        windows_(run.settings.integer("variational.windows")) {
+  explicit Var4d(const MethodSetup& setup)
+      : GaussNewton(setup, false),
+        linear_(context_),
+        windows_(context_.settings.integer("variational.windows")) {
     linear_.require(name_, true);
   }
 
@@ -28,7 +28,8 @@ class Var4d final : public GaussNewton {
   Coroutine analyse() override {
     require_unchanged(forecast_);
     const ScaledObservations all = observations(false);
-    slots_ = std::make_unique<TimeSlots>(run_, first_cycle_, all);
+    slots_ =
+        std::make_unique<TimeSlots>(setup_, first_cycle_, all, TimeSlots::Merged::each_at_its_time);
     innovations_ = all.innovations();
     trajectory_.clear();
     Vector increment;
@@ -41,21 +42,22 @@ class Var4d final : public GaussNewton {
   /// If a callback or a bound has changed the analysis, it is no longer on the model's trajectory
   /// from the earlier state, and the window starts afresh.
   void open_window() override {
-    const auto& kept = run_.store.ensembles;
+    const auto& kept = cycle_.restart.ensembles;
     const bool goes_on =
         windows_ > 1 && kept.contains(analysis_name) && state_equals(kept.at(analysis_name).values);
     start_ = goes_on ? kept.at(start_name).values : state();
-    first_cycle_ = goes_on ? Index(run_.store.numbers[first_cycle_name].at(0)) : run_.window.cycle;
+    first_cycle_ =
+        goes_on ? Index(cycle_.restart.numbers[first_cycle_name].at(0)) : cycle_.window.cycle;
   }
 
   void keep_start() {
-    const Index slide = run_.window.cycle - first_cycle_ + 1 >= windows_ ? 1 : 0;
+    const Index slide = cycle_.window.cycle - first_cycle_ + 1 >= windows_ ? 1 : 0;
     const auto keep = [&](const char* name, const Vector& values) {
-      (run_.store.ensembles[name] = Ensemble(run_.ensemble.layout, 1)).values = values;
+      (cycle_.restart.ensembles[name] = Ensemble(context_.layout, 1)).values = values;
     };
     keep(start_name, trajectory_[slide]);
     keep(analysis_name, trajectory_.back());
-    run_.store.numbers[first_cycle_name] = {double(first_cycle_ + slide)};
+    cycle_.restart.numbers[first_cycle_name] = {double(first_cycle_ + slide)};
   }
 
   Coroutine linearise(const Vector& increment, Vector& misfit) override {
@@ -64,7 +66,7 @@ class Var4d final : public GaussNewton {
     add_scaled(trajectory_[0], 1, increment);
     for (const Window& stretch : slots_->stretches) {
       Vector next = trajectory_.back();
-      co_await advance_state(run_, stretch, next);
+      co_await advance_state(setup_, stretch, next, !is_background);
       trajectory_.push_back(std::move(next));
     }
     Vector predicted = zeros_like(innovations_);
@@ -72,7 +74,7 @@ class Var4d final : public GaussNewton {
       if (const auto& observed = slots_->observed[k])
         add_scaled(predicted, 1, observed->predict(trajectory_[k]));
     }
-    // By differences, since the prior mean of a superobservation is not that at its own place.
+    // By differences, which keeps what a callback added to the predictions.
     if (is_background) background_predictions_ = predicted;
     add_scaled(predicted, -1, background_predictions_);
     misfit = innovations_;
@@ -101,7 +103,7 @@ class Var4d final : public GaussNewton {
       if (const auto& observed = slots_->observed[k]) observed->add_adjoint(y, dx);
       if (k > 0) linear_.adjoint(slots_->stretches[k - 1], trajectory_[k - 1], dx);
     }
-    keep_analysed(run_.layout(), dx);
+    keep_analysed(*context_.layout, dx);
     return dx;
   }
 
@@ -115,9 +117,9 @@ class Var4d final : public GaussNewton {
 
   /// Before the first iteration, on random vectors.
   void test_adjoint() {
-    const RandomStream random = run_.random("adjoint test");
-    const Vector x = random_state(run_.layout(), random, 0);
-    const Vector y = random_state(run_.layout(), random, 1);
+    const RandomStream random = context_.random(cycle_.window, "adjoint test");
+    const Vector x = random_state(*context_.layout, random, 0);
+    const Vector y = random_state(*context_.layout, random, 1);
     Vector forward = x;
     Vector back = y;
     linear_.tangent(slots_->stretches[0], trajectory_[0], forward);
@@ -127,12 +129,12 @@ class Var4d final : public GaussNewton {
 
   void require_adjoint(const Vector& x, const Vector& mx, const Vector& y,
                        const Vector& mty) const {
-    const auto products = unequal_products(run_.world, linear_.epsilon(), x, mx, y, mty);
+    const auto products = unequal_products(context_.world, linear_.epsilon(), x, mx, y, mty);
     if (!products) return;
     reject(
         "the adjoint step is not the transpose of the tangent-linear step: in cycle {}, ⟨M x, y⟩ = "
         "{:.12g} but ⟨x, Mᵀy⟩ = {:.12g}. check_linear_model names the fields at fault.",
-        run_.window.cycle, products->first, products->second);
+        cycle_.window.cycle, products->first, products->second);
   }
 
   LinearModel linear_;
@@ -151,14 +153,8 @@ class Var4d final : public GaussNewton {
 
 }  // namespace
 
-std::unique_ptr<Method> make_4dvar(Run& run) {
-  const std::string name = run.settings.describe("filter.method");
-  if (!run.model) reject("{} needs a model, and an analysis of files has none. Use 3dvar.", name);
-  if (run.ensemble.members > 1) {
-    reject("{} takes a static covariance, not {}", name,
-           run.settings.describe("background.samples"));
-  }
-  return std::make_unique<Var4d>(run);
+std::unique_ptr<Method> make_4dvar(const MethodSetup& setup) {
+  return std::make_unique<Var4d>(setup);
 }
 
 }  // namespace kalmia

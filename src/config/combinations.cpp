@@ -1,0 +1,168 @@
+#include "config/combinations.hpp"
+
+#include <algorithm>
+#include <array>
+
+#include "config/options.hpp"
+
+namespace kalmia {
+namespace {
+
+/// Something that a run has or lacks, and what messages call it.
+struct Feature {
+  bool is_on;
+  std::string name = {};
+
+  Feature operator!() const { return {!is_on, name}; }
+  Feature operator&&(bool condition) const { return {is_on && condition, name}; }
+  Feature operator||(const Feature& other) const { return is_on ? *this : other; }
+};
+
+/// In `reason`, {0} and {1} are the names of the two.
+void refuse_both(const Feature& first, const Feature& second, const char* reason) {
+  if (first.is_on && second.is_on)
+    reject("{}", fmt::format(fmt::runtime(reason), first.name, second.name));
+}
+
+class CombinationCheck {
+ public:
+  CombinationCheck(const Settings& settings, const MethodTraits& traits, const Usage& usage)
+      : settings_(settings), given_(settings.given()), traits_(traits), usage_(usage) {}
+
+  void check() const {
+    check_iau();
+    refuse_both(key("failure.time_limit") && usage_.has_model,
+                key_is("parallel.schedule", "static"), "{0} needs a dynamic schedule, but {1}");
+    if (traits_.is_free_run) return;
+    refuse_both({usage_.has_increment && !usage_.has_analysis && runs_filter()},
+                method() && !traits_.is_serial,
+                "set_increment is for the serial filter, eakf, but {1}");
+    if (!traits_.is_ensemble_filter) return check_single_state();
+    check_smoothers();
+    check_localization();
+    check_scales();
+  }
+
+ private:
+  /// On unless it is absent or has a neutral value.
+  Feature key(const std::string& name) const {
+    constexpr std::array neutral{"0", "false", "\"none\"", "[]"};
+    const auto found = given_.find(name);
+    const bool is_on = found != given_.end() && std::ranges::count(neutral, found->second) == 0;
+    return {is_on, settings_.describe(name)};
+  }
+  Feature key_is(const std::string& name, const std::string& text) const {
+    return key(name) && (given_.contains(name) && given_.at(name) == '"' + text + '"');
+  }
+  Feature users_key(const std::string& name) const {
+    return key(name) && !settings_.is_from_preset(name);
+  }
+
+  Feature method() const { return {true, settings_.describe("filter.method")}; }
+  Feature files() const { return {!usage_.has_model}; }
+  Feature iau() const { return key("update.incremental"); }
+  Feature smoother() const { return key("smoother.one_step_ahead") || key("smoother.lag"); }
+  Feature iterations() const {
+    const auto found = given_.find("update.iterations");
+    return key("update.iterations") && (found != given_.end() && found->second != "1");
+  }
+  Feature transform_or_update() const {
+    return Feature{usage_.has_transform, "set_transform"} ||
+           Feature{usage_.has_update, "set_update"};
+  }
+  Feature cycled_samples() const {
+    return {usage_.has_model && usage_.members > 1, settings_.describe("background.samples")};
+  }
+  bool runs_filter() const { return !traits_.has_background || cycled_samples().is_on; }
+
+  void check_iau() const {
+    refuse_both(iau(), files(),
+                "{0} needs a model to feed the increment to, and an analysis of files has none");
+    refuse_both(
+        iau(), !key("time.step"),
+        "{0} adds a part of the increment before each model step, so time.step must be set");
+    refuse_both(iau(), method() && traits_.needs_adjoint,
+                "{0} cannot go with {1}, whose analysis is already a trajectory of the model");
+    refuse_both({traits_.needs_tangent && key_is("time.observe", "at-own-time").is_on,
+                 method().name + " with " + settings_.describe("time.observe")},
+                iau(), "{0} corrects the state within the window, so it cannot go with {1}");
+    refuse_both(users_key("filter.rotate") && traits_.is_ensemble_filter, iau(),
+                "{0} mixes the members, which makes increments far too large for {1}");
+  }
+
+  void check_single_state() const {
+    constexpr const char* needs_members =
+        "{0} acts on the members of an ensemble filter, but {1} advances a single state";
+    for (const auto& [name, value] : given_) {
+      for (const char* prefix : {"smoother.", "anamorphosis.", "multiscale.", "alignment.",
+                                 "inflation.rtp", "inflation.adaptive", "inflation.additive."}) {
+        if (name.starts_with(prefix)) refuse_both(users_key(name), method(), needs_members);
+      }
+    }
+    refuse_both(iterations() || transform_or_update(), method(), needs_members);
+    refuse_both({usage_.has_analysis, "set_analysis"}, method() && traits_.has_background,
+                "{0} belongs to the ensemble filters, and cannot go with {1}");
+    refuse_both(method() && traits_.needs_adjoint, files(),
+                "{0} needs a model, and an analysis of files has none. Use 3dvar.");
+    refuse_both(method() && traits_.needs_adjoint, cycled_samples(),
+                "{0} takes a static covariance, not {1}");
+    refuse_both(method() && traits_.needs_tangent, cycled_samples(),
+                "{0} forecasts its own covariance, not {1}");
+  }
+
+  void check_smoothers() const {
+    const Feature one_step_ahead = key("smoother.one_step_ahead");
+    refuse_both(smoother(), files(),
+                "{0} corrects the ensembles of earlier cycles, so it makes no sense in one "
+                "analysis of files. Remove it.");
+    refuse_both(smoother(), Feature{usage_.has_analysis} || transform_or_update(),
+                "{0} cannot go with set_analysis, set_transform or set_update, which see only the "
+                "present ensemble");
+    refuse_both(
+        one_step_ahead, iau(),
+        "{0} restarts the model from a corrected state, which is what {1} is there to avoid");
+    refuse_both(one_step_ahead, iterations(),
+                "{0} would need a forecast for each of {1}. Choose one of them.");
+  }
+
+  void check_localization() const {
+    const Feature lacks_radius{!has_radius(settings_)};
+    refuse_both(key("inflation.adaptive"), files(),
+                "{0} learns its factor over many cycles, so it makes no sense in one analysis of "
+                "files. Remove it.");
+    refuse_both(key_is("inflation.adaptive", "varying"), lacks_radius,
+                "{0} weighs the observations near each point, so localization.radius must be set");
+  }
+
+  void check_scales() const {
+    const Feature scales = key("multiscale.lengths");
+    const Feature alignment{given_.contains("alignment.field"),
+                            settings_.describe("alignment.field")};
+    refuse_both(scales && !alignment.is_on && !usage_.has_analysis, method() && !traits_.is_local,
+                "{0} gives each scale its own radius, but {1} is global. Choose a local method.");
+    for (const std::string& field : settings_.names("anamorphosis")) {
+      refuse_both(key_is("anamorphosis." + field, "empirical"), alignment,
+                  "{0} ranks each point's members apart, which leaves {1} no features to move");
+    }
+    refuse_both(alignment, !scales,
+                "{0} moves the small scales as the analysis moves the large ones, so "
+                "multiscale.lengths must be set");
+    refuse_both(alignment, smoother(),
+                "{0} cannot go with a smoother: it moves the features of the present state alone");
+    refuse_both(alignment, {usage_.has_transform},
+                "{0} cannot go with set_transform: it predicts the observations between scales");
+  }
+
+  const Settings& settings_;
+  std::map<std::string, std::string> given_;
+  const MethodTraits& traits_;
+  const Usage& usage_;
+};
+
+}  // namespace
+
+void check_combinations(const Settings& settings, const MethodTraits& method, const Usage& usage) {
+  CombinationCheck(settings, method, usage).check();
+}
+
+}  // namespace kalmia

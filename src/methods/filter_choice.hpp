@@ -1,0 +1,11 @@
+#pragma once
+
+#include "methods/table.hpp"
+
+namespace kalmia {
+
+/// The filter of an ensemble method, with every radius multiplied by a factor.
+std::unique_ptr<Filter> make_filter(const Context& context, CycleState& cycle,
+                                    const MethodRow& method, double radius_factor = 1);
+
+}  // namespace kalmia
