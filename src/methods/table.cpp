@@ -6,6 +6,7 @@
 #include "filters/equations/denkf.hpp"
 #include "filters/equations/enkf.hpp"
 #include "filters/equations/etkf.hpp"
+#include "filters/equations/netf.hpp"
 #include "methods/ensemble_method.hpp"
 #include "methods/variational/covariance_method.hpp"
 
@@ -16,6 +17,10 @@ using EquationsOf = std::function<Equations(const Settings&)>;
 
 EquationsOf fixed(const Equations& equations) {
   return [equations](const Settings&) { return equations; };
+}
+
+Equations tempered_netf(const Settings& settings) {
+  return netf(settings.number("netf.effective_share"));
 }
 
 MethodRow global(std::string_view name, std::string_view title, EquationsOf equations,
@@ -39,10 +44,12 @@ const std::vector<MethodRow>& all_methods() {
       global("etkf", "Ensemble transform Kalman filter (ETKF)", fixed(etkf), Scheme::etkf),
       global("estkf", "Error-subspace transform Kalman filter (ESTKF)", fixed(etkf), Scheme::etkf),
       global("denkf", "Deterministic EnKF (DEnKF)", fixed(denkf), Scheme::denkf),
+      global("netf", "Nonlinear ensemble transform filter (NETF)", tempered_netf),
       local("lenkf", "Local EnKF", fixed(enkf), Scheme::enkf),
       local("letkf", "Local ETKF (LETKF)", fixed(etkf), Scheme::etkf),
       local("lestkf", "Local ESTKF (LESTKF)", fixed(etkf), Scheme::etkf),
       local("ldenkf", "Local DEnKF", fixed(denkf), Scheme::denkf),
+      local("lnetf", "Local NETF (LNETF)", tempered_netf),
       {"eakf",
        "Serial ensemble adjustment Kalman filter (EAKF)",
        {.is_ensemble_filter = true, .is_local = true, .is_serial = true},
