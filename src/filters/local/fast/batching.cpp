@@ -9,7 +9,7 @@ namespace {
 /// Of the whole mesh; never its last.
 std::vector<Index> sample_columns(const Mesh& mesh, Index count) {
   // Another label would draw other columns, and so change the rounding of some analyses.
-  const RandomStream random(0, 0, "columns to bundle");
+  const RandomStream random(0, 0, "columns to bundle");  // the name seeds the draws
   std::vector<Index> columns(count);
   for (Index i = 0; i < count; ++i)
     columns[i] = Index(random.uniform(0, i) * double(mesh.columns() - 1));
