@@ -53,6 +53,10 @@ find_path(Qhull_INCLUDE_DIR libqhull_r/libqhull_r.h REQUIRED)
 find_path(KissFFT_INCLUDE_DIR kissfft/kissfft.hh REQUIRED)
 find_path(Nanoflann_INCLUDE_DIR nanoflann.hpp REQUIRED)
 find_path(Random123_INCLUDE_DIR Random123/philox.h REQUIRED)
+find_library(UDUNITS2_LIBRARY udunits2 REQUIRED)
+find_path(UDUNITS2_INCLUDE_DIR udunits2.h PATH_SUFFIXES udunits2 REQUIRED)
+find_library(muParser_LIBRARY muparser REQUIRED)
+find_path(muParser_INCLUDE_DIR muParser.h REQUIRED)
 find_package(fmt REQUIRED)
 find_package(tomlplusplus REQUIRED)
 find_package(nlohmann_json REQUIRED)
@@ -62,8 +66,9 @@ find_package(Threads REQUIRED)
 add_library(kalmia_dependencies INTERFACE)
 target_include_directories(kalmia_dependencies SYSTEM INTERFACE
   ${PnetCDF_INCLUDE_DIR} ${LAPACKE_INCLUDE_DIR} ${NetCDF_INCLUDE_DIR} ${Highway_INCLUDE_DIR}
-  ${Qhull_INCLUDE_DIR} ${KissFFT_INCLUDE_DIR} ${Nanoflann_INCLUDE_DIR} ${Random123_INCLUDE_DIR})
+  ${Qhull_INCLUDE_DIR} ${KissFFT_INCLUDE_DIR} ${Nanoflann_INCLUDE_DIR} ${Random123_INCLUDE_DIR}
+  ${UDUNITS2_INCLUDE_DIR} ${muParser_INCLUDE_DIR})
 target_link_libraries(kalmia_dependencies INTERFACE
   MPI::MPI_CXX ${PnetCDF_LIBRARY} ${ScaLAPACK_LIBRARY} ${OpenBLAS_LIBRARY} ${LAPACKE_LIBRARY}
-  ${Highway_LIBRARY} ${Qhull_LIBRARY} fmt::fmt tomlplusplus::tomlplusplus
-  nlohmann_json::nlohmann_json OpenMP::OpenMP_CXX Threads::Threads ${CMAKE_DL_LIBS})
+  ${Highway_LIBRARY} ${Qhull_LIBRARY} ${UDUNITS2_LIBRARY} ${muParser_LIBRARY}
+  fmt::fmt tomlplusplus::tomlplusplus nlohmann_json::nlohmann_json OpenMP::OpenMP_CXX Threads::Threads ${CMAKE_DL_LIBS})

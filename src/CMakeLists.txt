@@ -1,6 +1,6 @@
 # In dependency order: each folder includes only from those before it.
-set(layers core config linalg grid parallel obs filters variational io coupling scheduling methods
-           diagnostics restart session bindings)
+set(layers core config linalg grid parallel quantities obs filters variational io coupling scheduling
+           methods diagnostics restart session bindings)
 list(TRANSFORM layers APPEND "/*.cpp")
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${layers})
 

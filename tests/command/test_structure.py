@@ -7,8 +7,8 @@ from pathlib import Path
 from kalmia_testing import main
 
 TOP = Path(__file__).resolve().parents[2]
-LAYERS = """kalmia core config linalg grid parallel obs filters variational io coupling scheduling methods diagnostics
-    restart session bindings""".split()
+LAYERS = """kalmia core config linalg grid parallel quantities obs filters variational io coupling scheduling
+    methods diagnostics restart session bindings""".split()
 
 # Each is a promise: add to these, and never take from them. The test of the installed library
 # checks that it exports the C header's functions, and nothing beside the public classes and modules.
