@@ -184,7 +184,7 @@ TEST_CASE("the prior of a superobservation knows nothing of the truth") {
     for (Index m = 0; m < members; ++m) set.predicted(m, 1) = double(2 + 4 * m);
     set.predicted(members, 0) = set.predicted(members, 1) = 100;
     QualityControl(settings_from("quality.superob_box = [5]"), {})
-        .check_against_prior(self(), members, set);
+        .check_against_prior(self(), members, {}, set);
     CHECK(set.records[1].status == Status::merged);
     CHECK(set.records[0].prior_mean == double(members));  // of {1} or {1, 3}
     CHECK(set.records[0].prior_spread == (members == 1 ? 0 : std::sqrt(2.)));
