@@ -6,6 +6,16 @@
 
 namespace kalmia {
 
+std::uint64_t station_code(std::string_view identifier) {
+  constexpr std::string_view blanks(" \t\0", 3);
+  const std::size_t first = identifier.find_first_not_of(blanks);
+  if (first == std::string_view::npos) return 0;
+  std::uint64_t code = 0xcbf29ce484222325;
+  for (const char c : identifier.substr(first, identifier.find_last_not_of(blanks) + 1 - first))
+    code = (code ^ static_cast<unsigned char>(c)) * 0x100000001b3;
+  return code;
+}
+
 Index ObservationSet::find_type(const std::string& name) const {
   const auto found = std::ranges::find(types, name, &ObservationType::name);
   return found == types.end() ? -1 : found - types.begin();

@@ -3,9 +3,11 @@
 #include <array>
 #include <cstdint>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "grid/geometry.hpp"
+#include "grid/vertical.hpp"
 #include "linalg/matrix.hpp"
 #include "parallel/exchange_plan.hpp"
 
@@ -41,7 +43,8 @@ inline constexpr const char* identity_type = "identity";
 
 struct ObservationType {
   std::string name;
-  std::string field;  ///< what the built-in operator interpolates for it
+  std::string field;               ///< what the built-in operator interpolates for it
+  std::string standard_name = {};  ///< of the CF conventions, if its file says
 };
 
 struct Record {
@@ -58,6 +61,10 @@ struct Record {
   double prior_spread = absent;
   double posterior_mean = absent;
   double posterior_spread = absent;
+  /// The z that it arrived with. The operator sets this, and then puts z on the model's own axis.
+  double given_z = absent;
+  std::uint64_t station = 0;        ///< station_code() of its identifier; 0 if it has none
+  float elevation = float(absent);  ///< of the ground at its station, in metres above sea level
   std::int32_t type = 0;
   std::int32_t field = -1;  ///< of the layout, once it has been placed; -1 if it observes none
   Status status = Status::used;
@@ -65,9 +72,15 @@ struct Record {
   bool is_dated = false;              ///< its file gave the time as a date
   std::int8_t vertical_code = 0;      ///< what z is, as DART numbers it; 0 if its file does not say
 
+  VerticalKind z_kind = VerticalKind::unknown;  ///< of the z that it arrived with
+  bool z_is_si = false;  ///< that z is in pascals or metres; otherwise in the model's own unit
+
   /// Whether nothing has rejected it so far.
   bool is_active() const { return status == Status::used || status == Status::evaluated; }
 };
+
+/// A hash (FNV-1a) of a station's identifier without the blanks around it; 0 if it is all blank.
+std::uint64_t station_code(std::string_view identifier);
 
 /// An absent coordinate is one that the observation's grid lacks.
 inline Position position_of(const Record& record) {

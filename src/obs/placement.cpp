@@ -51,6 +51,11 @@ std::vector<Source> find_sources(const Layout& layout, const std::vector<Observa
   return sources;
 }
 
+const Field* observed_field(const Layout& layout, const ObservationType& type) {
+  const Index field = find_sources(layout, {type}, {})[0].field;
+  return field < 0 ? nullptr : &layout.fields[field];
+}
+
 Element element_at(const Layout& layout, double global_row) {
   if (!(global_row >= 0 && global_row < double(layout.global_size()))) return {};
   auto remaining = static_cast<Index>(global_row);

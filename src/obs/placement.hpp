@@ -25,6 +25,10 @@ struct Source {
 std::vector<Source> find_sources(const Layout& layout, const std::vector<ObservationType>& types,
                                  const std::map<std::string, Index>& operator_grids);
 
+/// The name, units and standard name of the field or derived field that a type observes; null if
+/// there is none.
+const Field* observed_field(const Layout& layout, const ObservationType& type);
+
 /// Rejects the records that have no source or no usable position, and moves each of the others to
 /// the rank that holds its place, so that from then on only neighbours talk. Collective.
 void place_observations(const Layout& layout, const std::vector<ColumnDirectory>& directories,

@@ -6,10 +6,13 @@
 #include <vector>
 
 #include "grid/mesh.hpp"
+#include "grid/vertical.hpp"
 #include "linalg/matrix.hpp"
 #include "parallel/communicator.hpp"
 
 namespace kalmia {
+
+class Quantities;
 
 /// The whole columns of one grid that this rank holds, in any order.
 struct GridShare {
@@ -21,6 +24,10 @@ struct GridShare {
   std::vector<double> heights;
   bool heights_vary = false;
   bool has_heights = false;  ///< alike on every rank, even one without columns
+
+  /// It has no vertical dimension. Any heights only say where it lies for localization.
+  bool is_surface = false;
+  VerticalAxis vertical = {};
 
   Index columns() const { return std::ssize(numbers); }
   Index points() const { return columns() * levels; }
@@ -39,7 +46,8 @@ struct Field {
   Index grid = 0;
   Role role = Role::analysed;
   std::string units;
-  Index first_row = 0;  ///< set by Layout::add_field
+  Index first_row = 0;             ///< set by Layout::add_field
+  std::string standard_name = {};  ///< of the CF conventions, if it is known
 };
 
 /// What the rows of this rank's block of a state mean. Every rank has the same grids and fields.
@@ -51,6 +59,9 @@ struct Layout {
   /// For each row: land, or a fill value in some member. Such a row may hold anything, NaN too,
   /// and must be left as it is.
   std::vector<std::uint8_t> is_missing;
+
+  /// What can be observed beside the fields: formulas, and other vertical coordinates. May be null.
+  std::shared_ptr<const Quantities> quantities = {};
 
   Index rows() const { return std::ssize(is_missing); }
   /// Appends its rows, none of them missing.
