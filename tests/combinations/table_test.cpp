@@ -1,0 +1,308 @@
+// Every method with every feature. Each pair gives the exact answer, or is refused with a reason.
+// A new feature is one row of `features`, and a new method one row in methods.hpp.
+
+#include <pnetcdf.h>
+
+#include <cstdio>
+#include <cstdlib>
+#include <optional>
+#include <regex>
+#include <set>
+
+#include "combinations/checks.hpp"
+#include "support/testing.hpp"
+
+namespace kalmia::combinations {
+namespace {
+
+struct Outcome {
+  const Method& method;
+  const Experiment& experiment;
+  const History& history;
+  const std::string& directory;
+};
+using Check = std::function<void(const Outcome&)>;
+
+void is_exact(const Outcome& outcome) {
+  Checker(outcome.method, outcome.experiment, outcome.history).check_every_cycle();
+}
+
+struct Feature {
+  std::string name;
+  Experiment experiment;
+  /// Names of methods; "one-state" stands for all that advance no ensemble.
+  std::set<std::string> refused_by{};
+  std::string reason{};  ///< words that the refusal holds
+  std::vector<Check> checks{is_exact};
+  /// Methods that note that the keys had no effect, and must give the exact answer without them.
+  std::set<std::string> ignored_by{};
+};
+
+/// The first analysis of the same method without any key.
+Members plain_analysis(const Outcome& outcome) {
+  Experiment plain = outcome.experiment;
+  plain.keys.clear();
+  plain.cycles = 1;
+  return run(outcome.method, plain).analysed.at(1);
+}
+
+/// What a feature makes of one value's members, given their forecast and their plain analysis.
+using Rule = std::function<double(const Members& forecast, const Members& plain, int m, int i)>;
+
+Check each_value_is(const Rule& rule) {
+  return [rule](const Outcome& outcome) {
+    const Experiment& experiment = outcome.experiment;
+    const Members forecast = each(experiment.initial, [&](const State& x) {
+      return experiment.stepped(experiment.stepped(x));
+    });
+    const Members plain = plain_analysis(outcome);
+    Members expected = plain;
+    for (int m = 0; m < std::ssize(plain); ++m) {
+      for (int i = 0; i < points; ++i) expected[m][i] = rule(forecast, plain, m, i);
+    }
+    CHECK(distance(experiment, outcome.history.analysed.at(1), expected) < tolerance);
+    if (plain.size() > 1) CHECK(distance(experiment, plain, expected) > 0.01);
+  };
+}
+
+double inflated(const Members&, const Members& plain, int m, int i) {
+  return mean_of(plain)[i] + 1.3 * anomalies_of(plain)[m][i];
+}
+
+double relaxed_to_perturbations(const Members& forecast, const Members& plain, int m, int i) {
+  return mean_of(plain)[i] + 0.6 * anomalies_of(plain)[m][i] + 0.4 * anomalies_of(forecast)[m][i];
+}
+
+double relaxed_to_spread(const Members& forecast, const Members& plain, int m, int i) {
+  const double ratio = std::sqrt(covariance(forecast, i, i) / covariance(plain, i, i));
+  return mean_of(plain)[i] + (0.6 + 0.4 * ratio) * anomalies_of(plain)[m][i];
+}
+
+double clamped(const Members&, const Members& plain, int m, int i) {
+  return std::clamp(plain[m][i], 4.8, 5.2);
+}
+
+void only_the_members_differ(const Outcome& outcome) {
+  const Members plain = plain_analysis(outcome);
+  const Members& rotated = outcome.history.analysed.at(1);
+  CHECK(distance(outcome.experiment, rotated, plain) > 0.1);
+  for (int i = 0; i < points; ++i)
+    CHECK(covariance(rotated, i, 0) ==
+          Approx(covariance(plain, i, 0)).epsilon(0).margin(tolerance));
+}
+
+/// Adaptive inflation: one factor on all the plain analysis's anomalies.
+void anomalies_are_scaled_alike(const Outcome& outcome) {
+  const Members plain = plain_analysis(outcome);
+  const Members& found = outcome.history.analysed.at(1);
+  const double factor = std::sqrt(covariance(found, 0, 0) / covariance(plain, 0, 0));
+  CHECK(std::abs(factor - 1) > 1e-4);
+  CHECK(distance(outcome.experiment, anomalies_of(found), anomalies_of(plain, factor)) < tolerance);
+}
+
+void the_members_get_noise(const Outcome& outcome) {
+  const double change =
+      distance(outcome.experiment, outcome.history.analysed.at(1), plain_analysis(outcome));
+  CHECK(change > 0.1);
+  CHECK(change < 0.5);  // five standard deviations
+}
+
+/// The records lie so far apart that no point is in reach of two. Each point must get the mean of
+/// the exact analysis of its own record alone, or else keep its forecast.
+void each_point_sees_its_own_record(const Outcome& outcome) {
+  Experiment alone = outcome.experiment;
+  alone.keys.clear();
+  const State found = mean_of(outcome.history.analysed.at(1));
+  std::map<double, State> expected;
+  for (const Record& record : outcome.experiment.records) {
+    alone.records = {record};
+    const History history = run(outcome.method, alone);
+    is_exact({outcome.method, alone, history, ""});
+    expected[record.x] = mean_of(history.analysed.at(1));
+  }
+  const State start = outcome.method.name == "enoi" ? alone.initial[0] : mean_of(alone.initial);
+  for (int i = 0; i < points; ++i) {
+    double value = alone.stepped(alone.stepped(start))[i];
+    for (const auto& [x, mean] : expected) {
+      if (std::abs(x - i) < outcome.experiment.number("localization.radius", 0)) value = mean[i];
+    }
+    CHECK(found[i] == Approx(value).epsilon(0).margin(tolerance));
+  }
+}
+
+/// In observations.nc, a superobservation takes the place of its first record.
+void posterior_mean_is_the_records_mean(const Outcome& outcome) {
+  double sum = 0;
+  double precision = 0;
+  for (const Record& record : outcome.experiment.records) {
+    const double weight = 1 / (record.error_sd * record.error_sd);
+    sum += weight * predict(record, mean_of(outcome.history.analysed.at(1)));
+    precision += weight;
+  }
+  const std::string path = outcome.directory + "/observations.nc";
+  int file = 0;
+  int variable = 0;
+  const MPI_Offset first = 0;
+  double found = absent;
+  sum_over(MPI_COMM_WORLD, &found);  // waits for whichever rank writes the file
+  CHECK(ncmpi_open(MPI_COMM_SELF, path.c_str(), NC_NOWRITE, MPI_INFO_NULL, &file) == NC_NOERR);
+  CHECK(ncmpi_inq_varid(file, "posterior_mean", &variable) == NC_NOERR);
+  CHECK(ncmpi_get_var1_double_all(file, variable, &first, &found) == NC_NOERR);
+  ncmpi_close(file);
+  CHECK(found == Approx(sum / precision).epsilon(0).margin(tolerance));
+}
+
+using Records = std::vector<Record>;
+const Records with_operator{
+    {1, 5.6, 1}, {4, 3.5, 2, false, "scaled"}, {9, 7, 2.5, false, "scaled"}};
+const Records throughout{{1, 5.6, 1, true}, {3.25, 4.1, 1.5}, {7.5, 6.2, 1.2, true}};
+const Records on_points{{1, 5.6, 1}, {3, 4.1, 1.5}, {8, 6.2, 1.2}};
+const Records far_apart{{1, 5.6, 1}, {8.5, 6.5, 2}};
+const Records far_apart_reversed{far_apart[1], far_apart[0]};
+// The second is an outlier only if the spread is left out. The third is one in any case.
+const Records with_outliers{{1, 5.6, 1}, {4, 6.6, 0.4}, {7, 11, 0.4}};
+
+const Keys::value_type superob{"quality.superob_box", "[100]"};
+const Keys::value_type own_time{"time.observe", "at-own-time"};
+const Keys::value_type lag{"smoother.lag", "1"};
+const Keys::value_type one_step_ahead{"smoother.one_step_ahead", "true"};
+const Keys::value_type prior_inflation{"inflation.prior", "1.2"};
+
+const std::set<std::string> one_state{"one-state"};
+const std::set<std::string> global_filters{"enkf", "etkf", "estkf", "denkf", "netf"};
+const std::set<std::string> variational{"kf", "psas", "3dvar", "4dvar"};
+const std::set<std::string> fixed_covariance{"enoi", "psas", "3dvar", "4dvar"};
+
+// clang-format off
+const std::vector<Feature> features{
+  {"plain", {}},
+  {"before_analysis", {.shift = 0.8}, {"4dvar"}, "before_analysis"},
+  {"before_analysis, operator", {.records = with_operator, .shift = 0.8}, {"4dvar"}, "before_analysis"},
+  {"before_analysis, one step ahead", {.keys = {one_step_ahead}, .shift = 0.8}, one_state, "smoother"},
+  {"before_analysis, own time", {.keys = {own_time}, .records = throughout, .shift = 0.8}, {"kf", "4dvar"}, "before_analysis"},
+  {"superobservation", {{superob}, far_apart}},
+  {"superobservation, rows reversed", {{superob}, far_apart_reversed}},
+  {"superobservation, own time", {{superob, own_time}, throughout}},
+  {"superobservation, posterior_mean", {.keys = {superob, {"output.directory", ""}}, .records = far_apart, .cycles = 1}, {}, "", {posterior_mean_is_the_records_mean}},
+  {"thinning", {{{"quality.thin_box", "[100]"}}}},
+  {"evaluate only", {{{"quality.evaluate_only", R"(["scaled"])"}}, with_operator}},
+  {"boxcar localization", {.keys = {{"localization.radius", "2.2"}, {"localization.taper", "boxcar"}}, .records = far_apart, .cycles = 1}, variational, "positive definite", {each_point_sees_its_own_record}, global_filters},
+  {"outlier test", {.keys = {{"quality.outlier", "3"}}, .records = with_outliers, .cycles = 1}},
+  {"outlier test, with the background", {.keys = {{"quality.outlier", "3"}, {"quality.outlier_background", "true"}}, .records = with_outliers, .cycles = 1}},
+  {"prior inflation", {{prior_inflation}}, {}, "", {is_exact}, fixed_covariance},
+  {"posterior inflation", {{{"inflation.posterior", "1.3"}}}, {}, "", {is_exact, each_value_is(inflated)}, fixed_covariance},
+  {"RTPP", {{{"inflation.rtpp", "0.4"}}}, one_state, "inflation.rtpp", {is_exact, each_value_is(relaxed_to_perturbations)}},
+  {"RTPS", {{{"inflation.rtps", "0.4"}}}, one_state, "inflation.rtps", {is_exact, each_value_is(relaxed_to_spread)}},
+  {"adaptive inflation", {{{"inflation.adaptive", "uniform"}}, {{1, 8, 1}, {7, 2, 1}}}, one_state, "inflation.adaptive", {is_exact, anomalies_are_scaled_alike}},
+  {"additive inflation", {{{"inflation.additive.spread", "0.1"}}}, one_state, "inflation.additive", {is_exact, the_members_get_noise}},
+  {"rotation", {{{"filter.rotate", "true"}}}, {}, "", {is_exact, only_the_members_differ}, one_state},
+  {"smoother", {{lag}}, one_state, "smoother"},
+  {"smoother, prior inflation", {{lag, prior_inflation}}, one_state, "smoother"},
+  {"smoother, member replaced", {.keys = {lag, {"failure.policy", "replace"}}, .loses_member = true}, one_state, "smoother"},
+  {"smoother, member dropped", {.keys = {lag, {"failure.policy", "drop"}}, .loses_member = true}, one_state, "smoother"},
+  {"one step ahead", {{one_step_ahead}}, one_state, "smoother"},
+  {"iterations", {{{"update.iterations", "2"}}}, one_state, "update.iterations"},
+  {"incremental", {{{"update.incremental", "true"}}}, {"4dvar"}, "update.incremental"},
+  {"own time", {{own_time}, throughout}},
+  {"own time, incremental", {{own_time, {"update.incremental", "true"}}, throughout}, {"kf", "4dvar"}, "update.incremental"},
+  {"operator", {.records = with_operator}},
+  {"bounds", {.keys = {{"bounds.u", "[4.8, 5.2]"}}, .cycles = 1}, {}, "", {each_value_is(clamped)}},
+  {"mask", {.records = {{1, 5.6, 1}, {land, 9, 1}, {7.5, 6.2, 1.2}}, .has_mask = true}},
+  {"anamorphosis", {{{"anamorphosis.u", "log"}}, on_points}, one_state, "anamorphosis"},
+  {"carried field", {.has_carried = true}},
+  {"carried field, observed", {.records = {{1, 5.6, 1}, {4.5, 6, 1, false, "c"}}, .has_carried = true}},
+  {"parameter", {.has_parameter = true}},
+  {"checkpoint and resume", {.keys = {{"output.directory", ""}}, .restarts = true}},
+  {"checkpoint and resume, smoother", {.keys = {lag, {"output.directory", ""}}, .restarts = true}, one_state, "smoother"},
+  {"checkpoint and resume, incremental", {.keys = {{"update.incremental", "true"}, {"output.directory", ""}}, .restarts = true}, {"4dvar"}, "update.incremental"},
+};
+// clang-format on
+
+bool is_among(const Method& method, const std::set<std::string>& names) {
+  return names.contains(method.name) ||
+         (names.contains("one-state") && method.prior != Prior::members);
+}
+
+void check_pair(const Method& method, const Feature& feature) {
+  INFO(method.name << " with " << feature.name);
+  const bool is_refused = is_among(method, feature.refused_by);
+  // A row that names output.directory gets a fresh one.
+  std::optional<testing::ScratchFolder> folder;
+  const std::string directory =
+      feature.experiment.has("output.directory") ? folder.emplace().path().string() : "";
+  try {
+    const History history = run(method, feature.experiment, directory);
+    CHECK_FALSE(is_refused);
+    if (is_refused) return;
+    if (is_among(method, feature.ignored_by)) {
+      Experiment plain = feature.experiment;
+      plain.keys.clear();
+      return is_exact({method, plain, history, directory});
+    }
+    for (const Check& check : feature.checks)
+      check({method, feature.experiment, history, directory});
+  } catch (const Error& error) {
+    INFO(error.what());
+    CHECK(is_refused);
+    CHECK(error.kind() == Error::Kind::bad_input);
+    CHECK_THAT(error.what(), Catch::Contains(feature.reason));
+  } catch (const std::out_of_range&) {
+    FAIL_CHECK("a callback was not called in some cycle");
+  }
+}
+
+/// The words in the first group of all matches, but for "none", which analyses nothing.
+std::set<std::string> methods_listed(const std::string& text, const std::string& pattern) {
+  const std::regex entry(pattern);
+  std::string list;
+  for (std::sregex_iterator match(text.begin(), text.end(), entry), end; match != end; ++match)
+    list += match->str(1) + ' ';
+  const std::regex word(R"([\w-]+)");
+  std::set<std::string> names(std::sregex_token_iterator(list.begin(), list.end(), word), {});
+  names.erase("none");
+  return names;
+}
+
+std::set<std::string> methods_tested() {
+  std::set<std::string> names;
+  for (const Method& method : methods) names.insert(method.name);
+  return names;
+}
+
+}  // namespace
+
+TEST_CASE("each method with each feature is exact, or is refused", "[mpi]") {
+  // One rank takes every pair. More ranks than cores are slow, so they take one method for each
+  // feature, in turn, starting from their number. KALMIA_ALL_PAIRS overrides that.
+  int ranks = 0;
+  MPI_Comm_size(MPI_COMM_WORLD, &ranks);
+  const std::size_t stride =
+      ranks == 1 || std::getenv("KALMIA_ALL_PAIRS") != nullptr ? 1 : methods.size();
+  for (std::size_t f = 0; f < features.size(); ++f) {
+    for (std::size_t m = (f + ranks) % stride; m < methods.size(); m += stride)
+      check_pair(methods[m], features[f]);
+  }
+}
+
+TEST_CASE("the table has every method that kalmia keys lists") {
+  FILE* command = popen("\"$KALMIA\" keys", "r");
+  REQUIRE(command != nullptr);
+  std::string keys;
+  for (int letter = 0; (letter = std::fgetc(command)) != EOF;) keys += static_cast<char>(letter);
+  CHECK(pclose(command) == 0);
+  keys.erase(0, keys.find("\n## Methods"));
+  CHECK(methods_listed(keys, R"(\n\| `(\w+)` \|)") == methods_tested());
+}
+
+TEST_CASE("the table has every method that the refusal of an unknown one lists") {
+  std::string refusal;
+  try {
+    run({"?", Prior::members, Posterior::kalman}, {});
+  } catch (const Error& error) {
+    refusal = error.what();
+  }
+  INFO(refusal);
+  CHECK(methods_listed(refusal, R"(one of ((?:[\w-]+, (?!but ))*[\w-]+))") == methods_tested());
+}
+
+}  // namespace kalmia::combinations
