@@ -12,6 +12,7 @@
 #include "core/text.hpp"
 #include "linalg/dense.hpp"
 #include "methods/table.hpp"
+#include "parallel/alarm.hpp"
 #include "parallel/environment.hpp"
 #include "session/file_analysis.hpp"
 
@@ -40,6 +41,12 @@ Communicator start_mpi() {
   ensure_mpi();
   require_matching_launcher();
   return Communicator::view(MPI_COMM_WORLD);
+}
+
+/// For a command without a Session, which has an alarm of its own.
+void on_all_ranks(const std::function<void(const Communicator&)>& command) {
+  run_guarded(start_mpi().handle(),
+              [&](Alarm& alarm) { command(Communicator::view(alarm.world())); });
 }
 
 /// Whether this process is the one that reports, of all that a launcher started.
@@ -99,7 +106,9 @@ void add_analyze(CLI::App& app, Arguments& arguments) {
   add_set_option(command, arguments);
   command.footer(help::analyze);
   command.callback([&] {
-    analyze_files(start_mpi(), with_assignments(arguments.target, arguments.assignments));
+    on_all_ranks([&](const Communicator& world) {
+      analyze_files(world, with_assignments(arguments.target, arguments.assignments));
+    });
   });
 }
 
@@ -112,8 +121,10 @@ void add_obs(CLI::App& app, Arguments& arguments) {
   add_set_option(command, arguments);
   command.footer(help::obs);
   command.callback([&] {
-    obs_command(start_mpi(), arguments.target, with_assignments({}, arguments.assignments),
-                arguments.json);
+    on_all_ranks([&](const Communicator& world) {
+      obs_command(world, arguments.target, with_assignments({}, arguments.assignments),
+                  arguments.json);
+    });
   });
 }
 

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "core/files.hpp"
+#include "parallel/alarm.hpp"
 
 namespace kalmia {
 namespace {
@@ -83,6 +84,9 @@ void reject_unreadable(const std::filesystem::path& path, const char* cause) {
 
 ParallelFile::ParallelFile(Communicator comm, std::filesystem::path path, Mode mode)
     : comm_(std::move(comm)), path_(std::move(path)), mode_(mode) {
+  if (mode == Mode::create) partial_ = partial_path(path_);
+  const std::string target = name_for_mpi_io(mode == Mode::create ? partial_ : path_);
+  meet_ranks(comm_.handle());
   MPI_Info hints = MPI_INFO_NULL;
   MPI_Info_create(&hints);
   MPI_Info_set(hints, "nc_in_place_swap", "disable");  // or a write scrambles our buffer meanwhile
@@ -91,7 +95,6 @@ ParallelFile::ParallelFile(Communicator comm, std::filesystem::path path, Mode m
     MPI_Info_set(hints, "romio_ds_read", "disable");
     MPI_Info_set(hints, "romio_ds_write", "disable");
   }
-  const std::string target = name_for_mpi_io(mode == Mode::create ? partial_path(path_) : path_);
   int id = -1;
   const int status =
       mode == Mode::create
@@ -104,10 +107,11 @@ ParallelFile::ParallelFile(Communicator comm, std::filesystem::path path, Mode m
 }
 
 ParallelFile::~ParallelFile() {
-  if (id_ >= 0) ncmpi_close(id_);
+  // Closing blocks until all ranks close. After an error of this rank alone they never would.
+  const bool may_be_alone = comm_.size() > 1 && std::uncaught_exceptions() > 0 && !have_all_failed_;
+  if (id_ >= 0 && !may_be_alone) ncmpi_close(id_);
   std::error_code ignored;
-  if (mode_ == Mode::create && comm_.is_root())
-    std::filesystem::remove(partial_path(path_), ignored);
+  if (mode_ == Mode::create && comm_.is_root()) std::filesystem::remove(partial_, ignored);
 }
 
 void ParallelFile::close() {
@@ -117,7 +121,12 @@ void ParallelFile::close() {
 }
 
 void ParallelFile::check(int status) const {
-  comm_.agree([&] { check_alone(status); });
+  try {
+    comm_.agree([&] { check_alone(status); });
+  } catch (const Error&) {
+    have_all_failed_ = true;
+    throw;
+  }
 }
 
 void ParallelFile::check_alone(int status) const {
@@ -131,7 +140,10 @@ void ParallelFile::check_alone(int status) const {
        is_full ? "the disk is full" : ncmpi_strerror(status));
 }
 
-void ParallelFile::begin_independent() { check(ncmpi_begin_indep_data(id_)); }
+void ParallelFile::begin_independent() {
+  meet_ranks(comm_.handle());
+  check(ncmpi_begin_indep_data(id_));
+}
 
 void ParallelFile::put_alone(int variable, const std::vector<Index>& start,
                              const std::vector<Index>& count, const void* values) {
@@ -223,6 +235,7 @@ void ParallelFile::put(int variable, const std::vector<Index>& start,
   // Every rank makes the same number of calls; PnetCDF checks `start` even of an empty one.
   const std::vector<MPI_Offset> zeros(start.size() + 1);
   pieces.resize(comm_.max(std::ssize(pieces)), {zeros, zeros, 0});
+  meet_ranks(comm_.handle());
   int status = NC_NOERR;
   Index done = 0;
   for (const Piece& piece : pieces) {

@@ -69,6 +69,8 @@ class ParallelFile {
 
   Communicator comm_;
   std::filesystem::path path_;
+  std::filesystem::path partial_;  // kept, so that the destructor allocates nothing
+  mutable bool have_all_failed_ = false;
   Mode mode_;
   int id_ = -1;
   int definition_status_ = 0;

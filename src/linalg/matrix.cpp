@@ -6,7 +6,7 @@
 #include <cstring>
 #include <limits>
 
-#include "core/error.hpp"
+#include "core/out_of_memory.hpp"
 
 namespace kalmia {
 namespace {
@@ -44,10 +44,7 @@ Matrix::Matrix(Index rows, Index columns) : rows_(rows), columns_(columns) {
   const double bytes = 8 * double(rows) * double(columns);
   if (bytes == 0) return;
   if (bytes < 0x1p60) data_ = static_cast<double*>(allocate_zeros(bytes_for(size())));
-  if (data_ == nullptr) {
-    fail("out of memory for {} × {} values ({:.1f} GB). Use more nodes.", rows, columns,
-         bytes / 1e9);
-  }
+  if (data_ == nullptr) throw OutOfMemory(rows, columns, bytes);
   capacity_ = size();
 }
 

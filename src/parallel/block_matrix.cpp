@@ -3,6 +3,7 @@
 #include <climits>
 #include <cmath>
 
+#include "parallel/alarm.hpp"
 #include "parallel/exchange_plan.hpp"
 
 // ScaLAPACK ships no header. Fortran routines take the lengths of their strings last.
@@ -86,6 +87,7 @@ ProcessGrid::ProcessGrid(Communicator comm, int most_rows)
   for (int rows = 1; rows * rows <= comm_.size() && rows <= most_rows; ++rows) {
     if (comm_.size() % rows == 0) columns_ = comm_.size() / rows;
   }
+  meet_ranks(comm_.handle());
   Cblacs_gridinit(&context_, "Row", rows(), columns_);
 }
 
@@ -172,6 +174,7 @@ BlockMatrix product(const BlockMatrix& a, Op op_a, const BlockMatrix& b, Op op_b
   const double one = 1;
   const double none = 0;
   BlockMatrix c(a.grid(), rows, columns);
+  meet_ranks(a.grid().comm().handle());
   pdgemm_(op_a == Op::plain ? "N" : "T", op_b == Op::plain ? "N" : "T", &rows, &columns, &inner,
           &one, a.local().data(), &origin, &origin, a.descriptor(), b.local().data(), &origin,
           &origin, b.descriptor(), &none, c.local().data(), &origin, &origin, c.descriptor());
@@ -197,6 +200,7 @@ BlockEigen eigendecompose(BlockMatrix symmetric) {
   const auto integer_size = int(integers.size());
   const auto solve = [&](double* work, int size) {
     int info = 0;
+    meet_ranks(grid.comm().handle());
     pdsyevd_("V", "L", &n, symmetric.local().data(), &origin, &origin, symmetric.descriptor(),
              eigen.values.data(), eigen.vectors.local().data(), &origin, &origin,
              eigen.vectors.descriptor(), work, &size, integers.data(), &integer_size, &info, 1, 1);
@@ -219,6 +223,7 @@ BlockSvd svd(BlockMatrix a) {
                   BlockMatrix(grid, rank, columns)};
   const auto solve = [&](double* work, int size) {
     int info = 0;
+    meet_ranks(grid.comm().handle());
     pdgesvd_("V", "V", &rows, &columns, a.local().data(), &origin, &origin, a.descriptor(),
              result.values.data(), result.u.local().data(), &origin, &origin, result.u.descriptor(),
              result.vt.local().data(), &origin, &origin, result.vt.descriptor(), work, &size, &info,

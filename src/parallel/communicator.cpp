@@ -1,35 +1,59 @@
 #include "parallel/communicator.hpp"
 
+#include <cstring>
 #include <numeric>
 #include <optional>
-#include <thread>
 
-#include "core/timers.hpp"
+#include "parallel/alarm.hpp"
+#include "parallel/waiting.hpp"
 
 namespace kalmia {
+namespace {
 
-void wait_all(std::span<MPI_Request> requests) {
-  constexpr double sleep_after_seconds = 0.005;
-  const double start = wall_seconds();
-  for (MPI_Request& request : requests) {
-    for (int is_done = 0; MPI_Test(&request, &is_done, MPI_STATUS_IGNORE), is_done == 0;) {
-      // Each nap is at most 1% of the time waited so far.
-      const double waited = wall_seconds() - start;
-      if (waited < sleep_after_seconds) {
-        std::this_thread::yield();
-      } else {
-        std::this_thread::sleep_for(std::chrono::duration<double>(std::min(waited / 100, 1e-3)));
-      }
-    }
+/// Whether a rank can finish a collective before all ranks have begun it.
+enum class Finish { after_all_begin, maybe_earlier };
+
+/// Runs the collective that post(buffer, request) starts in place. A wait may be abandoned, but MPI
+/// may then still write. So a small collective works on a copy, and a large one starts only when
+/// all ranks are there.
+template <class Post>
+void run_collective(const Communicator& comm, void* data, Index bytes, Finish finish,
+                    const Post& post) {
+  ++comm.traffic().collectives;
+  MPI_Request request = MPI_REQUEST_NULL;
+  if (bytes > Alarm::staging_bytes || comm.size() == 1) {
+    meet_ranks(comm.handle());
+    post(data, &request);
+    return wait_for(request, Wait::all_present);
   }
+  Alarm* const alarm = Alarm::current();
+  if (alarm != nullptr) alarm->check();
+  void* const buffer = alarm != nullptr ? std::memcpy(alarm->staging(), data, bytes) : data;
+  post(buffer, &request);
+  if (finish == Finish::after_all_begin) {
+    wait_for_meeting(request, comm.size());
+  } else {
+    wait_for(request, Wait::plain);
+  }
+  if (buffer != data) std::memcpy(data, buffer, bytes);
 }
+
+}  // namespace
 
 Communicator::Communicator(MPI_Comm comm, bool is_owner, std::shared_ptr<Shared> shared)
     : shared_(std::move(shared)) {
-  handle_ = std::shared_ptr<MPI_Comm>(new MPI_Comm(comm), [is_owner](MPI_Comm* handle) {
+  std::shared_ptr<Alarm> alarm;
+  if (is_owner && Alarm::current() != nullptr) alarm = Alarm::current()->shared_from_this();
+  handle_ = std::shared_ptr<MPI_Comm>(new MPI_Comm(comm), [is_owner, alarm](MPI_Comm* handle) {
     int is_finalized = 0;  // a Session may outlive MPI_Finalize
     MPI_Finalized(&is_finalized);
-    if (is_owner && is_finalized == 0) MPI_Comm_free(handle);
+    if (is_owner && is_finalized == 0) {
+      if (alarm) {
+        alarm->release(*handle);
+      } else {
+        MPI_Comm_free(handle);
+      }
+    }
     delete handle;
   });
   MPI_Comm_rank(comm, &rank_);
@@ -41,40 +65,38 @@ Communicator Communicator::view(MPI_Comm comm) { return {comm, false, std::make_
 Communicator Communicator::duplicate() const {
   MPI_Comm copy = MPI_COMM_NULL;
   MPI_Request request = MPI_REQUEST_NULL;
+  meet_ranks(handle());  // an abandoned duplication would hold up all later ones
   MPI_Comm_idup(handle(), &copy, &request);
-  complete(request);
+  ++traffic().collectives;
+  wait_for(request, Wait::all_present);
   return {copy, true, shared_};
 }
 
 Communicator Communicator::split(Index colour) const {
   MPI_Comm part = MPI_COMM_NULL;
+  meet_ranks(handle());
   MPI_Comm_split(handle(), static_cast<int>(colour), rank_, &part);
   return {part, true, shared_};
 }
 
 Communicator Communicator::split_by_node() const {
   MPI_Comm node = MPI_COMM_NULL;
+  meet_ranks(handle());
   MPI_Comm_split_type(handle(), MPI_COMM_TYPE_SHARED, rank_, MPI_INFO_NULL, &node);
   return {node, true, shared_};
-}
-
-void Communicator::complete(MPI_Request& request) const {
-  ++traffic().collectives;
-  wait_all({&request, 1});
 }
 
 void Communicator::agree(const std::function<void()>& work) const {
   std::optional<Error> error;
   try {
     work();
-  } catch (const Error& thrown) {
-    error = thrown;
   } catch (const std::bad_alloc&) {
-    error.emplace(Error::Kind::failure, "out of memory. Use more nodes, or fewer members.");
-  } catch (const std::exception& thrown) {
-    error.emplace(Error::Kind::failure, thrown.what());
+    if (Alarm::current() != nullptr) throw;
+    error = error_from(std::current_exception(), rank_);
+  } catch (const Stopped&) {
+    throw;
   } catch (...) {
-    error.emplace(Error::Kind::failure, "an exception that is no std::exception was thrown");
+    error = error_from(std::current_exception(), rank_);
   }
   const auto first = static_cast<int>(min(Index{error ? rank_ : size_}));
   if (first == size_) return;
@@ -82,6 +104,7 @@ void Communicator::agree(const std::function<void()>& work) const {
   std::string message = error ? error->what() : "";
   broadcast_bytes(&kind, sizeof kind, first);
   broadcast(message, first);
+  meet_ranks(handle());  // or the first to throw could interrupt the others' broadcast
   throw Error(kind, message);
 }
 
@@ -93,9 +116,8 @@ void Communicator::on_root(const std::function<void()>& work) const {
 
 void Communicator::barrier() const {
   if (size_ == 1) return;
-  MPI_Request request = MPI_REQUEST_NULL;
-  MPI_Ibarrier(handle(), &request);
-  complete(request);
+  ++traffic().collectives;
+  meet_ranks(handle());
 }
 
 template <class Number>
@@ -105,9 +127,11 @@ void Communicator::reduce_in_pieces(std::span<Number> values, MPI_Datatype type,
   const Index piece = message_bytes() / Index{sizeof(Number)};
   for (Index done = 0; done < std::ssize(values); done += piece) {
     const auto count = static_cast<int>(std::min(piece, std::ssize(values) - done));
-    MPI_Request request = MPI_REQUEST_NULL;
-    MPI_Iallreduce(MPI_IN_PLACE, &values[done], count, type, operation, handle(), &request);
-    complete(request);
+    run_collective(*this, &values[done], count * Index{sizeof(Number)}, Finish::after_all_begin,
+                   [&](void* buffer, MPI_Request* request) {
+                     MPI_Iallreduce(MPI_IN_PLACE, buffer, count, type, operation, handle(),
+                                    request);
+                   });
   }
 }
 
@@ -143,16 +167,20 @@ void Communicator::broadcast_bytes(void* data, Index bytes, int root) const {
   if (size_ == 1) return;
   for (Index done = 0; done < bytes; done += message_bytes()) {
     const auto count = static_cast<int>(std::min(message_bytes(), bytes - done));
-    MPI_Request request = MPI_REQUEST_NULL;
-    MPI_Ibcast(static_cast<char*>(data) + done, count, MPI_BYTE, root, handle(), &request);
-    complete(request);
+    run_collective(*this, static_cast<char*>(data) + done, count, Finish::maybe_earlier,
+                   [&](void* buffer, MPI_Request* request) {
+                     MPI_Ibcast(buffer, count, MPI_BYTE, root, handle(), request);
+                   });
   }
 }
 
 void Communicator::gather_equal(const void* mine, int bytes, void* all) const {
-  MPI_Request request = MPI_REQUEST_NULL;
-  MPI_Iallgather(mine, bytes, MPI_BYTE, all, bytes, MPI_BYTE, handle(), &request);
-  complete(request);
+  std::memcpy(static_cast<char*>(all) + Index{rank_} * bytes, mine, bytes);
+  run_collective(*this, all, Index{size_} * bytes, Finish::after_all_begin,
+                 [&](void* buffer, MPI_Request* request) {
+                   MPI_Iallgather(MPI_IN_PLACE, 0, MPI_BYTE, buffer, bytes, MPI_BYTE, handle(),
+                                  request);
+                 });
 }
 
 void Communicator::gather_unequal(const void* mine, const std::vector<Index>& bytes,
@@ -169,10 +197,11 @@ void Communicator::gather_unequal(const void* mine, const std::vector<Index>& by
   }
   const std::vector<int> counts(bytes.begin(), bytes.end());
   const std::vector<int> offsets(starts.begin(), starts.end());
-  MPI_Request request = MPI_REQUEST_NULL;
-  MPI_Iallgatherv(MPI_IN_PLACE, 0, MPI_BYTE, all, counts.data(), offsets.data(), MPI_BYTE, handle(),
-                  &request);
-  complete(request);
+  run_collective(*this, all, starts.back(), Finish::maybe_earlier,
+                 [&](void* buffer, MPI_Request* request) {
+                   MPI_Iallgatherv(MPI_IN_PLACE, 0, MPI_BYTE, buffer, counts.data(), offsets.data(),
+                                   MPI_BYTE, handle(), request);
+                 });
 }
 
 std::vector<std::string> Communicator::gather_texts(const std::vector<std::string>& mine) const {
@@ -194,18 +223,26 @@ std::vector<std::string> Communicator::gather_texts(const std::vector<std::strin
 
 std::vector<Index> Communicator::transpose(const std::vector<Index>& for_each_rank) const {
   if (size_ == 1) return for_each_rank;
-  std::vector<Index> from_each_rank(size_);
-  MPI_Request request = MPI_REQUEST_NULL;
-  MPI_Ialltoall(for_each_rank.data(), 1, MPI_INT64_T, from_each_rank.data(), 1, MPI_INT64_T,
-                handle(), &request);
-  complete(request);
-  return from_each_rank;
+  std::vector<Index> both(2 * Index{size_});  // what arrives, and then what leaves
+  std::ranges::copy(for_each_rank, both.begin() + size_);
+  run_collective(*this, both.data(), std::ssize(both) * Index{sizeof(Index)},
+                 Finish::after_all_begin, [&](void* buffer, MPI_Request* request) {
+                   MPI_Ialltoall(static_cast<Index*>(buffer) + size_, 1, MPI_INT64_T, buffer, 1,
+                                 MPI_INT64_T, handle(), request);
+                 });
+  both.resize(size_);
+  return both;
+}
+
+PendingMessages& Transfers::pending() {
+  if (!pending_) pending_ = std::make_shared<PendingMessages>();
+  return *pending_;
 }
 
 void Transfers::send_bytes(int to, const char* data, Index bytes) {
   for (Index done = 0; done < bytes; done += comm_.message_bytes()) {
     const auto count = static_cast<int>(std::min(comm_.message_bytes(), bytes - done));
-    MPI_Isend(data + done, count, MPI_BYTE, to, tag_, comm_.handle(), &requests_.emplace_back());
+    pending().send(data + done, count, to, tag_, comm_.handle());
     if (to == comm_.rank()) continue;
     ++comm_.traffic().messages;
     comm_.traffic().bytes += count;
@@ -215,19 +252,14 @@ void Transfers::send_bytes(int to, const char* data, Index bytes) {
 void Transfers::receive_bytes(int from, char* data, Index bytes) {
   for (Index done = 0; done < bytes; done += comm_.message_bytes()) {
     const auto count = static_cast<int>(std::min(comm_.message_bytes(), bytes - done));
-    MPI_Irecv(data + done, count, MPI_BYTE, from, tag_, comm_.handle(), &requests_.emplace_back());
+    pending().receive(data + done, count, from, tag_, comm_.handle());
   }
 }
 
 void Transfers::wait() {
-  wait_all(requests_);
-  requests_.clear();
+  if (pending_) pending_->wait();
 }
 
-bool Transfers::is_done() {
-  int is_done = 0;
-  MPI_Testall(static_cast<int>(requests_.size()), requests_.data(), &is_done, MPI_STATUSES_IGNORE);
-  return is_done != 0;
-}
+bool Transfers::is_done() { return !pending_ || pending_->is_done(); }
 
 }  // namespace kalmia

@@ -21,8 +21,9 @@ struct Traffic {
   Index collectives = 0;
 };
 
-/// Waits by yielding, and after a while by sleeping, where MPI would spin: with more ranks than
-/// cores, spinning makes each collective take milliseconds.
+/// Waits by yielding where MPI would spin, and after a while by sleeping if ranks share cores:
+/// there, spinning makes each collective take milliseconds. Throws Stopped if the run's Alarm is
+/// raised.
 void wait_all(std::span<MPI_Request> requests);
 
 /// A shared handle to an MPI communicator, with 64-bit counts and waits that yield. Calls are
@@ -48,7 +49,8 @@ class Communicator {
   void set_message_bytes(Index limit) const { shared_->message_bytes = limit; }
 
   /// Runs local work; if it throws on any rank, throws the lowest such rank's error on all.
-  /// The work must make no collective call after a point where it can throw.
+  /// The work must make no collective call after a point where it can throw. Under an Alarm, a
+  /// failed allocation is left to the Alarm, because it can happen at any point.
   void agree(const std::function<void()>& work) const;
   /// The same, with the work done on rank 0 alone.
   void on_root(const std::function<void()>& work) const;
@@ -107,7 +109,6 @@ class Communicator {
   };
 
   Communicator(MPI_Comm comm, bool is_owner, std::shared_ptr<Shared> shared);
-  void complete(MPI_Request& request) const;
   void gather_equal(const void* mine, int bytes, void* all) const;
   void gather_unequal(const void* mine, const std::vector<Index>& bytes, void* all) const;
   template <class Number>
@@ -136,8 +137,10 @@ enum MessageTag : int {
   file_order_tag
 };
 
+class PendingMessages;
+
 /// Point-to-point messages in flight, split where they exceed the communicator's limit. Empty ones
-/// are not sent. Buffers must stay as they are until wait() returns.
+/// are not sent. Buffers must stay as they are until wait() returns, so declare them first.
 class Transfers {
  public:
   explicit Transfers(Communicator comm, int tag = plain_tag) : comm_(std::move(comm)), tag_(tag) {}
@@ -157,10 +160,11 @@ class Transfers {
  private:
   void send_bytes(int to, const char* data, Index bytes);
   void receive_bytes(int from, char* data, Index bytes);
+  PendingMessages& pending();
 
   Communicator comm_;
   int tag_;
-  std::vector<MPI_Request> requests_;
+  std::shared_ptr<PendingMessages> pending_;
 };
 
 }  // namespace kalmia

@@ -10,6 +10,7 @@
 
 #include "core/files.hpp"
 #include "core/text.hpp"
+#include "parallel/waiting.hpp"
 
 namespace kalmia {
 namespace {
@@ -120,6 +121,9 @@ int threads_per_rank(const Communicator& comm) {
     CPU_AND(&common, &mine, &cores[rank]);
     if (CPU_COUNT(&common) > 0) ++sharers;
   }
+  int launched = 0;  // a part of the job cannot tell who else uses its cores
+  MPI_Comm_size(MPI_COMM_WORLD, &launched);
+  if (comm.size() == launched) note_own_core(sharers <= CPU_COUNT(&mine));
   if (environment_number("OMP_NUM_THREADS") > 0) return omp_get_max_threads();
   return std::max(1, CPU_COUNT(&mine) / std::max(1, sharers));
 }

@@ -22,6 +22,7 @@ bool is_first_launched();
 Settings load_settings(const Communicator& comm, const Config& config);
 
 /// OMP_NUM_THREADS, or else this rank's part of the cores that its node's ranks may use.
+/// Also tells the waits whether ranks share cores.
 int threads_per_rank(const Communicator& comm);
 
 /// Refuses, on all ranks, a need that some node's memory cannot meet. `bytes` is this rank's.

@@ -1,8 +1,8 @@
 #include "scheduling/dispatch_server.hpp"
 
-#include <thread>
-
 #include "core/timers.hpp"
+#include "parallel/alarm.hpp"
+#include "parallel/waiting.hpp"
 #include "scheduling/member_transfer.hpp"
 
 namespace kalmia {
@@ -30,27 +30,18 @@ Report decode(const std::vector<Index>& words) {
 
 }  // namespace
 
-void doze_until_done(MPI_Request& request) {
-  const double start = wall_seconds();
-  for (int is_done = 0; MPI_Test(&request, &is_done, MPI_STATUS_IGNORE), is_done == 0;) {
-    const double waited = wall_seconds() - start;
-    const double nap = std::max(std::clamp(waited / 10, 1e-4, 5e-3), std::min(waited / 100, 0.05));
-    std::this_thread::sleep_for(std::chrono::duration<double>(nap));
-  }
-}
-
 Order ask_dispatch_server(const Communicator& comm, int dispatch_server, const Report& report,
                           bool is_parked) {
   const std::vector<Index> words = encode(report);
   Order order;
-  MPI_Request answer = MPI_REQUEST_NULL;
-  MPI_Request question = MPI_REQUEST_NULL;
-  MPI_Irecv(&order, sizeof order, MPI_BYTE, dispatch_server, order_tag, comm.handle(), &answer);
-  MPI_Isend(words.data(), int(words.size()), MPI_INT64_T, dispatch_server, report_tag,
-            comm.handle(), &question);
-  wait_all({&question, 1});
-  if (is_parked) doze_until_done(answer);
-  wait_all({&answer, 1});
+  PendingMessages question;
+  PendingMessages answer;
+  answer.receive(&order, sizeof order, dispatch_server, order_tag, comm.handle());
+  question.send(words.data(), int(words.size() * sizeof(Index)), dispatch_server, report_tag,
+                comm.handle());
+  question.wait();
+  const Dozing dozing(is_parked);
+  answer.wait();
   return order;
 }
 
@@ -76,10 +67,10 @@ void DispatchServer::handle(Index task, const Report& report) {
 bool DispatchServer::poll() {
   const std::optional<MPI_Status> arrival = probe(comm_, report_tag);
   if (arrival) {
-    int count = 0;
-    MPI_Get_count(&*arrival, MPI_INT64_T, &count);
-    std::vector<Index> words(count);
-    MPI_Recv(words.data(), count, MPI_INT64_T, arrival->MPI_SOURCE, report_tag, comm_.handle(),
+    int bytes = 0;
+    MPI_Get_count(&*arrival, MPI_BYTE, &bytes);
+    std::vector<Index> words(bytes / sizeof(Index));
+    MPI_Recv(words.data(), bytes, MPI_BYTE, arrival->MPI_SOURCE, report_tag, comm_.handle(),
              MPI_STATUS_IGNORE);
     handle(arrival->MPI_SOURCE / ranks_per_task_, decode(words));
   }

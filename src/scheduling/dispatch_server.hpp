@@ -27,9 +27,6 @@ struct Order {
   bool is_over = false;
 };
 
-/// Waits with next to no use of the processor.
-void doze_until_done(MPI_Request& request);
-
 /// Sends a report and waits for the answer; asleep, if the task is parked.
 Order ask_dispatch_server(const Communicator& comm, int dispatch_server, const Report& report,
                           bool is_parked);

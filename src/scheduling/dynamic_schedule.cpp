@@ -3,6 +3,8 @@
 #include <atomic>
 #include <thread>
 
+#include "parallel/alarm.hpp"
+#include "parallel/waiting.hpp"
 #include "scheduling/member_transfer.hpp"
 
 namespace kalmia {
@@ -34,13 +36,22 @@ class DynamicSchedule::Service {
     dispatch_server_.emplace(comm_, split.ranks_per_task, *dispatcher_, schedule.parking_);
   }
 
-  void serve_until(const std::function<bool()>& is_done) {
+  /// The second thread cannot throw: it raises the alarm and ends.
+  void serve_until(const std::function<bool()>& is_done, bool is_second_thread) {
     constexpr double longest_spin = 2e-4;
     double active_at = wall_seconds();
     while (!is_done()) {
-      const bool has_reported = dispatch_server_ && dispatch_server_->poll();
-      const bool has_served = server_.poll();
-      if (has_reported || has_served) active_at = wall_seconds();
+      const auto step = [&] {
+        const bool has_reported = dispatch_server_ && dispatch_server_->poll();
+        const bool has_served = server_.poll();
+        if (has_reported || has_served) active_at = wall_seconds();
+      };
+      if (alarm_ != nullptr && is_second_thread) {
+        if (!alarm_->guard_second_thread(step)) return;
+      } else {
+        listen();
+        step();
+      }
       // One message tends to follow another, and a transfer needs both of its ends awake.
       if (!server_.is_idle() || (!is_parked && wall_seconds() - active_at < longest_spin)) {
         std::this_thread::yield();
@@ -52,7 +63,7 @@ class DynamicSchedule::Service {
 
   /// Adds what it has sent to the run's count.
   void finish(Traffic& traffic) {
-    while (!server_.is_idle()) server_.poll();
+    for (; !server_.is_idle(); server_.poll()) listen();
     traffic.messages += comm_.traffic().messages;
     traffic.bytes += comm_.traffic().bytes;
   }
@@ -61,6 +72,10 @@ class DynamicSchedule::Service {
   std::atomic<bool> is_parked = false;
 
  private:
+  void listen() const {
+    if (alarm_ != nullptr) alarm_->listen(wall_seconds() - started_);
+  }
+
   /// Short enough to delay a forecast by a thousandth of its length; when parked, by five.
   double nap_seconds() const {
     const double forecast = round_seconds_ > 0 ? round_seconds_ : wall_seconds() - started_;
@@ -68,6 +83,7 @@ class DynamicSchedule::Service {
                      : std::clamp(forecast / 1000, 5e-5, 2e-3);
   }
 
+  Alarm* alarm_ = Alarm::current();
   Communicator comm_;  // with a count of traffic of its own
   MemberServer server_;
   std::optional<Dispatcher> dispatcher_;
@@ -104,10 +120,8 @@ Order DynamicSchedule::ask(Report::Kind kind, bool is_parked) {
   Order order;
   if (task.is_root())
     order = ask_dispatch_server(comm_, dispatch_server_rank(split), report, is_parked);
-  MPI_Request request = MPI_REQUEST_NULL;
-  MPI_Ibcast(&order, sizeof order, MPI_BYTE, 0, task.handle(), &request);
-  if (is_parked) doze_until_done(request);
-  wait_all({&request, 1});
+  const Dozing dozing(is_parked);
+  task.broadcast_bytes(&order, sizeof order);
   return order;
 }
 
@@ -164,7 +178,7 @@ Coroutine DynamicSchedule::advance(const EnsembleForecast& ensemble_forecast,
     std::jthread helper;
     if (split.filter_ranks == 0) {
       helper = std::jthread([&service](const std::stop_token& stop) {
-        service.serve_until([&] { return stop.stop_requested(); });
+        service.serve_until([&] { return stop.stop_requested(); }, true);
       });
     }
     if (split.is_model()) co_await work(ensemble_forecast, member_forecast, service);
@@ -174,11 +188,13 @@ Coroutine DynamicSchedule::advance(const EnsembleForecast& ensemble_forecast,
     MPI_Request all_here = MPI_REQUEST_NULL;
     MPI_Ibarrier(comm_.handle(), &all_here);
     if (!split.is_model()) {
-      service.serve_until([&] {
-        int is_done = 0;
-        MPI_Test(&all_here, &is_done, MPI_STATUS_IGNORE);
-        return is_done != 0;
-      });
+      service.serve_until(
+          [&] {
+            int is_done = 0;
+            MPI_Test(&all_here, &is_done, MPI_STATUS_IGNORE);
+            return is_done != 0;
+          },
+          false);
     }
     wait_all({&all_here, 1});
   }

@@ -33,11 +33,11 @@ void MemberClient::run(MemberRequest request) {
   outbox_.reshape(starts.back(), 1);
   inbox_.reshape(starts.back(), parts_of(ensemble_forecast_));
 
+  std::vector<char> receipt_bytes(links.size());
   Transfers requests(comm_, request_tag);
   Transfers members(comm_, member_tag);
   Transfers results(comm_, result_tag);
   Transfers receipts(comm_, receipt_tag);
-  std::vector<char> receipt_bytes(links.size());
   for (std::size_t i = 0; i < links.size(); ++i) {
     const Index size = starts[i + 1] - starts[i];
     for (Index part = 0; part < parts_of(ensemble_forecast_) && request.fetch >= 0; ++part)

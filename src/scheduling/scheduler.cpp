@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "parallel/waiting.hpp"
 #include "scheduling/dynamic_schedule.hpp"
 
 namespace kalmia {
@@ -62,14 +63,10 @@ class ChoosingScheduler final : public Scheduler {
   std::array<bool, 2> meet(bool first, bool second) {
     std::vector<ParkingRequest> requests = take_requests(requests_);
     for (const ParkingRequest& request : parking_.poll()) requests.push_back(request);
-    std::array<int, 3> votes{first, second, !requests.empty()};
-    if (context_.world.size() > 1) {
-      MPI_Request request = MPI_REQUEST_NULL;
-      MPI_Iallreduce(MPI_IN_PLACE, votes.data(), 3, MPI_INT, MPI_MAX, context_.world.handle(),
-                     &request);
-      ++context_.world.traffic().collectives;
-      if (split_.is_model() && !parking_.is_active(split_.task)) doze_until_done(request);
-      wait_all({&request, 1});
+    std::array<Index, 3> votes{first, second, !requests.empty()};
+    {
+      const Dozing dozing(split_.is_model() && !parking_.is_active(split_.task));
+      context_.world.reduce(votes, MPI_MAX);
     }
     if (votes[2] != 0) parking_.apply(context_.world.gather(requests));
     return {votes[0] != 0, votes[1] != 0};

@@ -10,15 +10,26 @@ namespace kalmia {
 std::optional<Forecast> Session::next() {
   State& state = *state_;
   if (state.is_busy) reject("run, next and step cannot be called from a callback");
+  if (state.error) throw Error(*state.error);
   telling_launcher([&] { state.couple(); });
-  if (!state.cycles)
-    state.cycles.emplace(
-        run_cycles(state.context, state.cycle, state.queue, state.requests, state.members));
   state.forecast.reset();
   state.is_busy = true;
   try {
-    // After an error, it throws that error again.
-    state.forecast = telling_launcher([&] { return state.cycles->resume(); });
+    telling_launcher([&] {
+      state.alarm->guard([&] {
+        if (!state.cycles)
+          state.cycles.emplace(
+              run_cycles(state.context, state.cycle, state.queue, state.requests, state.members));
+        state.forecast = state.cycles->resume();
+        // No rank reports success while another can still fail.
+        if (!state.forecast && !std::exchange(state.has_ended, true))
+          meet_ranks(state.alarm->world());
+      });
+    });
+  } catch (const Error& error) {
+    state.is_busy = false;
+    state.error = error;
+    throw;
   } catch (...) {
     state.is_busy = false;
     throw;

@@ -12,7 +12,7 @@ std::vector<double> copy_of(Session::Coordinates values) { return {values.begin(
 }  // namespace
 
 Session::Session(MPI_Comm world, const Config& config)
-    : state_(telling_launcher([&] { return std::make_unique<State>(world, config); })) {}
+    : state_(telling_launcher([&] { return State::open(world, config); })) {}
 Session::Session(Session&&) noexcept = default;
 Session& Session::operator=(Session&&) noexcept = default;
 Session::~Session() = default;

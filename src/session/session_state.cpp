@@ -11,11 +11,11 @@
 namespace kalmia {
 namespace {
 
-Communicator start(MPI_Comm world) {
+MPI_Comm start(MPI_Comm world) {
   ensure_mpi();
   if (world == MPI_COMM_NULL) reject("a Session needs a communicator, but was given MPI_COMM_NULL");
   require_matching_launcher();
-  return Communicator::view(world);
+  return world;
 }
 
 /// Also takes the greatest of each extent. Rejects ranks that are in different calls.
@@ -26,6 +26,7 @@ void meet(const Communicator& comm, const std::string& call, std::array<Index, 3
   extents = {values[2], values[3], values[4]};
   if (values[0] == -values[1]) return;
   const std::vector<std::string> calls = comm.gather_texts({call});
+  comm.barrier();  // so that no rank's error interrupts the gather
   const auto other =
       std::ranges::find_if(calls, [&](const std::string& name) { return name != calls[0]; });
   reject(
@@ -92,8 +93,16 @@ void require_same_callbacks(const TaskSplit& split, Callbacks& callbacks) {
 
 }  // namespace
 
-Session::State::State(MPI_Comm world, const Config& config)
-    : context(start(world), config, Context::Source::linked_model, traits_of),
+std::unique_ptr<Session::State> Session::State::open(MPI_Comm world, const Config& config) {
+  std::unique_ptr<State> state;
+  run_guarded(start(world),
+              [&](Alarm& opened) { state = std::make_unique<State>(opened, config); });
+  return state;
+}
+
+Session::State::State(Alarm& run_alarm, const Config& config)
+    : alarm(run_alarm.shared_from_this()),
+      context(Communicator::view(alarm->world()), config, Context::Source::linked_model, traits_of),
       cycle(context.clock),
       split(context.world, context.settings),
       members(members_for(context.settings)) {}
@@ -106,21 +115,23 @@ void Session::State::registering(const std::string& call,
   const bool is_deferred = split.filter_ranks > 0;
   const Communicator& comm = is_deferred ? split.task_comm : context.world;
   const std::array counts{registry.tiles.size(), registry.fields.size()};
-  try {
-    meet(comm, call, extents);
-    comm.agree([&] {
-      if (deferred) throw Error(*deferred);
-      naming(call, [&] { work(extents); });
-    });
-  } catch (const Error& error) {
-    // Ranks whose own arguments were right take the call back, so that all stay alike.
-    registry.tiles.resize(counts[0]);
-    if (registry.fields.size() > counts[1]) registry.fields.pop_back();
-    deferred.reset();
-    tell_launcher(error);
-    if (!is_deferred) throw;
-    deferred = error;
-  }
+  alarm->guard([&] {
+    try {
+      meet(comm, call, extents);
+      comm.agree([&] {
+        if (deferred) throw Error(*deferred);
+        naming(call, [&] { work(extents); });
+      });
+    } catch (const Error& error) {
+      // Ranks whose own arguments were right take the call back, so that all stay alike.
+      registry.tiles.resize(counts[0]);
+      if (registry.fields.size() > counts[1]) registry.fields.pop_back();
+      deferred.reset();
+      tell_launcher(error);
+      if (!is_deferred) throw;
+      deferred = error;
+    }
+  });
 }
 
 void Session::State::registering_alone(const std::string& call, const std::function<void()>& work) {
@@ -143,15 +154,17 @@ Grid Session::State::add_grid(const std::string& call, Tile tile) {
 
 void Session::State::couple() {
   if (cycles) return;
-  std::array<Index, 3> none{};
-  if (split.filter_ranks == 0) meet(context.world, "run", none);
-  context.world.agree([&] {
-    if (deferred) throw Error(*deferred);
+  alarm->guard([&] {
+    std::array<Index, 3> none{};
+    if (split.filter_ranks == 0) meet(context.world, "run", none);
+    context.world.agree([&] {
+      if (deferred) throw Error(*deferred);
+    });
+    if (context.model) return;  // a check has made it
+    require_same_callbacks(split, context.callbacks);
+    context.model = std::make_unique<Model>(split, registry, context.settings);
+    context.layout = context.model->layout;
   });
-  if (context.model) return;  // a check has made it
-  require_same_callbacks(split, context.callbacks);
-  context.model = std::make_unique<Model>(split, registry, context.settings);
-  context.layout = context.model->layout;
 }
 
 const Settings& SessionAccess::settings(const Session& session) {

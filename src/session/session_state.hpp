@@ -5,11 +5,14 @@
 #include "coupling/cycle_state.hpp"
 #include "coupling/model.hpp"
 #include "obs/observation_queue.hpp"
+#include "parallel/alarm.hpp"
 
 namespace kalmia {
 
 struct Session::State {
-  State(MPI_Comm world, const Config& config);
+  /// Collective, under a new alarm.
+  static std::unique_ptr<State> open(MPI_Comm world, const Config& config);
+  State(Alarm& run_alarm, const Config& config);
 
   /// Runs a registering call's work. All ranks throw what any of them finds: at once, or from
   /// couple() if some ranks only filter and so need not make the call.
@@ -23,6 +26,8 @@ struct Session::State {
   /// Closes the registration and makes Context::model, unless that has been done. Collective.
   void couple();
 
+  std::shared_ptr<Alarm> alarm;  ///< first, so that it outlives all messages
+
   Context context;
   CycleState cycle;
   PendingRequests requests;
@@ -34,7 +39,9 @@ struct Session::State {
 
   std::optional<Coroutine> cycles;
   std::optional<Forecast> forecast;  ///< in progress
-  bool is_busy = false;              ///< inside next()
+  std::optional<Error> error;        ///< that has ended the cycles
+  bool has_ended = false;
+  bool is_busy = false;  ///< inside next()
   double last_step_time = 0;
 };
 

@@ -150,6 +150,7 @@ void write_in_rank_order(const Communicator& comm, const std::string& text,
   const Index offset = comm.sum_before(std::ssize(text));
   comm.on_root([&] { std::filesystem::remove(partial_path(path)); });
   const std::string name = name_for_mpi_io(partial_path(path));
+  comm.barrier();  // the Alarm cannot interrupt MPI-IO
   MPI_File file = MPI_FILE_NULL;
   bool is_good = MPI_File_open(comm.handle(), name.c_str(), MPI_MODE_CREATE | MPI_MODE_WRONLY,
                                MPI_INFO_NULL, &file) == MPI_SUCCESS;
