@@ -22,10 +22,11 @@ bool is_mpi_running() {
   return is_finalized == 0;
 }
 
-bool is_stopped(const std::exception_ptr& thrown) {
+template <class Exception>
+bool holds(const std::exception_ptr& thrown) {
   try {
     std::rethrow_exception(thrown);
-  } catch (const Stopped&) {
+  } catch (const Exception&) {
     return true;
   } catch (...) {
     return false;
@@ -139,7 +140,7 @@ void Alarm::release(MPI_Comm comm) noexcept {
 
 /// Each rank tells the ranks 1, 2, 4, ... after it, once. The caller holds second_thread_.
 void Alarm::raise(const std::exception_ptr& thrown) noexcept {
-  if (!cause_ && thrown && !is_stopped(thrown)) cause_ = thrown;
+  if (!cause_ && thrown && !holds<Stopped>(thrown)) cause_ = thrown;
   if (is_raised_.exchange(true)) return;
   notice_ = meetings_;
   for (int i = 0; i < neighbours_; ++i) {
@@ -255,7 +256,8 @@ Error Alarm::choose_error() {
   message.resize(header[1]);
   broadcast(message.data(), message.size());
   Error chosen(Error::Kind(header[0]), message);
-  const bool is_alike = cause_ && !has_abandoned_ && message == mine.what();
+  // Only an Error is thrown at a point from which the run can go on.
+  const bool is_alike = cause_ && holds<Error>(cause_) && !has_abandoned_ && message == mine.what();
   if (least(is_alike ? 1 : 0) == 0) final_error_ = chosen;
   return chosen;
 }

@@ -31,7 +31,7 @@ class PendingMessages;
 /// 1. A rank that throws out of guard() tells the others. They hear it in their next long wait.
 /// 2. Each rank cancels its receives, and keeps its buffers until all ranks have stopped.
 /// 3. All ranks unwind to guard(), which throws the error of the lowest rank that has one.
-/// If all ranks had the same error and no message was left, the run's communicators are still good.
+/// If all ranks had the same Error and no message was left, the run's communicators are still good.
 /// Otherwise they are never used or freed again, and each later guard() throws the same error.
 class Alarm : public std::enable_shared_from_this<Alarm> {
  public:

@@ -1,5 +1,7 @@
 #include "faults/failing_allocation.hpp"
 
+#include <omp.h>
+
 #include <atomic>
 #include <cstdlib>
 #include <new>
@@ -14,7 +16,9 @@ std::atomic<Index> allocations = 0;
 std::atomic<Index> failing = 0;
 
 bool must_fail() {
-  return is_counting && this_thread_kind == counted_thread && ++allocations == failing;
+  if (!is_counting || this_thread_kind != counted_thread) return false;
+  if (this_thread_kind == Thread::other && omp_in_parallel() != 0) return false;
+  return ++allocations == failing;
 }
 
 }  // namespace

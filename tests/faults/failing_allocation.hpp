@@ -5,6 +5,7 @@
 
 namespace kalmia::testing {
 
+/// `other` leaves out the threads of OpenMP.
 enum class Thread { main, other };
 
 /// While one lives, allocation number `nth` (from 1) of that kind of thread throws std::bad_alloc.

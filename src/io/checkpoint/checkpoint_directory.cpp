@@ -4,6 +4,7 @@
 
 #include "core/files.hpp"
 #include "core/text.hpp"
+#include "io/directory_listing.hpp"
 #include "io/raw_file.hpp"
 
 namespace kalmia {
@@ -14,14 +15,6 @@ namespace fs = std::filesystem;
 constexpr std::string_view stem = "checkpoint-";
 
 std::string name_of(Index cycle) { return fmt::format("{}{:08}.nc", stem, cycle); }
-
-std::vector<std::string> names_in(const fs::path& directory) {
-  std::vector<std::string> names;
-  std::error_code absent;
-  for (const auto& entry : fs::directory_iterator(directory, absent))
-    names.push_back(entry.path().filename());
-  return names;
-}
 
 std::vector<Index> cycles_in(const fs::path& directory) {
   std::vector<Index> cycles;

@@ -5,6 +5,7 @@
 
 #include "core/files.hpp"
 #include "core/text.hpp"
+#include "io/directory_listing.hpp"
 #include "io/model_files/conventions.hpp"
 #include "io/model_files/encoding.hpp"
 #include "io/model_files/file_layout.hpp"
@@ -48,13 +49,13 @@ std::string find_mesh_file(const MemberFiles& files, const Settings& settings) {
   if (mesh.empty()) return "";
   std::vector<fs::path> candidates;
   std::error_code unreadable;
-  for (const auto& entry :
-       fs::directory_iterator(fs::absolute(files.paths()[0]).parent_path(), unreadable)) {
-    const std::string name = lower_case(entry.path().filename().string());
+  const fs::path folder = fs::absolute(files.paths()[0]).parent_path();
+  for (const std::string& entry : names_in(folder)) {
+    const std::string name = lower_case(entry);
     const bool is_likely =
         name.find("mesh") != std::string::npos || name.find("grid") != std::string::npos;
-    if (is_likely && name.ends_with(".nc") && entry.is_regular_file(unreadable))
-      candidates.push_back(entry.path());
+    if (is_likely && name.ends_with(".nc") && fs::is_regular_file(folder / entry, unreadable))
+      candidates.push_back(folder / entry);
   }
   if (candidates.size() > most_tried) return "";
   std::erase_if(candidates, [&](const fs::path& path) {

@@ -3,6 +3,7 @@
 #include <fnmatch.h>
 
 #include "core/text.hpp"
+#include "io/directory_listing.hpp"
 #include "io/model_files/conventions.hpp"
 #include "io/model_files/encoding.hpp"
 
@@ -35,8 +36,7 @@ std::vector<std::string> expand(const fs::path& pattern) {
         deeper.push_back(folder / part);
         continue;
       }
-      for (const auto& entry : fs::directory_iterator(folder.empty() ? "." : folder, unreadable)) {
-        const fs::path name = entry.path().filename();
+      for (const std::string& name : names_in(folder.empty() ? "." : folder)) {
         if (fnmatch(part.c_str(), name.c_str(), FNM_PERIOD) == 0) deeper.push_back(folder / name);
       }
     }
