@@ -255,7 +255,7 @@ Error Alarm::choose_error() {
   broadcast(header.data(), sizeof header);
   message.resize(header[1]);
   broadcast(message.data(), message.size());
-  Error chosen(Error::Kind(header[0]), message);
+  Error chosen(static_cast<Error::Kind>(header[0]), message);
   // Only an Error is thrown at a point from which the run can go on.
   const bool is_alike = cause_ && holds<Error>(cause_) && !has_abandoned_ && message == mine.what();
   if (least(is_alike ? 1 : 0) == 0) final_error_ = chosen;

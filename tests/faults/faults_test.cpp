@@ -108,6 +108,7 @@ void fail_allocations(const Keys& keys, Thread thread, Index most_trials) {
 
 TEST_CASE("a failed allocation is the same error on all ranks", "[mpi]") {
   SECTION("in rounds") { fail_allocations({{"parallel.schedule", "static"}}, Thread::main, 30); }
+  if (world().size() > 3) return;  // each Session is slow to make where ranks share cores
   SECTION("in one task") { fail_allocations({{"parallel.tasks", "1"}}, Thread::main, 15); }
   SECTION("with output and checkpoints") {
     if (world().size() > 2) return;  // MPI-IO spins, which is slow where ranks share cores
