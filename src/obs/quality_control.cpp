@@ -145,6 +145,9 @@ Superobservations QualityControl::check_against_prior(const Communicator& comm, 
   std::vector<Superobservations::Group> groups;
   const auto merge_box = [&](ObservationSet& set, std::span<const Index> box) {
     groups.push_back(merge(geometry_, set, box));
+    const auto [mean, spread] = set.moments(box[0], members);
+    set.records[box[0]].prior_mean = mean;
+    set.records[box[0]].prior_spread = spread;
   };
   ExchangePlan plan = reduce_boxes(comm, merging_, merge_box, observations);
   return {std::move(plan), std::move(groups)};

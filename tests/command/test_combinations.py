@@ -45,7 +45,7 @@ class FileAnalysis(CommandTest):
                 self.analyze([row], {"anamorphosis.ice": "log"})
                 np.testing.assert_allclose(self.result("analysis.nc", "ice")[:, 1], np.exp(expected), rtol=1e-10)
 
-    def test_posterior_mean_of_a_superobservation_is_that_of_its_records(self):
+    def test_the_means_of_a_superobservation_are_those_of_its_records(self):
         for settings in ({"filter.method": "enoi", "enoi.file": "prior.nc"}, {"filter.method": "psas"},
                          {"filter.method": "3dvar"}, {"anamorphosis.ice": "log"}):
             with self.subTest(settings):
@@ -53,6 +53,9 @@ class FileAnalysis(CommandTest):
                 analysis = self.result("analysis.nc", "ice").mean(axis=0)
                 self.assertAlmostEqual(self.result("observations.nc", "posterior_mean")[0],
                                        0.75 * analysis[1] + 0.25 * analysis[2], delta=1e-8)
+                prior = self.ice.mean(axis=0)
+                self.assertAlmostEqual(self.result("observations.nc", "prior_mean")[0],
+                                       0.75 * prior[1] + 0.25 * prior[2], delta=1e-8)
                 self.assertGreater(self.summary()["innovations"]["ice"]["chi_squared"], 0)
 
     def test_a_time_radius_needs_the_time_of_the_analysis(self):
