@@ -54,7 +54,7 @@ class Checkpoints(CommandTest):
         self.twin(6, "--resume", checkpoint__every=2, smoother__lag=2, checkpoint__may_differ="smoother.lag")
         with netCDF4.Dataset(self.folder / "out/checkpoint-00000006.nc") as file:
             self.assertEqual([name for name in file.variables if name.startswith("ensemble")],
-                             ["ensemble_0", "ensemble_1"])
+                             ["ensemble_0", "ensemble_1", "ensemble_2"])  # the present, one past, and the maps
 
     def test_a_damaged_journal_costs_only_old_observations(self):
         self.twin(4, checkpoint__every=2)
@@ -69,8 +69,8 @@ class Checkpoints(CommandTest):
             seal = file["seal"][:].data.view(np.uint64)
             self.assertEqual(checksum(file["ensemble_0"][:].data.ravel().view(np.uint64)), int(seal[0]))
         content = bytearray(path.read_bytes())
-        front = int(seal[1])
-        self.assertEqual(checksum(np.frombuffer(content[:front] + bytes(-front % 8), ">u8")), int(seal[2]))
+        front = int(seal[-2])
+        self.assertEqual(checksum(np.frombuffer(content[:front] + bytes(-front % 8), ">u8")), int(seal[-1]))
         content[content.index(b"format_version") + 16 + 4 + 8 + 3] = 2  # past its name, type and count
         content[-8:] = checksum(np.frombuffer(content[:front] + bytes(-front % 8), ">u8")).to_bytes(8, "big")
         path.write_bytes(content)
