@@ -2,6 +2,7 @@
 // The subcommands, after their arguments have been parsed. Each throws kalmia::Error to fail.
 
 #include <filesystem>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -31,7 +32,9 @@ void sweep_command(const Communicator& world, const TwinArguments& twin,
 void obs_command(const Communicator& world, const std::filesystem::path& file,
                  const Config& overrides, bool as_json);
 
-/// Writes report.html into the output directory of a run. For one rank alone.
-void report_command(const std::filesystem::path& directory);
+/// Writes report.html into the output directory of a run, with the curves of the run in `against`
+/// laid over its own, if that is given. For one rank alone.
+void report_command(const std::filesystem::path& directory,
+                    const std::optional<std::filesystem::path>& against);
 
 }  // namespace kalmia

@@ -87,6 +87,8 @@ output.directory. A sweep has one directory for each run, under runs/.
 
 Example:
   kalmia twin lorenz96 && kalmia report out
+  kalmia twin lorenz96 --set filter.method=none --set output.directory=free
+  kalmia report out --against free
 
 See diagnostics.md in the manual.)";
 

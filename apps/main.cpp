@@ -24,6 +24,7 @@ struct Arguments {
   std::vector<std::string> assignments;
   SweepArguments sweep;
   LaunchArguments launch;
+  std::optional<std::filesystem::path> against;
   bool resume = false;
   bool json = false;
 };
@@ -148,8 +149,14 @@ void add_report(CLI::App& app, Arguments& arguments) {
   command.add_option("directory", arguments.target, "The run's output.directory")
       ->option_text("DIRECTORY")
       ->required();
+  command
+      .add_option_function<std::string>(
+          "--against", [&](const std::string& other) { arguments.against = other; },
+          "Lay another run over it, such as a free run")
+      ->option_text("OTHER");
   command.footer(help::report);
-  command.callback([&] { start_mpi().on_root([&] { report_command(arguments.target); }); });
+  command.callback(
+      [&] { start_mpi().on_root([&] { report_command(arguments.target, arguments.against); }); });
 }
 
 void add_keys(CLI::App& app, Arguments& arguments) {

@@ -171,7 +171,8 @@ class SweepRunner {
       run_twin(session, setup);
       measure(session, run);
       remarks_ = setup.notes;
-      for (const std::string& key : SessionAccess::settings(session).unread()) {
+      const SummaryValue& unused = SessionAccess::summary(session).at({"unused_keys"});
+      for (const std::string& key : std::get<std::vector<std::string>>(unused)) {
         remarks_.push_back(key + " had no effect in some runs");
       }
     } catch (const Error& error) {

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <cmath>
+#include <functional>
 #include <numeric>
 
 #include "apps/report/sections.hpp"
@@ -49,21 +50,28 @@ class FieldView {
     }
   }
 
-  void add_last_analysis(Page& page) const {
+  void add_last_analysis(Page& page, const Results& results) const {
     const Numbers levels = file_.list(stem_ + "_level");
     if (levels.empty()) file_.reject_damage(fmt::format("'{}' has no levels", name_));
-    const std::string caption = fmt::format("At the last analysis, on level {}.", shown(levels[0]));
+    const bool is_column = x_.size() == 1;
+    const Index level = is_column ? 0 : level_to_show(results, std::ssize(levels));
+    const bool was_chosen = (levels.size() > 1 || has("profile_increment")) &&
+                            results.text({"configuration", "diagnostics.level"}).empty();
+    const std::string where = is_column ? "" : level_name(level);
+    const std::string caption = was_chosen ? "At the last analysis, on the level that changed most."
+                                           : "At the last analysis.";
     if (is_map_) {
       const Raster raster(labels_, x_, y_, row_length_);
       for (const Quantity& quantity : quantities) {
         if (!has(quantity.name)) continue;
-        page.figure(title(quantity),
-                    raster.plot(rows(quantity.name, 1), scale_label(quantity), quantity.is_signed),
+        page.figure(title(quantity) + where,
+                    raster.plot(rows(quantity.name, {level, level + 1}), scale_label(quantity),
+                                quantity.is_signed),
                     caption + " Grey has no value.");
       }
       return;
     }
-    const bool is_column = x_.size() == 1;
+    const Range shown_levels = is_column ? Range{0, std::ssize(levels)} : Range{level, level + 1};
     const Numbers along = is_column ? levels : in_order(x_);
     for (const std::vector<Quantity>& group :
          {std::vector{quantities[0], quantities[1], quantities[3]},
@@ -72,12 +80,11 @@ class FieldView {
       std::vector<Line> lines;
       for (const Quantity& quantity : group) {
         if (has(quantity.name))
-          lines.push_back(
-              {quantity.title, in_order(rows(quantity.name, is_column ? std::ssize(levels) : 1))});
+          lines.push_back({quantity.title, in_order(rows(quantity.name, shown_levels))});
       }
       if (lines.empty()) continue;
       const bool is_one = group.size() == 1;
-      page.figure(is_one ? title(group[0]) : "Increment and spread: " + name_,
+      page.figure((is_one ? title(group[0]) : "Increment and spread: " + name_) + where,
                   line_plot({is_column ? "level or element" : labels_.x,
                              is_one ? scale_label(group[0]) : with_units("value", units_)},
                             along, lines),
@@ -97,8 +104,8 @@ class FieldView {
     const Raster raster({labels_.x, "model time"}, x, t, std::ssize(line));
     for (const Quantity& quantity : quantities) {
       if (!has(quantity.name)) continue;
-      page.figure(title(quantity),
-                  raster.plot(in_order(rows(quantity.name, std::ssize(times))),
+      page.figure(title(quantity) + level_name(0),
+                  raster.plot(in_order(rows(quantity.name, {0, std::ssize(times)})),
                               scale_label(quantity), quantity.is_signed),
                   fmt::format("The last {} analyses.", times.size()));
     }
@@ -106,8 +113,39 @@ class FieldView {
 
  private:
   bool has(const char* quantity) const { return file_.has(stem_ + "_" + quantity); }
-  Numbers rows(const char* quantity, Index count) const {
-    return file_.rows(stem_ + "_" + quantity, {0, count}, std::ssize(x_));
+  Numbers rows(const char* quantity, Range places) const {
+    return file_.rows(stem_ + "_" + quantity, places, std::ssize(x_));
+  }
+
+  /// Of those in the file: the one that the settings name, or else the one that changed most.
+  Index level_to_show(const Results& results, Index levels) const {
+    const std::string given = results.text({"configuration", "diagnostics.level"});
+    if (!given.empty())
+      return std::clamp<Index>(std::strtoll(given.c_str(), nullptr, 10), 0, levels - 1);
+    Index chosen = 0;
+    double largest = -1;
+    for (Index level = 0; levels > 1 && has("increment") && level < levels; ++level) {
+      Numbers values = rows("increment", {level, level + 1});
+      std::erase_if(values, std::not_fn(is_drawable));
+      const double change = std::inner_product(values.begin(), values.end(), values.begin(), 0.) /
+                            double(values.size());
+      if (!(change > largest)) continue;
+      largest = change;
+      chosen = level;
+    }
+    return chosen;
+  }
+
+  /// To follow a title; empty for a field that has no levels to tell apart.
+  std::string level_name(Index place) const {
+    if (!has("level")) return "";
+    const double level = file_.rows(stem_ + "_level", {place, place + 1}, 1)[0];
+    const double z = has("z") ? file_.rows(stem_ + "_z", {place, place + 1}, 1)[0] : absent;
+    if (std::isnan(z) && level == 0 && file_.length(stem_ + "_level") == 1 &&
+        !(has("profile_level") && file_.length(stem_ + "_profile_level") > 1))
+      return "";
+    return fmt::format(", level {}{}", shown(level),
+                       std::isnan(z) ? "" : " (z = " + shown(z) + ")");
   }
   std::string title(const Quantity& quantity) const {
     return fmt::format("{}: {}", quantity.title, name_);
@@ -176,10 +214,34 @@ void add_fields(Page& page, const Results& results) {
     const std::string stem = variable.name.substr(0, variable.name.rfind('_'));
     if (file.has(stem + "_track_time"))
       FieldView(file, stem + "_track", variable).add_space_time(page);
-    FieldView(file, stem, variable).add_last_analysis(page);
+    FieldView(file, stem, variable).add_last_analysis(page, results);
+    add_level_plot(page, results, variable.text("field"),
+                   {{"spread", "analysis spread"},
+                    {"prior_spread", "forecast spread"},
+                    {"increment", "increment"}},
+                   "Last analysis by level", "Over the columns of the maps.");
   }
   if (fields > most_fields)
     page.paragraph(fmt::format("{} more fields are in diagnostics.nc.", fields - most_fields));
+}
+
+void add_clamps(Page& page, const Results& results) {
+  std::vector<Page::Row> rows{{"Field", "Bounds", "Values clamped", "In each analysis"}};
+  for (const Results* run : results.runs()) {
+    const ResultFile& file = run->diagnostics;
+    const double cycles = file.has("cycle") ? Interval().cover(file.list("cycle")).most : absent;
+    for (const std::string& field : run->names_under({"clamped"})) {
+      const double count = run->number({"clamped", field});
+      rows.push_back({run->label(field), run->text({"configuration", "bounds." + field}),
+                      shown(count), shown(count / cycles)});
+    }
+  }
+  if (rows.size() == 1) return;
+  page.section("Clamps");
+  page.table(rows);
+  page.paragraph(
+      "Values of all members that an analysis put outside their field's bounds, and that were set "
+      "to the bound. Many clamps shift the mean and narrow the spread.");
 }
 
 }  // namespace kalmia::report

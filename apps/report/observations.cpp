@@ -13,6 +13,14 @@ namespace {
 
 constexpr Index most_plotted_types = 6;
 
+/// The place of a type in a run's diagnostics; -1 if it has none.
+Index place_of_type(const ResultFile& file, const std::string& name) {
+  if (!file.has("type_name")) return -1;
+  const std::vector<std::string> names = file.texts("type_name");
+  const auto found = std::ranges::find(names, name);
+  return found == names.end() ? -1 : found - names.begin();
+}
+
 void add_innovation_table(Page& page, const Results& results) {
   constexpr std::array<std::pair<const char*, const char*>, 11> columns{{
       {"count", "Count"},
@@ -27,12 +35,20 @@ void add_innovation_table(Page& page, const Results& results) {
       {"dfs", "DFS"},
       {"desroziers_dfs", "Implied DFS"},
   }};
-  std::vector<Page::Row> rows{{"Type"}};
+  std::vector<Page::Row> rows{{"Type", "Units"}};
   for (const auto& [name, heading] : columns) rows[0].emplace_back(heading);
   for (const std::string& type : results.names_under({"innovations"})) {
-    Page::Row& row = rows.emplace_back(1, type);
-    for (const auto& [name, heading] : columns)
-      row.push_back(shown(results.number({"innovations", type, name})));
+    for (const Results* run : results.runs()) {
+      const Index place = place_of_type(run->diagnostics, type);
+      if (run->is_other && place < 0) continue;
+      const std::vector<std::string> units =
+          place < 0 ? std::vector<std::string>() : run->diagnostics.texts("type_units");
+      const bool has_units = place >= 0 && place < std::ssize(units);
+      Page::Row& row =
+          rows.emplace_back(Page::Row{run->label(type), has_units ? units[place] : ""});
+      for (const auto& [name, heading] : columns)
+        row.push_back(shown(run->number({"innovations", type, name})));
+    }
   }
   if (rows.size() == 1) return;
   page.table(rows);
@@ -42,6 +58,36 @@ void add_innovation_table(Page& page, const Results& results) {
       "degrees of freedom for signal (DFS) say how much each type told the analysis.");
 }
 
+void add_innovation_profile(Page& page, const Results& results, const std::string& type,
+                            const std::string& units) {
+  std::vector<Line> lines;
+  const auto add = [&](const Results& run, const std::string& quantity, const char* name) {
+    const ResultFile& file = run.diagnostics;
+    const Index place = place_of_type(file, type);
+    if (place < 0 || !file.has("innovation_profile_z")) return;
+    const Index bins = file.variable("innovation_profile_z").dimensions.back().length;
+    const Numbers z = file.rows("innovation_profile_z", {place, place + 1}, bins);
+    const Numbers values = file.rows("innovation_profile_" + quantity, {place, place + 1}, bins);
+    Line line{run.label(name), {}, {}, run.is_other};
+    for (Index bin = 0; bin < bins; ++bin) {
+      if (std::isnan(z[bin])) continue;
+      line.values.push_back(values[bin]);
+      line.places.push_back(z[bin]);
+    }
+    lines.push_back(std::move(line));
+  };
+  add(results, "error_sd", "given error");
+  add(results, "prior_spread", "forecast spread");
+  add(results, "rms", "RMS O−F");
+  add(results, "residual_rms", "RMS O−A");
+  if (lines.empty() || lines[0].places.size() < 2) return;
+  add(results, "mean", "mean O−F");
+  if (results.other != nullptr) add(*results.other, "rms", "RMS O−F");
+  page.figure("Innovations against z: " + type,
+              profile_plot({with_units("size", units), "z (grid units)"}, lines),
+              "Any burn-in is left out. Each point is of the observations nearest to one level.");
+}
+
 void add_type(Page& page, const Results& results, Index type, const std::string& name,
               const std::string& units) {
   const ResultFile& file = results.diagnostics;
@@ -49,13 +95,27 @@ void add_type(Page& page, const Results& results, Index type, const std::string&
   const auto series = [&](const char* variable) {
     return file.rows(variable, {type, type + 1}, std::ssize(cycles));
   };
-  const std::vector<Line> lines{{"given error", series("error_sd")},
-                                {"forecast spread", series("prior_spread")},
-                                {"RMS O−F", series("innovation_rms")},
-                                {"RMS O−A", series("residual_rms")}};
+  std::vector<Line> lines{{"given error", series("error_sd")},
+                          {"forecast spread", series("prior_spread")},
+                          {"RMS O−F", series("innovation_rms")},
+                          {"RMS O−A", series("residual_rms")}};
+  const Results* const other = results.other;
+  if (const Index place = other == nullptr ? -1 : place_of_type(other->diagnostics, name);
+      place >= 0) {
+    const Numbers its_cycles = other->diagnostics.list("cycle");
+    lines.push_back(
+        {other->label("RMS O−F"),
+         other->diagnostics.rows("innovation_rms", {place, place + 1}, std::ssize(its_cycles)),
+         its_cycles, true});
+    lines.push_back(
+        {other->label("RMS O−A"),
+         other->diagnostics.rows("residual_rms", {place, place + 1}, std::ssize(its_cycles)),
+         its_cycles, true});
+  }
   if (cycles.size() == 1) {
     std::vector<std::pair<std::string, double>> bars(lines.size());
-    for (std::size_t i = 0; i < bars.size(); ++i) bars[i] = {lines[i].name, lines[i].values[0]};
+    for (std::size_t i = 0; i < bars.size(); ++i)
+      bars[i] = {lines[i].name, lines[i].values.empty() ? absent : lines[i].values[0]};
     page.figure("Misfit and spread: " + name, bar_chart(with_units("size", units), bars));
   } else {
     page.figure("Misfit and spread: " + name,
@@ -66,8 +126,9 @@ void add_type(Page& page, const Results& results, Index type, const std::string&
                           {{"χ² per observation", series("chi_squared")},
                            {"(O−F)² over spread² + error²", series("normalized_innovation")}},
                           1),
-                "Above 1, the filter trusts the forecast or the observations too much.");
+                "Above 1, the innovations are larger than the filter expects.");
   }
+  add_innovation_profile(page, results, name, units);
   add_ranks(page, results, "Ranks in the forecast: " + name,
             file.rows("observation_ranks", {type, type + 1}, file.length("rank")));
 }

@@ -48,6 +48,19 @@ std::string path_through(const Canvas& canvas, const Numbers& x, const Numbers& 
   return path;
 }
 
+void add_legends(Canvas& canvas, const std::vector<Line>& lines) {
+  for (std::size_t i = 0; i < lines.size(); ++i) {
+    if (std::ranges::any_of(lines[i].values, is_drawable))
+      canvas.add_legend(lines[i].name, colour_of(i));
+  }
+}
+
+std::string stroke_of(const Line& line) {
+  if (line.places.size() == 1) return "stroke-width='8'";
+  return std::string(line.places.size() > 300 ? "" : "stroke-width='1.7'") +
+         (line.is_dashed ? " stroke-dasharray='6 4'" : "");
+}
+
 }  // namespace
 
 std::string line_plot(const Labels& labels, const Numbers& x, const std::vector<Line>& lines,
@@ -56,30 +69,50 @@ std::string line_plot(const Labels& labels, const Numbers& x, const std::vector<
   const auto height = [&](double value) { return is_logarithmic ? std::log10(value) : value; };
   std::vector<Line> drawn = lines;
   Interval heights;
+  Interval across;
   heights.cover(std::array{height(expected)});
   for (Line& line : drawn) {
     std::ranges::transform(line.values, line.values.begin(), height);
     heights.cover(line.values);
+    if (line.places.empty()) line.places = x;
+    across.cover(line.places);
   }
   const bool starts_at_zero =
       !is_logarithmic && heights.least >= 0 && heights.least < heights.most / 2;
   heights = heights.padded(0.05);
   if (starts_at_zero) heights.least = 0;
-  const Interval across = Interval().cover(x).padded(0.01);
+  across = across.padded(0.01);
   Canvas canvas({labels.x, labels.y + (is_logarithmic ? ", log scale" : "")}, across, heights);
   if (is_logarithmic) canvas.use_powers();
-  for (std::size_t i = 0; i < drawn.size(); ++i) {
-    if (std::ranges::any_of(drawn[i].values, is_drawable))
-      canvas.add_legend(drawn[i].name, colour_of(i));
-  }
+  add_legends(canvas, drawn);
   for (std::size_t i = drawn.size(); i-- > 0;) {  // the first lies on top
-    const std::string path = path_through(canvas, x, drawn[i].values);
-    canvas.draw_path(path, colour_of(i),
-                     x.size() == 1    ? "stroke-width='8'"
-                     : x.size() > 300 ? ""
-                                      : "stroke-width='1.7'");
+    canvas.draw_path(path_through(canvas, drawn[i].places, drawn[i].values), colour_of(i),
+                     stroke_of(drawn[i]));
   }
   if (!std::isnan(expected)) draw_level(canvas, across, height(expected));
+  return canvas.svg();
+}
+
+std::string profile_plot(const Labels& labels, const std::vector<Line>& lines) {
+  Interval across{0, 0};
+  Interval up;
+  for (const Line& line : lines) {
+    across.cover(line.values);
+    up.cover(line.places);
+  }
+  const bool is_signed = across.least < 0;
+  across = across.padded(0.05);
+  if (!is_signed) across.least = 0;
+  Canvas canvas(labels, across, up.padded(0.04));
+  add_legends(canvas, lines);
+  if (is_signed) {
+    canvas.draw_path(fmt::format("M{:.1f} {}V{}", canvas.x(0), Canvas::top, Canvas::bottom), "#222",
+                     "stroke-dasharray='5 4'");
+  }
+  for (std::size_t i = lines.size(); i-- > 0;) {
+    canvas.draw_path(path_through(canvas, lines[i].values, lines[i].places), colour_of(i),
+                     stroke_of(lines[i]));
+  }
   return canvas.svg();
 }
 

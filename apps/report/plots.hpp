@@ -10,11 +10,15 @@ using Numbers = std::vector<double>;
 struct Line {
   std::string name;
   Numbers values;
+  Numbers places{};        ///< where the values stand, if not at the plot's own places
+  bool is_dashed = false;  ///< for a run that is laid over another
 };
 
 /// Leaves out lines without a value. A dashed line marks the expected value, if one is given.
 std::string line_plot(const Labels& labels, const Numbers& x, const std::vector<Line>& lines,
                       double expected = absent);
+/// Values across, against the lines' own places upward. A dashed line marks zero, if it is crossed.
+std::string profile_plot(const Labels& labels, const std::vector<Line>& lines);
 /// Shares of the whole, against the flat line of a reliable ensemble.
 std::string histogram(const Labels& labels, const Numbers& counts);
 std::string bar_chart(const std::string& label,

@@ -2,6 +2,7 @@
 
 #include <netcdf.h>
 
+#include "apps/report/canvas.hpp"
 #include "io/diagnostics_file.hpp"
 #include "io/observation_files.hpp"
 #include "io/observations/netcdf_block.hpp"
@@ -26,6 +27,12 @@ std::filesystem::path existing(const std::filesystem::path& directory, const cha
   return directory / name;
 }
 
+std::string short_name(const std::filesystem::path& directory) {
+  std::error_code ignored;
+  const auto whole = std::filesystem::absolute(directory, ignored).lexically_normal();
+  return shortened((whole.has_filename() ? whole : whole.parent_path()).filename().string(), 24);
+}
+
 }  // namespace
 
 ResultFile::ResultFile(const std::filesystem::path& path, Index newest_version) : file_(path) {
@@ -43,6 +50,16 @@ ResultFile::ResultFile(const std::filesystem::path& path, Index newest_version) 
 void ResultFile::reject_damage(const std::string& finding) const {
   reject("'{}' is damaged, or is not a file that Kalmia wrote: {}. Repeat the run.",
          file_.path().string(), finding);
+}
+
+std::string ResultFile::find(const std::string& field, const std::string& quantity) const {
+  for (const Variable& candidate : variables()) {
+    if (candidate.name.ends_with("_" + quantity) && candidate.text("field") == field &&
+        candidate.text("quantity") == quantity &&
+        candidate.name.find("_track_") == std::string::npos)
+      return candidate.name;
+  }
+  return "";
 }
 
 const Variable& ResultFile::variable(const std::string& name) const {
@@ -75,7 +92,8 @@ std::vector<std::string> ResultFile::texts(const std::string& name) const {
 }
 
 Results::Results(const std::filesystem::path& directory)
-    : summary(read_summary(existing(directory, "summary.json", "").parent_path())),
+    : name(short_name(directory)),
+      summary(read_summary(existing(directory, "summary.json", "").parent_path())),
       diagnostics(existing(directory, diagnostics_file_name, ", unless diagnostics.detail is none"),
                   diagnostics_format_version),
       observations(existing(directory, "observations.nc", ""), observations_format_version) {
@@ -89,6 +107,17 @@ double Results::number(const std::vector<std::string>& path) const {
   const auto entry = summary.find(path);
   const double* value = entry == summary.end() ? nullptr : std::get_if<double>(&entry->second);
   return value == nullptr ? absent : *value;
+}
+
+std::vector<double> Results::numbers(const std::vector<std::string>& path) const {
+  const auto entry = summary.find(path);
+  const auto* list =
+      entry == summary.end() ? nullptr : std::get_if<std::vector<double>>(&entry->second);
+  return list == nullptr ? std::vector<double>() : *list;
+}
+
+std::vector<const Results*> Results::runs() const {
+  return other == nullptr ? std::vector{this} : std::vector{this, other};
 }
 
 std::string Results::text(const std::vector<std::string>& path) const {

@@ -15,6 +15,8 @@ class ResultFile {
 
   const std::vector<Variable>& variables() const { return file_.variables(); }
   bool has(const std::string& name) const { return file_.find(name) != nullptr; }
+  /// The name of the variable with these attributes, apart from tracks; empty if there is none.
+  std::string find(const std::string& field, const std::string& quantity) const;
   /// It has at least one dimension.
   const Variable& variable(const std::string& name) const;
 
@@ -40,6 +42,17 @@ struct Results {
   /// The names directly below a path of the summary.
   std::vector<std::string> names_under(const std::vector<std::string>& path) const;
 
+  /// Empty if the summary has no such list.
+  std::vector<double> numbers(const std::vector<std::string>& path) const;
+  bool is_twin() const { return diagnostics.has("truth_ranks"); }
+  /// This run, then the other, if there is one.
+  std::vector<const Results*> runs() const;
+  /// A curve's or row's name, followed by this run's if it is the one laid over another.
+  std::string label(const std::string& what) const { return is_other ? what + ", " + name : what; }
+
+  std::string name;  ///< short, after its directory
+  const Results* other = nullptr;
+  bool is_other = false;
   Summary summary;
   ResultFile diagnostics;
   ResultFile observations;

@@ -6,6 +6,10 @@
 
 namespace kalmia::report {
 
+/// A twin's error and spread: of each field, over time and by level.
+void add_errors(Page& page, const Results& results);
+/// How often the analysis left each field's bounds.
+void add_clamps(Page& page, const Results& results);
 /// Maps, space-time plots or profiles, as suits each field's grid.
 void add_fields(Page& page, const Results& results);
 /// The innovations of each observation type.
@@ -22,6 +26,11 @@ inline std::string with_units(const std::string& what, const std::string& units)
 std::string place_axis(const Variable& coordinate, const char* name,
                        const std::vector<Numbers*>& values);
 
+/// A field's values by level, against z if it has one. `lines` pairs quantities with their names.
+/// The other run adds its curve of the first.
+void add_level_plot(Page& page, const Results& results, const std::string& field,
+                    const std::vector<std::pair<std::string, std::string>>& lines,
+                    const std::string& title, const std::string& caption);
 void add_ranks(Page& page, const Results& results, const std::string& title, const Numbers& counts);
 /// Says how long the blocks of cycles are, if they are longer than one.
 std::string block_note(const Results& results);

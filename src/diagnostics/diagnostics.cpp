@@ -2,11 +2,12 @@
 
 #include <bit>
 
+#include "diagnostics/field_errors.hpp"
 #include "diagnostics/field_maps.hpp"
 #include "diagnostics/health.hpp"
+#include "diagnostics/innovation_profiles.hpp"
 #include "diagnostics/innovations.hpp"
 #include "diagnostics/scores.hpp"
-#include "obs/placement.hpp"
 
 namespace kalmia {
 namespace {
@@ -66,9 +67,7 @@ Diagnostic series(const Blocks& blocks, const std::string& name, const std::stri
 
 std::string units_of_type(const Context& context, const CycleState& cycle,
                           const std::string& name) {
-  const Index type = cycle.observations.find_type(name);
-  const Index field =
-      type < 0 ? -1 : find_sources(*context.layout, cycle.observations.types, {})[type].field;
+  const Index field = field_of_type(context, cycle, name);
   return field < 0 ? "" : context.layout->fields[field].units;
 }
 
@@ -83,6 +82,7 @@ Diagnostics::Diagnostics(const Context& context, CycleState& cycle, Index burn_i
   const bool takes_all = context.settings.text("diagnostics.detail") == "full";
   scores_ = std::make_unique<Scores>(context, cycle, takes_all);
   maps_ = std::make_unique<FieldMaps>(context, cycle, takes_all);
+  profiles_ = std::make_unique<InnovationProfiles>(context, cycle, burn_in);
 }
 
 Diagnostics::~Diagnostics() = default;
@@ -105,6 +105,7 @@ void Diagnostics::after_analysis() {
   record_innovations(context_, cycle_);
   if (scores_ && cycle_.ensemble.has_truth) scores_->record_truth();
   if (maps_) maps_->after_analysis();
+  if (profiles_) profiles_->record();
   if (!context_.model) return;
   const Index cycle = cycle_.window.cycle;
   if (cycle == context_.clock.cycles) {
@@ -208,7 +209,7 @@ void Diagnostics::save(RestartState& restart) const {
   if (maps_) maps_->save(restart);
 }
 
-void Diagnostics::finish() {
+void Diagnostics::finish(const FieldErrors* errors) {
   if (!is_on_) return remove_earlier_file();
   const auto scope = context_.timers.measure(Phase::diagnostics);
   for (const std::string& finding : findings()) context_.log.warn(finding);
@@ -224,7 +225,9 @@ void Diagnostics::finish() {
   std::vector<Diagnostic> diagnostics;
   add_axes(diagnostics);
   if (cycle_.ensemble.has_truth) add_truth(diagnostics);
+  if (errors != nullptr) errors->add_to(diagnostics);
   add_types(diagnostics);
+  profiles_->add_to(diagnostics);
   // The first release's checkpoints hold no maps, so a finished run keeps the file that has them.
   std::error_code ignored;
   if (!has_analysed_ && !FieldMaps::are_saved_in(cycle_.restart) && cycle_.window.cycle > 0 &&

@@ -9,7 +9,9 @@
 
 namespace kalmia {
 
+class FieldErrors;
 class FieldMaps;
+class InnovationProfiles;
 class Scores;
 struct Diagnostic;
 
@@ -27,8 +29,8 @@ class Diagnostics {
   void before_analysis();
   void after_analysis();
   void save(RestartState& restart) const;
-  /// Also adds the time means to the summary.
-  void finish();
+  /// Also adds the time means to the summary. `errors` is null unless the run is a twin.
+  void finish(const FieldErrors* errors);
 
  private:
   std::vector<std::string> findings() const;
@@ -42,8 +44,9 @@ class Diagnostics {
   Index burn_in_;
   bool is_on_;
   bool has_analysed_ = false;
-  std::unique_ptr<Scores> scores_;  // these two are null if nothing is to be written
+  std::unique_ptr<Scores> scores_;  // these three are null if nothing is to be written
   std::unique_ptr<FieldMaps> maps_;
+  std::unique_ptr<InnovationProfiles> profiles_;
 };
 
 }  // namespace kalmia

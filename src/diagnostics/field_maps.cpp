@@ -1,8 +1,8 @@
 #include "diagnostics/field_maps.hpp"
 
-#include <cctype>
 #include <cmath>
-#include <set>
+
+#include "diagnostics/field_axes.hpp"
 
 namespace kalmia {
 namespace {
@@ -22,17 +22,7 @@ bool is_line(const GridShare& grid) {
          (grid.mesh->is_structured() || !grid.mesh->has_axes()[1]);
 }
 
-/// A field's name as CF allows it. Without underscores, no two stems can lead to the same name.
-std::string stem_for(const std::string& name, std::set<std::string>& taken) {
-  std::string stem;
-  for (const unsigned char c : name.substr(0, 100)) {
-    if (c < 128 && std::isalnum(c) != 0) stem += char(c);
-  }
-  if (stem.empty() || std::isdigit(stem[0]) != 0) stem.insert(0, "field");
-  std::string distinct = stem;
-  for (Index n = 2; !taken.insert(distinct).second; ++n) distinct = stem + std::to_string(n);
-  return distinct;
-}
+std::string survey_name(Index field) { return fmt::format("survey:{}", field); }
 
 }  // namespace
 
@@ -43,7 +33,11 @@ FieldMaps::FieldMaps(const Context& context, CycleState& cycle, bool takes_all)
     const GridShare& grid = layout.grid_of(layout.fields[f]);
     if (layout.fields[f].role != Role::analysed || grid.levels == 0) continue;
     if (!takes_all && levels_.size() == most_fields) break;
-    const Index level = std::min(context.settings.integer("diagnostics.level"), grid.levels - 1);
+    const Index level =
+        std::min(context.settings.integer_or("diagnostics.level", 0), grid.levels - 1);
+    if (grid.global_columns() > 1 && grid.levels > 1 && grid.levels <= most_profile_levels &&
+        (takes_all || !context.settings.has("diagnostics.level")))
+      surveyed_.insert(f);
     levels_[f] = {level, level + 1};
     if (context.model && is_line(grid))
       lines_.try_emplace(f, context, cycle, f, levels_[f], track_columns);
@@ -56,6 +50,36 @@ void FieldMaps::choose_maps() {
   const Index columns = takes_all_ ? std::numeric_limits<Index>::max() : map_columns;
   for (const auto& [field, levels] : levels_)
     maps_.try_emplace(field, context_, cycle_, field, levels, columns);
+}
+
+void FieldMaps::choose_level(Index field, FieldSample& map) const {
+  const auto survey = cycle_.restart.numbers.find(survey_name(field));
+  if (!surveyed_.contains(field) || survey == cycle_.restart.numbers.end()) return;
+  if (takes_all_) return map.select(levels_.at(field));
+  const Index width = std::ssize(FieldSample::surveyed);
+  const auto change = [&](Index level) { return std::fmax(survey->second[level * width], -1); };
+  Index chosen = 0;
+  for (Index level = 1; level < std::ssize(survey->second) / width; ++level) {
+    if (change(level) > change(chosen)) chosen = level;
+  }
+  map.select({chosen, chosen + 1});
+}
+
+void FieldMaps::add_survey(Index field, const std::string& stem,
+                           std::vector<Diagnostic>& diagnostics) const {
+  constexpr std::array<std::pair<const char*, const char*>, FieldSample::surveyed.size()> names{
+      {{"increment", "RMS increment in the last analysis"},
+       {"prior_spread", "RMS spread before the last analysis"},
+       {"spread", "RMS spread after the last analysis"}}};
+  const auto survey = cycle_.restart.numbers.find(survey_name(field));
+  if (survey == cycle_.restart.numbers.end()) return;
+  for (std::size_t q = 0; q < names.size(); ++q) {
+    std::vector<double> values;
+    for (std::size_t i = q; i < survey->second.size(); i += names.size())
+      values.push_back(survey->second[i]);
+    add_profile(*context_.layout, context_.layout->fields[field], stem, names[q].first,
+                names[q].second, std::move(values), diagnostics);
+  }
 }
 
 void FieldMaps::save(RestartState& restart) const {
@@ -73,19 +97,34 @@ bool FieldMaps::are_saved_in(const RestartState& restart) {
 
 void FieldMaps::before_analysis() {
   cycle_.restart.ensembles.erase(maps_name);
+  for (const auto& [field, levels] : levels_) cycle_.restart.numbers.erase(survey_name(field));
   if (cycles_left() == 0) {
     context_.world.agree([&] {
       choose_maps();
-      for (const auto& [field, map] : maps_) cycle_.local_counts.emplace_back(map.rows_of_levels());
+      for (const auto& [field, map] : maps_) {
+        const Range all = context_.layout->rows_of(context_.layout->fields[field]);
+        cycle_.local_counts.emplace_back(surveyed_.contains(field) ? all : map.rows_of_levels());
+      }
     });
-    for (auto& [field, map] : maps_) map.take_prior();
+    for (auto& [field, map] : maps_) {
+      if (surveyed_.contains(field)) {
+        map.survey_prior();
+      } else {
+        map.take_prior();
+      }
+    }
   }
   if (cycles_left() >= track_cycles) return;
   for (auto& [field, line] : lines_) line.take_prior();
 }
 
 void FieldMaps::after_analysis() {
-  for (auto& [field, map] : maps_) map.take_posterior();
+  for (auto& [field, map] : maps_) {
+    if (surveyed_.contains(field))
+      cycle_.restart.numbers[survey_name(field)] = map.survey_posterior();
+    choose_level(field, map);
+    map.take_posterior();
+  }
   cycle_.local_counts.clear();
   if (cycles_left() >= track_cycles) return;
   for (auto& [field, line] : lines_) {
@@ -124,6 +163,8 @@ void FieldMaps::add_track(Index field, const std::string& stem,
   for (Index row = 0; row < axis.length; ++row) times.values.push_back(track[row * width]);
   diagnostics.push_back(std::move(times));
   line.add_positions(stem, diagnostics);
+  add_level_axis(*context_.layout, context_.layout->fields[field], stem, line.levels(),
+                 diagnostics);
   for (Index q = 0; q < std::ssize(tracked); ++q) {
     Diagnostic plot = line.describe(stem, tracked[q], {axis});
     for (Index row = 0; row < axis.length; ++row) {
@@ -140,16 +181,16 @@ void FieldMaps::add_to(std::vector<Diagnostic>& diagnostics) {
     context_.world.agree([&] { choose_maps(); });
     const auto saved = cycle_.restart.ensembles.find(maps_name);
     for (auto& [field, map] : maps_) {
+      choose_level(field, map);
       map.take_posterior();
       if (saved != cycle_.restart.ensembles.end()) map.recall(saved->second.values);
     }
   }
-  // The first words of the file's other names.
-  std::set<std::string> taken{"forecast",   "analysis", "prior", "posterior",
-                              "innovation", "residual", "type",  "desroziers"};
+  const std::map<Index, std::string> stems = field_stems(*context_.layout);
   for (const auto& [field, map] : maps_) {
-    const std::string stem = stem_for(context_.layout->fields[field].name, taken);
+    const std::string& stem = stems.at(field);
     map.add_maps(stem, diagnostics);
+    add_survey(field, stem, diagnostics);
     if (lines_.contains(field)) add_track(field, stem + "_track", diagnostics);
   }
 }

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <set>
+
 #include "diagnostics/field_sample.hpp"
 
 namespace kalmia {
@@ -24,6 +26,9 @@ class FieldMaps {
     return context_.model ? context_.clock.cycles - cycle_.window.cycle : 0;
   }
   void choose_maps();
+  /// Moves a map to the level that changed most, if its field was surveyed.
+  void choose_level(Index field, FieldSample& map) const;
+  void add_survey(Index field, const std::string& stem, std::vector<Diagnostic>& diagnostics) const;
   void record_track(Index field, const FieldSample& line);
   void add_track(Index field, const std::string& stem, std::vector<Diagnostic>& diagnostics);
 
@@ -31,6 +36,7 @@ class FieldMaps {
   CycleState& cycle_;
   bool takes_all_;
   std::map<Index, Range> levels_;  // of each field that is shown
+  std::set<Index> surveyed_;       // those whose every level is measured
   std::map<Index, FieldSample> maps_;
   std::map<Index, FieldSample> lines_;
 };

@@ -1,9 +1,9 @@
 #include "diagnostics/field_sample.hpp"
 
 #include <cmath>
-#include <numeric>
 
 #include "core/threads.hpp"
+#include "diagnostics/field_axes.hpp"
 #include "linalg/moments.hpp"
 
 namespace kalmia {
@@ -33,23 +33,71 @@ FieldSample::FieldSample(const Context& context, CycleState& cycle, Index field_
     const std::size_t longer = shape_[1] > shape_[0] ? 1 : 0;
     shape_[longer] = divide_up(mesh_shape_[longer], ++strides_[longer]);
   }
-  std::vector<std::pair<Index, Index>> kept;  // a local column, and its number in the sample
   for (Index column = 0; column < grid().columns(); ++column) {
     const Index i = grid().numbers[column] % mesh_shape_[0];
     const Index j = grid().numbers[column] / mesh_shape_[0];
     if (i % strides_[0] == 0 && j % strides_[1] == 0)
-      kept.emplace_back(column, i / strides_[0] + shape_[0] * (j / strides_[1]));
+      kept_.emplace_back(column, i / strides_[0] + shape_[0] * (j / strides_[1]));
   }
+  select(levels);
+}
+
+void FieldSample::select(Range levels) {
+  levels_ = levels;
+  rows_.clear();
+  points_.clear();
   for (Index level = levels.begin; level < levels.end; ++level) {
-    for (const auto& [column, number] : kept) {
-      const Index row = context.layout->row(field(), column, level);
-      if (context.layout->is_missing[row] != 0) continue;
+    for (const auto& [column, number] : kept_) {
+      const Index row = context_.layout->row(field(), column, level);
+      if (context_.layout->is_missing[row] != 0) continue;
       rows_.push_back(row);
       points_.push_back(number + columns() * (level - levels.begin));
     }
   }
   values_ = Matrix(quantities, std::ssize(rows_));
   std::ranges::fill(values_.values(), absent);
+  Index point = 0;
+  for (Index level = levels.begin; level < std::min(levels.end, std::ssize(priors_)); ++level) {
+    for (std::size_t i = 0; i < priors_[level].size(); i += 2, ++point) {
+      values_(increment, point) = priors_[level][i];
+      values_(prior_spread, point) = priors_[level][i + 1];
+    }
+  }
+}
+
+void FieldSample::survey_prior() {
+  priors_.clear();
+  for (Index level = 0; level < grid().levels; ++level) {
+    select({level, level + 1});
+    take_prior();
+    std::vector<double>& prior = priors_.emplace_back(2 * rows_.size());
+    for (Index i = 0; i < std::ssize(rows_); ++i) {
+      prior[2 * i] = values_(increment, i);
+      prior[2 * i + 1] = values_(prior_spread, i);
+    }
+  }
+}
+
+std::vector<double> FieldSample::survey_posterior() {
+  std::vector<ExactSum> squares(grid().levels * surveyed.size());
+  std::vector<Index> counts(grid().levels);
+  for (Index level = 0; level < grid().levels; ++level) {
+    select({level, level + 1});
+    take_posterior();
+    counts[level] = std::ssize(rows_);
+    for (std::size_t q = 0; q < surveyed.size(); ++q) {
+      for (Index i = 0; i < counts[level]; ++i)
+        squares[level * surveyed.size() + q] += square(values_(surveyed[q], i));
+    }
+  }
+  context_.world.reduce(squares);
+  context_.world.reduce(counts, MPI_SUM);
+  std::vector<double> profiles(squares.size(), absent);
+  for (std::size_t i = 0; i < squares.size(); ++i) {
+    if (const Index count = counts[i / surveyed.size()]; count > 0)
+      profiles[i] = std::sqrt(squares[i].value() / double(count));
+  }
+  return profiles;
 }
 
 void FieldSample::measure(Quantity mean_row, Quantity spread_row) {
@@ -172,10 +220,7 @@ void FieldSample::add_maps(const std::string& stem, std::vector<Diagnostic>& dia
   const Matrix values = route.send(values_);
 
   const Diagnostic::Axis level_axis{stem + "_level", levels_.size()};
-  Diagnostic levels{level_axis.name, {level_axis}, {{"long_name", "number of the level, from 0"}}};
-  levels.values.resize(levels_.size());
-  std::iota(levels.values.begin(), levels.values.end(), double(levels_.begin));
-  diagnostics.push_back(std::move(levels));
+  add_level_axis(*context_.layout, field(), stem, levels_, diagnostics);
   add_positions(stem, diagnostics);
 
   std::vector<Range> slab = horizontal_slab();

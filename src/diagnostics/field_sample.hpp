@@ -24,6 +24,15 @@ class FieldSample {
   FieldSample(const Context& context, CycleState& cycle, Index field, Range levels,
               Index most_columns);
 
+  Range levels() const { return levels_; }
+  /// Moves to other levels. The values are lost, but for those that survey_prior() took.
+  void select(Range levels);
+  /// In place of take_prior(), when the levels are to be chosen after the analysis.
+  void survey_prior();
+  /// After that analysis: the RMS of each of `surveyed` on each level, level by level. Collective.
+  std::vector<double> survey_posterior();
+  static constexpr std::array surveyed{increment, prior_spread, spread};
+
   /// Those whose local counts take_posterior() can use.
   Range rows_of_levels() const;
   void take_prior();
@@ -63,6 +72,8 @@ class FieldSample {
   std::array<Index, 2> mesh_shape_{1, 1};
   std::array<Index, 2> strides_{1, 1};
   std::array<Index, 2> shape_{1, 1};
+  std::vector<std::pair<Index, Index>> kept_;  // a local column, and its number in the sample
+  std::vector<std::vector<double>> priors_;    // by level: each point's mean and spread
   std::vector<Index> rows_;
   std::vector<Index> points_;
   Matrix values_;

@@ -100,7 +100,11 @@ class HealthCheck {
       const double best = best_innovation_rms(context_, cycle_, type, judged_.end);
       if (context_.model && now.innovation_rms > 2.5 * best) return report_growth(type, now, best);
     }
-    if (is_too_large || is_too_small) report_disagreement(type, now, is_too_large);
+    if (is_drawn_from_truth(cycle_, type)) {
+      if (is_too_large) report_overconfidence(type, now);
+    } else if (is_too_large || is_too_small) {
+      report_disagreement(type, now, is_too_large);
+    }
   }
 
   std::vector<std::string> findings;
@@ -139,6 +143,15 @@ class HealthCheck {
         "the filter has diverged: {}the forecast missed the observations of '{}' by {:.3g}, where "
         "it once missed them by {:.3g}. {}",
         when_, type, now.innovation_rms, best, remedy()));
+  }
+
+  /// Where the observations' errors are right by construction, only the forecast can be at fault.
+  void report_overconfidence(const std::string& type, const InnovationStatistics& now) {
+    findings.push_back(fmt::format(
+        "the forecast's error is larger than the filter assumes: {}it missed the observations of "
+        "'{}' by {:.3g}, with a bias of {:.3g} (chi-squared per observation is {:.3g}, and should "
+        "be near 1). {}",
+        when_, type, now.innovation_rms, now.innovation_mean, consistency(now), remedy()));
   }
 
   void report_disagreement(const std::string& type, const InnovationStatistics& now,

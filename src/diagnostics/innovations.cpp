@@ -2,10 +2,13 @@
 
 #include <cmath>
 
+#include "obs/placement.hpp"
+
 namespace kalmia {
 namespace {
 
 constexpr const char* history_prefix = "innovations:";
+constexpr const char* given_prefix = "given values:";
 
 /// In four groups, each summed over the records that its first term counts.
 enum Term : std::uint8_t {
@@ -90,6 +93,27 @@ void record_innovations(const Context& context, CycleState& cycle) {
     for (std::size_t term = 0; term < terms; ++term) row[term] = sums[type * terms + term].value();
     History(cycle, history_prefix + observations.types[type].name, terms).add(row);
   }
+}
+
+void record_given_values(const Context& context, CycleState& cycle, const ObservationSet& arrived) {
+  std::vector<Index> is_given(arrived.types.size());
+  for (const Record& record : arrived.records) {
+    if (record.is_active() && !std::isnan(record.value)) is_given[record.type] = 1;
+  }
+  context.world.reduce(is_given, MPI_MAX);
+  for (std::size_t type = 0; type < is_given.size(); ++type) {
+    if (is_given[type] != 0) cycle.restart.numbers[given_prefix + arrived.types[type].name] = {1};
+  }
+}
+
+bool is_drawn_from_truth(const CycleState& cycle, const std::string& type) {
+  return cycle.ensemble.has_truth && !cycle.restart.numbers.contains(given_prefix + type);
+}
+
+Index field_of_type(const Context& context, const CycleState& cycle, const std::string& type) {
+  const Index number = cycle.observations.find_type(type);
+  if (number < 0) return -1;
+  return find_sources(*context.layout, cycle.observations.types, {})[number].field;
 }
 
 std::vector<std::string> observed_types(const CycleState& cycle) {

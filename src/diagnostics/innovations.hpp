@@ -28,6 +28,13 @@ struct InnovationStatistics {
 /// Adds the window's observations to their types' histories, after the analysis. Collective.
 void record_innovations(const Context& context, CycleState& cycle);
 
+/// Notes, before a twin draws the missing values, which types come with their own. Collective.
+void record_given_values(const Context& context, CycleState& cycle, const ObservationSet& arrived);
+/// Whether a twin drew all values of the type from its truth, so that their errors are right.
+bool is_drawn_from_truth(const CycleState& cycle, const std::string& type);
+/// The field that the built-in operator takes for a type; -1 if there is none.
+Index field_of_type(const Context& context, const CycleState& cycle, const std::string& type);
+
 /// The types that have had an active observation, in order of name.
 std::vector<std::string> observed_types(const CycleState& cycle);
 InnovationStatistics innovation_statistics(const Context& context, CycleState& cycle,

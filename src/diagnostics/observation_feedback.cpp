@@ -1,6 +1,7 @@
 #include "diagnostics/observation_feedback.hpp"
 
 #include <numeric>
+#include <utility>
 
 #include "core/text.hpp"
 #include "io/observation_files.hpp"
@@ -80,19 +81,46 @@ void ObservationFeedback::add(const ObservationSet& observations, Index file_rec
   }
   if (!context_.output || !context_.model) return;  // one analysis of files needs no copy
 
-  Page& page = pages_.emplace_back(Page{observations.records, total, cycle_.window.cycle});
-  for (Record& record : page.records) {
+  std::vector<RecordSpool::Entry> entries;
+  entries.reserve(observations.size());
+  for (Record record : observations.records) {
     if (record.number >= file_records) record.number += numbered_;
     if (std::isnan(record.time)) record.time = cycle_.window.end;
+    entries.push_back({cycle_.window.cycle, record});
   }
+  spool_.add(std::move(entries), total, cycle_.window.cycle);
+  file_records_ = file_records;
   numbered_ += total;
-  kept_ += total;
-  for (; kept_ > context_.settings.integer("output.observation_limit") && pages_.size() > 1;
-       pages_.pop_front()) {
-    kept_ -= pages_.front().global_count;
-    context_.log.note(
-        "observations.nc will leave out the earliest cycles: see output.observation_limit");
-  }
+  const Index limit = context_.settings.integer("output.observation_limit");
+  if (spool_.count() <= limit || cycle_.window.cycle <= 1) return;
+  context_.log.note(
+      "observations.nc will leave out the earliest cycles: see output.observation_limit");
+  spool_.trim(limit);
+}
+
+/// The records of files come first, and may belong to any cycle; the queue holds as many already.
+/// The model's own follow, and their numbers rise from cycle to cycle.
+void ObservationFeedback::write_spool() {
+  spool_.keep_at_most(context_.settings.integer("output.observation_limit"));
+  const auto batches = [&](const RecordSink& write) {
+    std::vector<Record> records;
+    const auto collect = [&](const std::vector<RecordSpool::Entry>& entries, bool of_files) {
+      for (const auto& [cycle, record] : entries) {
+        if ((record.number < file_records_) == of_files) records.push_back(record);
+      }
+    };
+    if (file_records_ > 0) {
+      spool_.for_each(-1, [&](const auto& entries, Index /*last*/) { collect(entries, true); });
+      write(std::exchange(records, {}));
+    }
+    spool_.for_each(-1, [&](const auto& entries, Index /*last*/) {
+      collect(entries, false);
+      write(std::exchange(records, {}));
+    });
+  };
+  write_observations(context_.world, context_.settings,
+                     RecordBatches{cycle_.observations.types, spool_.count(), batches},
+                     context_.layout->geometry, *context_.output);
 }
 
 std::map<std::string, std::vector<double>> ObservationFeedback::counts_by_type() const {
@@ -152,11 +180,8 @@ void ObservationFeedback::finish() {
   if (!context_.output) return;
 
   const auto scope = context_.timers.measure(Phase::write);
-  ObservationSet all{cycle_.observations.types};
-  for (; !pages_.empty(); pages_.pop_front())
-    all.records.insert(all.records.end(), pages_.front().records.begin(),
-                       pages_.front().records.end());
-  write_observations(context_.world, context_.settings, context_.model ? all : cycle_.observations,
+  if (context_.model) return write_spool();
+  write_observations(context_.world, context_.settings, cycle_.observations,
                      context_.layout->geometry, *context_.output);
 }
 

@@ -1,9 +1,8 @@
 #pragma once
 
-#include <deque>
-
 #include "coupling/context.hpp"
 #include "coupling/cycle_state.hpp"
+#include "diagnostics/record_spool.hpp"
 
 namespace kalmia {
 
@@ -11,7 +10,7 @@ namespace kalmia {
 class ObservationFeedback {
  public:
   explicit ObservationFeedback(const Context& context, CycleState& cycle)
-      : context_(context), cycle_(cycle) {}
+      : context_(context), cycle_(cycle), spool_(context.world, context.output.value_or("")) {}
 
   /// Records whose status is final. Those numbered from `file_records` on came from the model.
   void add(const ObservationSet& observations, Index file_records);
@@ -20,27 +19,19 @@ class ObservationFeedback {
   /// Prints the counts by type and reason, and writes observations.nc.
   void finish();
 
-  /// What observations.nc will hold of one cycle. Checkpoints keep these too.
-  struct Page {
-    std::vector<Record> records;
-    Index global_count;
-    Index cycle;
-  };
-  const std::deque<Page>& pages() const { return pages_; }
+  /// What observations.nc will hold, and how many records the run has seen. Checkpoints keep both.
+  RecordSpool& spool() { return spool_; }
   Index numbered() const { return numbered_; }
-  void resume(std::deque<Page> pages, Index numbered) {
-    pages_ = std::move(pages);
-    numbered_ = numbered;
-    for (const Page& page : pages_) kept_ += page.global_count;
-  }
+  void resume(Index numbered) { numbered_ = numbered; }
 
  private:
   std::map<std::string, std::vector<double>> counts_by_type() const;
+  void write_spool();
 
   const Context& context_;
   CycleState& cycle_;
-  std::deque<Page> pages_;
-  Index kept_ = 0;
+  RecordSpool spool_;
+  Index file_records_ = 0;
   Index numbered_ = 0;
 };
 

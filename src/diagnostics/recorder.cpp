@@ -3,12 +3,18 @@
 #include <numeric>
 
 #include "core/text.hpp"
+#include "diagnostics/innovations.hpp"
 #include "io/summary_file.hpp"
 #include "linalg/kernels.hpp"
 #include "parallel/environment.hpp"
-#include "parallel/members.hpp"
 
 namespace kalmia {
+namespace {
+
+/// In the store, followed by a key that has had an effect. Alone, it says that those are kept.
+constexpr const char* read_prefix = "read:";
+
+}  // namespace
 
 Recorder::Recorder(const Context& context, CycleState& cycle)
     : context_(context),
@@ -16,25 +22,44 @@ Recorder::Recorder(const Context& context, CycleState& cycle)
       burn_in_(context.model ? context.settings.integer("twin.burn_in") : 0) {
   cycle.summary[{"cycles_run"}] = Index{0};
   cycle.summary[{"simd"}] = best_kernels().name;
+  if (cycle.ensemble.has_truth) errors_.emplace(context, cycle, burn_in_);
+}
+
+/// A resumed run does not read again what made its first ensemble, so checkpoints keep the record.
+void Recorder::keep_read_keys(RestartState& restart, bool takes_all) const {
+  const std::vector<std::string> unread = context_.settings.unread();
+  const auto given = context_.settings.given();
+  std::vector<Index> is_read;
+  is_read.reserve(given.size());
+  for (const auto& [key, value] : given)
+    is_read.push_back(Index{takes_all || std::ranges::count(unread, key) == 0});
+  context_.world.reduce(is_read, MPI_MAX);
+  restart.numbers[read_prefix] = {1};
+  for (auto flag = is_read.begin(); const auto& [key, value] : given) {
+    if (*flag++ != 0) restart.numbers[read_prefix + key] = {1};
+  }
+}
+
+void Recorder::start(bool is_resumed) {
+  // Without the record, any key may have had an effect before.
+  keep_read_keys(cycle_.restart, is_resumed && !cycle_.restart.numbers.contains(read_prefix));
+}
+
+void Recorder::save(RestartState& restart) {
+  keep_read_keys(restart);
+  diagnostics_.save(restart);
+}
+
+void Recorder::open(const ObservationSet& arrived) {
+  if (errors_) record_given_values(context_, cycle_, arrived);
 }
 
 void Recorder::measure(const std::string& stage) {
-  if (!cycle_.ensemble.has_truth) return;
+  if (!errors_) return;
   const auto scope = context_.timers.measure(Phase::diagnostics);
-  const auto [error, spread] = error_and_spread(cycle_.ensemble, cycle_.variances);
+  const auto [error, spread] = errors_->measure(stage);
   diagnostics_.add_error(stage, error, spread);
   progress_ = fmt::format(": RMSE {:.4g}, spread {:.4g}", error, spread);
-  std::vector<double>& series = cycle_.restart.numbers["series:" + stage];
-  series.insert(series.end(), {error, spread});
-  std::vector<double>& sums = cycle_.restart.numbers["time_sums:" + stage];
-  // A resumed run may be longer, and so have another burn-in: then the sums start again.
-  if (sums.empty() || sums[3] != double(burn_in_)) sums = {0, 0, 0, double(burn_in_)};
-  for (Index i = burn_in_ + Index(sums[2]); 2 * i < std::ssize(series); ++i, ++sums[2]) {
-    sums[0] += series[2 * i];
-    sums[1] += series[2 * i + 1];
-  }
-  cycle_.summary[{"rmse", stage}] = sums[0] / sums[2];
-  cycle_.summary[{"spread", stage}] = sums[1] / sums[2];
 }
 
 void Recorder::before_analysis() {
@@ -46,6 +71,7 @@ void Recorder::after_analysis() {
   measure("analysis");
   diagnostics_.after_analysis();
   cycle_.summary[{"cycles_run"}] = ++cycles_run_;
+  if (context_.model && cycles_run_ == 1) keep_read_keys(cycle_.restart);
   if (context_.model && cycle_.window.cycle % std::max<Index>(1, context_.clock.cycles / 10) == 0) {
     context_.log.say(
         fmt::format("cycle {} of {}{}", cycle_.window.cycle, context_.clock.cycles, progress_));
@@ -86,10 +112,14 @@ void Recorder::summarize_resources() {
 }
 
 void Recorder::finish() {
-  diagnostics_.finish();
+  diagnostics_.finish(errors_ ? &*errors_ : nullptr);
   summarize_resources();
-  for (const std::string& key : context_.settings.unread())
-    context_.log.note(key + " had no effect");
+  std::vector<std::string> unused = context_.settings.unread();
+  std::erase_if(unused, [&](const std::string& key) {
+    return cycle_.restart.numbers.contains(read_prefix + key);
+  });
+  for (const std::string& key : unused) context_.log.note(key + " had no effect");
+  cycle_.summary[{"unused_keys"}] = unused;
   cycle_.summary[{"members"}] = cycle_.ensemble.members;
   cycle_.summary[{"method"}] = context_.settings.text("filter.method");
   cycle_.summary[{"warnings"}] = context_.log.warnings();

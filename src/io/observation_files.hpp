@@ -2,6 +2,7 @@
 
 #include <array>
 #include <filesystem>
+#include <functional>
 
 #include "config/settings.hpp"
 #include "core/log.hpp"
@@ -35,6 +36,18 @@ FileContents inspect_observations(const Communicator& comm, const Settings& entr
 /// ask for. The records may be spread over the ranks in any way. Collective.
 void write_observations(const Communicator& comm, const Settings& settings,
                         const ObservationSet& observations, const Geometry& geometry,
+                        const std::filesystem::path& directory);
+
+using RecordSink = std::function<void(const std::vector<Record>&)>;
+/// Records that need not be in memory all at once.
+struct RecordBatches {
+  std::vector<ObservationType> types;
+  Index count;  ///< in all batches, on all ranks
+  /// Gives the sink this rank's share of each batch. A later batch has higher numbers.
+  std::function<void(const RecordSink&)> for_each;
+};
+void write_observations(const Communicator& comm, const Settings& settings,
+                        const RecordBatches& batches, const Geometry& geometry,
                         const std::filesystem::path& directory);
 
 }  // namespace kalmia

@@ -56,6 +56,37 @@ void read_from_files(const Context& context, CycleState& cycle, const std::strin
   }
 }
 
+/// Whether the truth of a field starts where the first member does. Collective.
+bool shares_start(const Ensemble& ensemble, const Field& field) {
+  const Layout& layout = *ensemble.layout;
+  const Range rows = layout.rows_of(field);
+  bool differs = false;
+  for (Index row = rows.begin; row < rows.end; ++row) {
+    differs |= layout.is_missing[row] == 0 &&
+               ensemble.values(row, ensemble.members) != ensemble.values(row, 0);
+  }
+  return !layout.comm.any(differs);
+}
+
+/// Left at the members' centre, the truth would favour a free run over any filter. Its draw has a
+/// stream of its own, so that ensembles of all sizes get the same truth.
+void draw_truth(const Context& context, CycleState& cycle, RandomFields perturbations,
+                bool is_sampled) {
+  Ensemble& ensemble = cycle.ensemble;
+  for (std::size_t f = 0; f < perturbations.spreads.size(); ++f) {
+    if (!is_sampled && !shares_start(ensemble, context.layout->fields[f]))
+      perturbations.spreads[f] = 0;
+  }
+  Ensemble drawn(ensemble.layout, 1);
+  std::ranges::copy(ensemble.values.column(ensemble.members), drawn.values.data());
+  add_random_fields(drawn, perturbations, context.random(cycle.window, "initial truth"),
+                    context.threads);
+  for (const Bounds& bounds : read_bounds(context)) {
+    if (perturbations.spreads[bounds.field] != 0) clamp(drawn, bounds);
+  }
+  std::ranges::copy(drawn.values.column(0), ensemble.values.column(ensemble.members).begin());
+}
+
 }  // namespace
 
 Coroutine sample_trajectory(const Context& context, const CycleState& cycle, Scheduler& scheduler,
@@ -95,6 +126,9 @@ Coroutine make_initial_ensemble(const Context& context, CycleState& cycle, Sched
   require_finite(cycle.ensemble, "making the initial ensemble");
   if (is_sampled) co_await sample_trajectory(context, cycle, scheduler, "initial", cycle.ensemble);
   if (!perturbations) co_return;
+  // A single state already misses the truth by one draw.
+  if (cycle.ensemble.has_truth && cycle.ensemble.members > 1)
+    draw_truth(context, cycle, *perturbations, is_sampled);
   add_random_fields(cycle.ensemble, *perturbations,
                     context.random(cycle.window, "initial ensemble"), context.threads);
   for (const Bounds& bounds : read_bounds(context)) clamp(cycle.ensemble, bounds);

@@ -38,16 +38,12 @@ std::vector<Observation> as_observations(const std::vector<double>& numbers) {
 
 void ObservationTrail::save(Index cycle, const ObservationQueue::ByType& supplied,
                             CheckpointMetadata& metadata) {
-  const std::deque<ObservationFeedback::Page>& pages = feedback_.pages();
-  std::vector<Journal::Entry> entries;
-  for (auto page =
-           std::ranges::upper_bound(pages, saved_cycle_, {}, &ObservationFeedback::Page::cycle);
-       page != pages.end(); ++page) {
-    for (const Record& record : page->records) entries.push_back({page->cycle, record});
-  }
-  journal_.append(entries, cycle);
+  const RecordSpool& spool = feedback_.spool();
+  spool.for_each(saved_cycle_, [&](const std::vector<Journal::Entry>& entries, Index last_cycle) {
+    journal_.append(entries, last_cycle);
+  });
   saved_cycle_ = cycle;
-  const Index first_cycle = pages.empty() ? cycle + 1 : pages.front().cycle;
+  const Index first_cycle = context_.output ? std::max<Index>(spool.first_cycle(), 1) : cycle + 1;
   journal_.forget_before(first_cycle);
   journal_.note_in(metadata);
   metadata.numbers["journal/ledger"] = {double(first_cycle), double(feedback_.numbered())};
@@ -94,33 +90,27 @@ void ObservationTrail::discard_past(const CheckpointMetadata& metadata) {
 
 void ObservationTrail::restore_feedback(const CheckpointMetadata& metadata) {
   const std::vector<double>& state = metadata.numbers.at("journal/ledger");
-  std::vector<Journal::Entry> entries;
+  std::vector<std::int32_t> types;
+  for (const std::string& name : metadata.texts.at("observation_types"))
+    types.push_back(std::int32_t(cycle_.observations.find_type(name)));
+  const auto first_cycle = Index(state.at(0));
+  feedback_.resume(Index(state.at(1)));
+  RecordSpool& spool = feedback_.spool();
+  spool.clear(first_cycle);
   try {
-    entries = journal_.reopen(metadata);
+    journal_.reopen(metadata, [&](std::vector<Journal::Entry> entries, Index last_cycle) {
+      if (last_cycle < first_cycle) return;
+      std::erase_if(entries, [&](const Journal::Entry& old) { return old.cycle < first_cycle; });
+      for (auto& [cycle, record] : entries) record.type = types.at(record.type);
+      const Index count = context_.world.sum(std::ssize(entries));
+      spool.add(std::move(entries), count, last_cycle);
+    });
   } catch (const Error& error) {
+    spool.clear(saved_cycle_ + 1);
     context_.log.warn(fmt::format(
         "{}, so observations.nc will begin after cycle {}. The results are not affected.",
         error.what(), saved_cycle_));
   }
-  std::vector<std::int32_t> types;
-  for (const std::string& name : metadata.texts.at("observation_types"))
-    types.push_back(std::int32_t(cycle_.observations.find_type(name)));
-
-  const auto first_cycle = Index(state.at(0));
-  std::deque<ObservationFeedback::Page> pages(saved_cycle_ + 1 - first_cycle);
-  std::vector<Index> counts(pages.size());
-  for (auto& [cycle, record] : entries) {
-    if (cycle < first_cycle) continue;
-    record.type = types.at(record.type);
-    pages.at(cycle - first_cycle).records.push_back(record);
-    ++counts[cycle - first_cycle];
-  }
-  context_.world.reduce(counts, MPI_SUM);
-  for (Index i = 0; i < std::ssize(pages); ++i) {
-    pages[i].global_count = counts[i];
-    pages[i].cycle = first_cycle + i;
-  }
-  feedback_.resume(std::move(pages), Index(state.at(1)));
 }
 
 }  // namespace kalmia

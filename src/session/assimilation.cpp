@@ -34,6 +34,7 @@ Coroutine Assimilation::forecast() {
 }
 
 void Assimilation::open(ObservationSet arrived) {
+  recorder.open(arrived);
   const double start = wall_seconds();
   operator_.open(std::move(arrived));
   recorder.add_analysis_seconds(wall_seconds() - start);

@@ -79,10 +79,12 @@ Coroutine run_cycles(const Context& context, CycleState& cycle, ObservationQueue
       context.world.is_root(),
       double(sizeof(double)) * double(context.layout->global_size()) * double(members));
   queue.is_running = true;
-  if (!checkpoints.resume()) {
+  const bool is_resumed = checkpoints.resume();
+  if (!is_resumed) {
     co_await make_initial_ensemble(context, cycle, *scheduler);
     checkpoints.start_afresh();
   }
+  assimilation.recorder.start(is_resumed);
 
   while (cycle.window.cycle < context.clock.cycles) {
     checkpoints.before_cycle();

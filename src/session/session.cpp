@@ -108,11 +108,26 @@ double Session::statistic(const std::string& name) const {
   for (const auto& [path, value] : state_->cycle.summary) {
     const auto* number = std::get_if<double>(&value);
     const auto* count = std::get_if<Index>(&value);
+    const auto* list = std::get_if<std::vector<double>>(&value);
+    if (list != nullptr && !list->empty()) {  // its entries are PATH.0, PATH.1 and so on
+      const std::string stem = join(path, ".") + ".";
+      for (std::size_t i = 0; name.starts_with(stem) && i < list->size(); ++i) {
+        if (name == stem + std::to_string(i)) return (*list)[i];
+      }
+      known.push_back(stem + std::to_string(list->size() - 1));
+    }
     if (number == nullptr && count == nullptr) continue;
     known.push_back(join(path, "."));
     if (known.back() == name) return number != nullptr ? *number : double(*count);
   }
-  if (name.starts_with("rmse.") || name.starts_with("spread.")) {
+  std::string error_name = name;  // which has no value before a twin's first analysis
+  if (const auto& layout = state_->context.layout) {
+    for (const Field& field : layout->fields) {
+      const std::string stem = "fields." + field.name + ".";
+      if (name.starts_with(stem)) error_name = name.substr(stem.size());
+    }
+  }
+  if (error_name.starts_with("rmse.") || error_name.starts_with("spread.")) {
     if (name.ends_with(".analysis") || name.ends_with(".forecast")) return absent;
   }
   if (known.empty()) reject("there is no statistic '{}' before the run begins", name);

@@ -1,2 +1,4 @@
 add_executable(linked_model linked_model.cpp)
 target_link_libraries(linked_model PRIVATE kalmia_internal)
+add_executable(layered_model layered_model.cpp)
+target_link_libraries(layered_model PRIVATE kalmia_internal)

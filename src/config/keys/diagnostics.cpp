@@ -13,8 +13,9 @@ std::vector<Key> diagnostic_keys() {
        "[diagnostics](diagnostics.md) and their warnings.",
        {},
        {"none", "standard", "full"}},
-      {"diagnostics.level", integer, "0",
-       "The level, from 0, of the standard maps. A field with fewer levels shows its last.",
+      {"diagnostics.level", integer, "",
+       "The level, from 0, of the maps. A field with fewer levels shows its last. By default, each "
+       "field shows the level that the last analysis changed most.",
        not_negative},
   };
 }

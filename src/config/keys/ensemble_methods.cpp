@@ -8,7 +8,9 @@ std::vector<Key> ensemble_method_keys() {
   constexpr Limits length{0, 1e150, true};
   return {
       {"initial.spread", number, "",
-       "Standard deviation of random fields that are added to the initial members.", length},
+       "Standard deviation of random fields that are added to the initial members, and in a twin "
+       "experiment to the truth.",
+       length},
       {"initial.field_spread.*", number, "", "The same for one field.", finite},
       {"initial.length", number, "",
        "Their correlation length. Absent: every value is drawn on its own.", length},

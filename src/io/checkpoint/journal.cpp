@@ -63,6 +63,14 @@ Words swapped(Words words) {
 
 }  // namespace
 
+/// Small parts merge, or their list would grow with every checkpoint.
+void Journal::add_part(std::vector<Part>& parts, const Part& part) {
+  constexpr Index small_part = 8192;
+  if (parts.empty() || parts.back().entries.size() >= small_part) return parts.push_back(part);
+  Part& last = parts.back();
+  last = {{last.entries.begin, part.entries.end}, part.last_cycle, last.checksum + part.checksum};
+}
+
 void Journal::append(const std::vector<Entry>& entries, Index last_cycle) {
   const Index total = comm_.sum(std::ssize(entries));
   if (total == 0) return;
@@ -82,7 +90,7 @@ void Journal::append(const std::vector<Entry>& entries, Index last_cycle) {
     file.write(first * entry_bytes, std::as_bytes(std::span(stored)));
     file.sync();
   });
-  parts_.push_back({{begin, begin + total}, last_cycle, checksum.total(comm_)});
+  add_part(parts_, {{begin, begin + total}, last_cycle, checksum.total(comm_)});
 }
 
 void Journal::forget_before(Index cycle) {
@@ -101,17 +109,22 @@ void Journal::note_in(CheckpointMetadata& metadata) const {
   }
 }
 
-std::vector<Journal::Entry> Journal::reopen(const CheckpointMetadata& metadata) {
+void Journal::reopen(const CheckpointMetadata& metadata,
+                     const std::function<void(std::vector<Entry>, Index)>& take) {
   const std::vector<double>& numbers = metadata.numbers.at("journal/parts");
   std::vector<Part> parts;
   for (std::size_t i = 0; i + 5 <= numbers.size(); i += 5) {
-    parts.push_back({{Index(numbers[i]), Index(numbers[i + 1])},
+    add_part(parts, {{Index(numbers[i]), Index(numbers[i + 1])},
                      Index(numbers[i + 2]),
                      std::uint64_t(numbers[i + 3]) << 32 | std::uint64_t(numbers[i + 4])});
   }
-  if (parts.empty()) return {};
-  const Index begin = parts.front().entries.begin;
-  const Range mine = share_of(parts.back().entries.end - begin, comm_.size(), comm_.rank());
+  for (const Part& part : parts) take(read(part), part.last_cycle);
+  parts_ = std::move(parts);
+}
+
+std::vector<Journal::Entry> Journal::read(const Part& part) const {
+  const Index begin = part.entries.begin;
+  const Range mine = share_of(part.entries.size(), comm_.size(), comm_.rank());
   std::vector<Entry> entries;
   Checksum checksum;
   comm_.agree([&] {
@@ -123,11 +136,7 @@ std::vector<Journal::Entry> Journal::reopen(const CheckpointMetadata& metadata) 
       entries.push_back(decode(swapped(words)));
     }
   });
-  std::uint64_t expected = 0;
-  for (const Part& part : parts) expected += part.checksum;
-  if (checksum.total(comm_) != expected) fail("the checksum of '{}' is wrong", path_.string());
-  parts_ = std::move(parts);
-  std::ranges::stable_sort(entries, {}, &Entry::cycle);
+  if (checksum.total(comm_) != part.checksum) fail("the checksum of '{}' is wrong", path_.string());
   return entries;
 }
 

@@ -22,9 +22,10 @@ class Journal {
   /// Gives up the parts that end before a cycle, and frees their room.
   void forget_before(Index cycle);
   void note_in(CheckpointMetadata& metadata) const;
-  /// Goes on from a checkpoint, and returns a share of its entries by ascending cycle. If they are
-  /// damaged it throws, and goes on without them.
-  std::vector<Entry> reopen(const CheckpointMetadata& metadata);
+  /// Goes on from a checkpoint. Gives `take` a share of the entries of some whole cycles at a time,
+  /// with the last of them. If some are damaged it throws, and goes on without any.
+  void reopen(const CheckpointMetadata& metadata,
+              const std::function<void(std::vector<Entry>, Index)>& take);
 
  private:
   struct Part {
@@ -32,6 +33,9 @@ class Journal {
     Index last_cycle;
     std::uint64_t checksum;
   };
+
+  static void add_part(std::vector<Part>& parts, const Part& part);
+  std::vector<Entry> read(const Part& part) const;
 
   Communicator comm_;
   std::filesystem::path path_;

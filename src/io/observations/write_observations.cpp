@@ -1,4 +1,5 @@
 #include <cmath>
+#include <numeric>
 
 #include "core/text.hpp"
 #include "io/observation_files.hpp"
@@ -86,7 +87,31 @@ void put_column(ParallelFile& file, int variable, Index first, const Observation
   file.put(variable, {first}, {set.size()}, values.data());
 }
 
-void write_netcdf(const Communicator& comm, const Settings& settings, const ObservationSet& set,
+/// Gives `write` the records in input order, in slices of their numbers, to keep the copies small.
+template <class Write>
+void in_ordered_slices(const Communicator& comm, const std::vector<Record>& records, Write write) {
+  constexpr Index slice_per_rank = 1 << 16;
+  const Index slices = divide_up(comm.sum(std::ssize(records)), slice_per_rank * comm.size());
+  if (slices == 0) return;
+  const auto number = [&](Index i) { return records[i].number; };
+  std::vector<Index> order(records.size());
+  std::iota(order.begin(), order.end(), 0);
+  if (!std::ranges::is_sorted(order, {}, number)) std::ranges::stable_sort(order, {}, number);
+  const Index least =
+      comm.min(order.empty() ? std::numeric_limits<Index>::max() : number(order[0]));
+  const Index most = comm.max(order.empty() ? Index{0} : number(order.back()));
+  const Index width = divide_up(most + 1 - least, slices);
+  auto next = order.begin();
+  for (Index slice = 1; slice <= slices; ++slice) {
+    ObservationSet part;
+    for (; next != order.end() && number(*next) < least + slice * width; ++next)
+      part.records.push_back(records[*next]);
+    part.predicted = Matrix(0, part.size());
+    write(in_input_order(comm, part));
+  }
+}
+
+void write_netcdf(const Communicator& comm, const Settings& settings, const RecordBatches& batches,
                   const Geometry& geometry, const std::filesystem::path& path) {
   ParallelFile file(comm, path, ParallelFile::Mode::create);
   file.set_attribute(ParallelFile::global, "Conventions", "CF-1.8");
@@ -95,10 +120,10 @@ void write_netcdf(const Communicator& comm, const Settings& settings, const Obse
                      "Observations and what the analysis made of them");
   file.set_attribute(ParallelFile::global, "kalmia_format_version", Type::int32,
                      {double{observations_format_version}});
-  const int dimension = file.add_dimension("observation", comm.sum(set.size()));
+  const int dimension = file.add_dimension("observation", batches.count);
 
-  std::vector<std::string> type_names(set.types.size());
-  std::ranges::transform(set.types, type_names.begin(), &ObservationType::name);
+  std::vector<std::string> type_names(batches.types.size());
+  std::ranges::transform(batches.types, type_names.begin(), &ObservationType::name);
   const int type = add_coded(file, "type", dimension, type_names);
   file.set_attribute(type, "long_name", "observation type");
   std::vector<int> variables;
@@ -114,12 +139,20 @@ void write_netcdf(const Communicator& comm, const Settings& settings, const Obse
   file.set_attribute(status, "long_name", "what became of the observation");
   file.end_definitions();
 
-  const Index first = comm.sum_before(set.size());
-  put_column<std::int32_t>(file, type, first, set, &Record::type);
-  for (std::size_t i = 0; i < columns.size(); ++i)
-    put_column<double>(file, variables[i], first, set, columns[i].part);
-  put_column<std::int32_t>(file, status, first, set,
-                           [](const Record& record) { return std::int32_t(record.status); });
+  Index written = 0;
+  const auto append = [&](const ObservationSet& set) {
+    const Index first = written + comm.sum_before(set.size());
+    put_column<std::int32_t>(file, type, first, set, &Record::type);
+    for (std::size_t i = 0; i < columns.size(); ++i)
+      put_column<double>(file, variables[i], first, set, columns[i].part);
+    put_column<std::int32_t>(file, status, first, set,
+                             [](const Record& record) { return std::int32_t(record.status); });
+    written += comm.sum(set.size());
+  };
+  batches.for_each(
+      [&](const std::vector<Record>& records) { in_ordered_slices(comm, records, append); });
+  if (written != batches.count)
+    fail("internal error: '{}' got {} of {} records", path.string(), written, batches.count);
   file.close();
 }
 
@@ -135,12 +168,22 @@ ObsSeqStyle obs_seq_style(const Settings& settings, const Geometry& geometry) {
 void write_observations(const Communicator& comm, const Settings& settings,
                         const ObservationSet& observations, const Geometry& geometry,
                         const std::filesystem::path& directory) {
-  // The members' predictions are not written, so they need not travel.
-  const ObservationSet ordered = in_input_order(
-      comm, {observations.types, observations.records, Matrix(0, observations.size())});
-  write_netcdf(comm, settings, ordered, geometry, directory / observations_file_name);
-  if (settings.flag("output.obs_seq"))
-    write_obs_seq(comm, ordered, obs_seq_style(settings, geometry), directory / obs_seq_file_name);
+  const auto as_one = [&](const RecordSink& write) { write(observations.records); };
+  write_observations(comm, settings,
+                     RecordBatches{observations.types, comm.sum(observations.size()), as_one},
+                     geometry, directory);
+}
+
+void write_observations(const Communicator& comm, const Settings& settings,
+                        const RecordBatches& batches, const Geometry& geometry,
+                        const std::filesystem::path& directory) {
+  write_netcdf(comm, settings, batches, geometry, directory / observations_file_name);
+  if (!settings.flag("output.obs_seq")) return;
+  ObservationSet all{batches.types};  // it is in order of time, which needs all at once
+  batches.for_each([&](const std::vector<Record>& records) {
+    all.records.insert(all.records.end(), records.begin(), records.end());
+  });
+  write_obs_seq(comm, all, obs_seq_style(settings, geometry), directory / obs_seq_file_name);
 }
 
 }  // namespace kalmia
