@@ -40,6 +40,7 @@ Interval Interval::padded(double fraction) const {
 }
 
 std::vector<std::pair<double, std::string>> Interval::ticks() const {
+  if (least > most) return Interval{most, least}.ticks();  // an axis that runs downward
   const double rough = (most - least) / 6;
   const double power = std::pow(10, std::floor(std::log10(rough)));
   const double step = power * (rough > 5 * power   ? 10

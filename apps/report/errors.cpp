@@ -52,8 +52,8 @@ void add_error_plot(Page& page, const Results& results, const std::string& field
   add(results, "forecast_rmse", "forecast RMSE");
   if (lines.empty()) return;
   if (results.other != nullptr) {
-    add(*results.other, "analysis_rmse", "analysis RMSE");
     add(*results.other, "analysis_spread", "analysis spread");
+    add(*results.other, "analysis_rmse", "analysis RMSE");
   }
   page.figure(
       field.empty() ? "Error and spread" : "Error and spread: " + field,
@@ -73,7 +73,7 @@ void add_level_plot(Page& page, const Results& results, const std::string& field
   std::vector<Line> drawn;
   for (const Results* run : results.runs()) {
     const ResultFile& file = run->diagnostics;
-    for (const auto& [quantity, name] : std::span(lines).first(run->is_other ? 1 : lines.size())) {
+    for (const auto& [quantity, name] : std::span(lines).first(run->is_other ? 2 : lines.size())) {
       const std::string variable = file.find(field, "profile_" + quantity);
       const std::string places = stem_of(variable) + (has_z ? "_profile_z" : "_profile_level");
       if (variable.empty() || !file.has(places)) continue;
@@ -81,10 +81,12 @@ void add_level_plot(Page& page, const Results& results, const std::string& field
     }
   }
   const std::string units = results.diagnostics.variable(first).text("units");
-  page.figure(
-      title + ": " + field,
-      profile_plot({with_units("RMS", units), has_z ? "z (grid units)" : "level, from 0"}, drawn),
-      caption);
+  const Variable& places =
+      results.diagnostics.variable(stem_of(first) + (has_z ? "_profile_z" : "_profile_level"));
+  page.figure(title + ": " + field,
+              profile_plot({with_units("RMS", units), has_z ? z_label(places) : "level, from 0"},
+                           drawn, places.text("positive") == "down"),
+              caption);
 }
 
 void add_errors(Page& page, const Results& results) {
@@ -105,8 +107,8 @@ void add_errors(Page& page, const Results& results) {
   for (const std::string& field : fields) {
     if (count > 1) add_error_plot(page, results, field, units_of(field));
     add_level_plot(page, results, field,
-                   {{"analysis_rmse", "analysis RMSE"},
-                    {"analysis_spread", "analysis spread"},
+                   {{"analysis_spread", "analysis spread"},
+                    {"analysis_rmse", "analysis RMSE"},
                     {"forecast_rmse", "forecast RMSE"}},
                    "Error and spread by level", "Time means after the burn-in.");
   }

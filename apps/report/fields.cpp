@@ -144,8 +144,10 @@ class FieldView {
     if (std::isnan(z) && level == 0 && file_.length(stem_ + "_level") == 1 &&
         !(has("profile_level") && file_.length(stem_ + "_profile_level") > 1))
       return "";
-    return fmt::format(", level {}{}", shown(level),
-                       std::isnan(z) ? "" : " (z = " + shown(z) + ")");
+    if (std::isnan(z)) return ", level " + shown(level);
+    const std::string units = shortened(file_.variable(stem_ + "_z").text("units"), 24);
+    return fmt::format(", level {} (z = {}{})", shown(level), shown(z),
+                       units.empty() ? "" : " " + units);
   }
   std::string title(const Quantity& quantity) const {
     return fmt::format("{}: {}", quantity.title, name_);
@@ -217,8 +219,8 @@ void add_fields(Page& page, const Results& results) {
     FieldView(file, stem, variable).add_last_analysis(page, results);
     add_level_plot(page, results, variable.text("field"),
                    {{"spread", "analysis spread"},
-                    {"prior_spread", "forecast spread"},
-                    {"increment", "increment"}},
+                    {"increment", "increment"},
+                    {"prior_spread", "forecast spread"}},
                    "Last analysis by level", "Over the columns of the maps.");
   }
   if (fields > most_fields)

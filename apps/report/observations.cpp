@@ -83,9 +83,11 @@ void add_innovation_profile(Page& page, const Results& results, const std::strin
   if (lines.empty() || lines[0].places.size() < 2) return;
   add(results, "mean", "mean O−F");
   if (results.other != nullptr) add(*results.other, "rms", "RMS O−F");
-  page.figure("Innovations against z: " + type,
-              profile_plot({with_units("size", units), "z (grid units)"}, lines),
-              "Any burn-in is left out. Each point is of the observations nearest to one level.");
+  const Variable& z = results.diagnostics.variable("innovation_profile_z");
+  page.figure(
+      "Innovations against z: " + type,
+      profile_plot({with_units("size", units), z_label(z)}, lines, z.text("positive") == "down"),
+      "Any burn-in is left out. Each point is of the observations nearest to one level.");
 }
 
 void add_type(Page& page, const Results& results, Index type, const std::string& name,

@@ -93,7 +93,7 @@ std::string line_plot(const Labels& labels, const Numbers& x, const std::vector<
   return canvas.svg();
 }
 
-std::string profile_plot(const Labels& labels, const std::vector<Line>& lines) {
+std::string profile_plot(const Labels& labels, const std::vector<Line>& lines, bool is_downward) {
   Interval across{0, 0};
   Interval up;
   for (const Line& line : lines) {
@@ -103,7 +103,9 @@ std::string profile_plot(const Labels& labels, const std::vector<Line>& lines) {
   const bool is_signed = across.least < 0;
   across = across.padded(0.05);
   if (!is_signed) across.least = 0;
-  Canvas canvas(labels, across, up.padded(0.04));
+  up = up.padded(0.04);
+  if (is_downward) std::swap(up.least, up.most);
+  Canvas canvas(labels, across, up);
   add_legends(canvas, lines);
   if (is_signed) {
     canvas.draw_path(fmt::format("M{:.1f} {}V{}", canvas.x(0), Canvas::top, Canvas::bottom), "#222",

@@ -17,8 +17,9 @@ struct Line {
 /// Leaves out lines without a value. A dashed line marks the expected value, if one is given.
 std::string line_plot(const Labels& labels, const Numbers& x, const std::vector<Line>& lines,
                       double expected = absent);
-/// Values across, against the lines' own places upward. A dashed line marks zero, if it is crossed.
-std::string profile_plot(const Labels& labels, const std::vector<Line>& lines);
+/// Values across, against the lines' own places, which rise upward unless `is_downward`. A dashed
+/// line marks zero, if it is crossed.
+std::string profile_plot(const Labels& labels, const std::vector<Line>& lines, bool is_downward);
 /// Shares of the whole, against the flat line of a reliable ensemble.
 std::string histogram(const Labels& labels, const Numbers& counts);
 std::string bar_chart(const std::string& label,

@@ -22,12 +22,16 @@ inline std::string with_units(const std::string& what, const std::string& units)
   return what + " (" + (units.empty() ? "model units" : shortened(units, 24)) + ")";
 }
 
+inline std::string z_label(const Variable& z) {
+  return with_units("z", z.text("units").empty() ? "grid units" : z.text("units"));
+}
+
 /// The label of a coordinate. Longitudes are turned so that a region is not cut in two.
 std::string place_axis(const Variable& coordinate, const char* name,
                        const std::vector<Numbers*>& values);
 
 /// A field's values by level, against z if it has one. `lines` pairs quantities with their names.
-/// The other run adds its curve of the first.
+/// The other run adds its curves of the first two.
 void add_level_plot(Page& page, const Results& results, const std::string& field,
                     const std::vector<std::pair<std::string, std::string>>& lines,
                     const std::string& title, const std::string& caption);

@@ -62,6 +62,22 @@ std::vector<double> level_heights(const Layout& layout, const Field& field) {
   return heights_of_levels(layout, layout.grid_of(field), {0, layout.grid_of(field).levels});
 }
 
+std::map<std::string, std::string> z_attributes(const Layout& layout, const GridShare& grid) {
+  using enum VerticalKind;
+  const VerticalKind kind = grid.vertical.kind;
+  std::map<std::string, std::string> attributes;
+  if (kind == pressure || kind == depth || layout.geometry.is_log_vertical)
+    attributes["positive"] = "down";
+  if (kind == height) attributes["positive"] = "up";
+  if (const double unit = grid.vertical.unit; unit > 0 && kind != level && kind != unknown) {
+    const char* const base = kind == pressure ? "Pa" : "m";
+    attributes["units"] = unit == 1                         ? base
+                          : kind == pressure && unit == 100 ? "hPa"
+                                                            : fmt::format("{} {}", unit, base);
+  }
+  return attributes;
+}
+
 Diagnostic field_variable(const Field& field, const std::string& stem, const std::string& quantity,
                           const std::string& meaning, Diagnostic::Axis axis,
                           std::vector<double> values) {
@@ -86,6 +102,7 @@ void add_level_axis(const Layout& layout, const Field& field, const std::string&
                          {axis},
                          {{"long_name", "z of the level, as a mean over the columns"}},
                          heights_of_levels(layout, layout.grid_of(field), levels)});
+  diagnostics.back().attributes.merge(z_attributes(layout, layout.grid_of(field)));
 }
 
 void add_profile(const Layout& layout, const Field& field, const std::string& stem,

@@ -19,6 +19,9 @@ std::map<Index, std::string> field_stems(const Layout& layout);
 /// The z of each level, as a mean over the columns if it varies; NaN without one. Collective.
 std::vector<double> level_heights(const Layout& layout, const Field& field);
 
+/// CF's attributes for a z of that grid: its direction and units, where they are known.
+std::map<std::string, std::string> z_attributes(const Layout& layout, const GridShare& grid);
+
 /// The variable STEM_QUANTITY, in the field's units.
 Diagnostic field_variable(const Field& field, const std::string& stem, const std::string& quantity,
                           const std::string& meaning, Diagnostic::Axis axis,

@@ -137,6 +137,19 @@ TrueErrors FieldErrors::measure(const std::string& stage) {
   return pooled;
 }
 
+void FieldErrors::say_means() const {
+  constexpr std::size_t most_lines = 16;
+  if (fields_.size() < 2) return;
+  for (const Measured& measured : std::span(fields_).first(std::min(fields_.size(), most_lines))) {
+    const Field& field = context_.layout->fields[measured.field];
+    const auto sums = TimeSums::stored(cycle_, errors_name("analysis", measured.field));
+    if (sums.empty() || sums[0] == 0) continue;
+    context_.log.say(fmt::format("time means of {}{}: analysis RMSE {:.4g}, spread {:.4g}",
+                                 field.name, field.units.empty() ? "" : " (" + field.units + ")",
+                                 sums[1] / sums[0], sums[2] / sums[0]));
+  }
+}
+
 void FieldErrors::add_to(std::vector<Diagnostic>& diagnostics) const {
   const Layout& layout = *context_.layout;
   const Blocks blocks(cycle_.window.cycle);

@@ -16,6 +16,8 @@ class FieldErrors {
 
   /// Adds the present ensemble to the time means in the summary, and returns the pooled figures.
   TrueErrors measure(const std::string& stage);
+  /// Prints the time means of each field, if there are several to tell apart. Not collective.
+  void say_means() const;
   void add_to(std::vector<Diagnostic>& diagnostics) const;
 
  private:

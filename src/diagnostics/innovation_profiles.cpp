@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 
 #include "diagnostics/field_axes.hpp"
 #include "diagnostics/innovations.hpp"
@@ -143,9 +144,16 @@ void InnovationProfiles::add_to(std::vector<Diagnostic>& diagnostics) const {
   const std::vector<std::string> types = observed_types(cycle_);
   std::vector<std::span<const double>> sums;
   Index bins = 0;
+  std::optional<std::map<std::string, std::string>> of_z;  // what the types' grids agree on
   for (const std::string& type : types) {
     sums.push_back(TimeSums::stored(cycle_, bins_name(type)));
     bins = std::max(bins, std::ssize(sums.back()) / Bin::size);
+    const Layout& layout = *context_.layout;
+    const Index field = binning_field(layout, field_of_type(context_, cycle_, type));
+    if (sums.back().empty() || field < 0) continue;
+    const auto attributes = z_attributes(layout, layout.grid_of(layout.fields[field]));
+    if (!of_z) of_z = attributes;
+    if (*of_z != attributes) of_z->clear();
   }
   for (const ProfileColumn& column : profile_columns) {
     const bool is_count = column.over == Bin::size;
@@ -154,6 +162,9 @@ void InnovationProfiles::add_to(std::vector<Diagnostic>& diagnostics) const {
                        {{"long_name", column.meaning},
                         {"units", is_count ? "1" : ""},
                         {"coordinates", "type_name"}}};
+    if (column.sum == Bin::z && of_z) {
+      for (const auto& [name, text] : *of_z) profile.attributes[name] = text;
+    }
     profile.values.assign(types.size() * bins, is_count ? 0 : absent);
     for (Index type = 0; type < std::ssize(types); ++type) {
       for (Index bin = 0; bin < std::ssize(sums[type]) / Bin::size; ++bin) {

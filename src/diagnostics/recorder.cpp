@@ -112,6 +112,7 @@ void Recorder::summarize_resources() {
 }
 
 void Recorder::finish() {
+  if (errors_) errors_->say_means();
   diagnostics_.finish(errors_ ? &*errors_ : nullptr);
   summarize_resources();
   std::vector<std::string> unused = context_.settings.unread();

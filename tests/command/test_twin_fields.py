@@ -84,8 +84,8 @@ class Errors(FieldsTest):
         self.layered("time.cycles = 5", "output.directory = 'longer'")
         states = self.states()
         squares = {"rmse": (states[:, 1:].mean(1) - states[:, 0]) ** 2, "spread": states[:, 1:].var(1, ddof=1)}
-        printed = self.layered("twin.burn_in = 1",
-                               statistics=["fields.s.rmse.analysis", "fields.t.levels.spread.forecast.2"]).stdout
+        done = self.layered("twin.burn_in = 1",
+                            statistics=["fields.s.rmse.analysis", "fields.t.levels.spread.forecast.2"])
         summary, stored = self.summary(), self.read("out/diagnostics.nc")
         for quantity, values in squares.items():
             for stage, cycles in [("forecast", values[:4]), ("analysis", values[1:])]:
@@ -99,8 +99,9 @@ class Errors(FieldsTest):
                     np.testing.assert_allclose(stored[f"{name}_profile_{stage}_{quantity}"], levels, **CLOSE)
         t, s = summary["fields"]["t"], summary["fields"]["s"]
         self.assertEqual((t["units"], s["units"], t["cycles"], t["levels"]["z"]), ("", "", 3, [5, 20, 50, 100]))
-        self.assertEqual([float(word) for word in printed.split()],
+        self.assertEqual([float(word) for word in done.stdout.split()],
                          [s["rmse"]["analysis"], t["levels"]["spread"]["forecast"][2]])
+        self.assertRegex(done.stderr, rf"time means of s.*: analysis RMSE {s['rmse']['analysis']:.4g},")
 
         increments = (states[4, 1:, 0] - states[3, 1:, 0]).mean(0)
         np.testing.assert_allclose(stored["t_profile_increment"], np.sqrt((increments ** 2).mean(1)), **CLOSE)
