@@ -21,7 +21,7 @@ inline constexpr Limits not_negative{0};
 inline constexpr Limits fraction{0, 1};
 
 struct Key {
-  /// "filter.method". In "observations[].file", the table may be repeated. A final ".*" stands for
+  /// "filter.method". In "observations[].file", the table may be repeated. A ".*" stands for
   /// any name, such as that of a field.
   std::string name;
   KeyType type;
@@ -34,6 +34,7 @@ struct Key {
 std::vector<Key> general_keys();
 std::vector<Key> model_file_keys();
 std::vector<Key> observation_keys();
+std::vector<Key> quantity_keys();
 std::vector<Key> twin_keys();
 std::vector<Key> resilience_keys();
 std::vector<Key> ensemble_method_keys();

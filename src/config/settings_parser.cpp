@@ -227,8 +227,12 @@ void add_assignment(const ConfigSource& source, Values& values) {
 const Key* find_key(const std::string& name) {
   const std::string general = without_entry_number(name);
   for (const Key& key : all_keys()) {
-    const std::string_view stem(key.name.data(), key.name.size() - 1);
-    if (key.name == general || (key.name.ends_with('*') && general.starts_with(stem))) return &key;
+    if (key.name == general) return &key;
+    const std::size_t star = key.name.find('*');
+    if (star == std::string::npos || general.size() + 1 < key.name.size()) continue;
+    const std::string_view pattern = key.name;
+    if (general.starts_with(pattern.substr(0, star)) && general.ends_with(pattern.substr(star + 1)))
+      return &key;
   }
   return nullptr;
 }

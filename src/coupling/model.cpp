@@ -2,10 +2,11 @@
 
 #include "coupling/whole_grids.hpp"
 #include "parallel/exchange_plan.hpp"
+#include "quantities/derived_fields.hpp"
 
 namespace kalmia {
 
-Model::Model(const TaskSplit& tasks, const Registry& registered, const Settings& settings)
+Model::Model(const TaskSplit& tasks, const Registry& registered, const Settings& settings, Log& log)
     : split(tasks), registry(registered) {
   WholeGrids whole = join_tiles(split, registry, settings);
   transpose.emplace(split, whole.tile_columns, settings.text("parallel.shuffle") == "grouped");
@@ -41,6 +42,7 @@ Model::Model(const TaskSplit& tasks, const Registry& registered, const Settings&
         rows->grids[field.grid].heights.assign(heights.data() + begin, heights.data() + end);
     }
   }
+  describe_linked_state(settings, log, *rows);
 }
 
 Matrix Model::to_rows(const std::function<double(const Tile&, Index)>& value_at) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/log.hpp"
 #include "coupling/registry.hpp"
 #include "parallel/ensemble_transpose.hpp"
 
@@ -9,7 +10,7 @@ namespace kalmia {
 class Model {
  public:
   /// Collective.
-  Model(const TaskSplit& tasks, const Registry& registered, const Settings& settings);
+  Model(const TaskSplit& tasks, const Registry& registered, const Settings& settings, Log& log);
 
   /// Each task gets its column of a matrix in the ensemble's layout, or gives it back. Collective.
   void load(const Matrix& values, const Assignment& assignment, const TileMemory& memory) {

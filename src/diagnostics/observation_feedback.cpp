@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "core/text.hpp"
+#include "diagnostics/remedies.hpp"
 #include "io/observation_files.hpp"
 
 namespace kalmia {
@@ -74,6 +75,7 @@ void ObservationFeedback::add(const ObservationSet& observations, Index file_rec
       sums[status] += double(counts[type][status]);
     total = std::accumulate(counts[type].begin(), counts[type].end(), total);
   }
+  count_remedies(context_.world, observations, cycle_.restart.numbers);
   if (context_.model && cycle_.window.cycle == 1 && context_.clock.cycles > 1) {
     // Only notes, since the model may yet add more types.
     for (const std::string& finding : unmatched_types(context_.settings, counts_by_type()))
@@ -155,7 +157,8 @@ void ObservationFeedback::finish() {
       if (sums[status] > 0 || status == 0)
         parts.push_back(fmt::format("{} {}", Index(sums[status]), status_names[status]));
     }
-    context_.log.say(fmt::format("observations of {}: {}", type, join(parts)));
+    context_.log.say(fmt::format("observations of {}: {}", type, join(parts)) +
+                     remedies_for(type, cycle_.restart.numbers));
   }
   const auto count = [&](const char* name) {
     return std::get<Index>(cycle_.summary[{"observations", name}]);

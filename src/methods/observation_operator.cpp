@@ -8,6 +8,7 @@
 #include "linalg/moments.hpp"
 #include "obs/localization.hpp"
 #include "parallel/members.hpp"
+#include "quantities/derived_fields.hpp"
 #include "scheduling/scheduler.hpp"
 
 namespace kalmia {
@@ -36,7 +37,7 @@ ObservationOperator::ObservationOperator(const Context& context, CycleState& cyc
     : context_(context),
       cycle_(cycle),
       scheduler_(scheduler),
-      directories_(make_directories(*context.layout)),
+      setup_(context.layout, OperatorOptions(context.settings)),
       quality_(context.settings, context.layout->geometry),
       is_4d_(context.model && context.settings.text("time.observe") == "at-own-time") {}
 
@@ -49,10 +50,13 @@ void ObservationOperator::open(ObservationSet arrived) {
            cycle_.ensemble.members);
   }
   quality_.check_records(observations, cycle_.ensemble.has_truth);
-  const auto sources =
-      find_sources(*context_.layout, observations.types, context_.callbacks.operator_grids);
-  place_observations(*context_.layout, directories_, sources, observations);
-  interpolation_.emplace(context_.layout, directories_, sources, observations);
+  sources_ = find_sources(*context_.layout, observations.types, context_.callbacks.operator_grids);
+  report_unmatched_types();
+  for (Record& record : observations.records) {
+    if (record.is_active()) setup_.columns.place_at_station(sources_[record.type].grid, record);
+  }
+  place_observations(*context_.layout, setup_.directories, sources_, observations);
+  interpolation_.emplace(setup_, sources_, observations);
   model_side_.reset();
   operator_records_.clear();
   superobservations_ = {};
@@ -60,7 +64,28 @@ void ObservationOperator::open(ObservationSet arrived) {
   stops_.clear();
   for (Index i = 0; is_4d_ && i < observations.size(); ++i)
     stops_.push_back(stop_for(observations.records[i].time));
-  if (is_4d_ || !context_.callbacks.operator_grids.empty()) plan_sampling(sources);
+  if (is_4d_ || !context_.callbacks.operator_grids.empty()) plan_sampling(sources_);
+}
+
+void ObservationOperator::report_unmatched_types() const {
+  const auto& unavailable = setup_.quantities->unavailable;
+  for (std::size_t i = 0; i < sources_.size(); ++i) {
+    const ObservationType& type = cycle_.observations.types[i];
+    const Field* field = sources_[i].described;
+    auto reason = unavailable.find(type.field);
+    if (reason == unavailable.end() && !type.standard_name.empty())
+      reason = unavailable.find(type.standard_name);
+    if (sources_[i].kind == Source::Kind::none && reason != unavailable.end()) {
+      context_.log.warn(
+          fmt::format("observations of '{}' cannot be predicted: {}", type.name, reason->second));
+    } else if (sources_[i].kind == Source::Kind::field && !type.standard_name.empty() &&
+               turned_standard_name(field->standard_name) == type.standard_name) {
+      context_.log.warn(
+          fmt::format("observations of '{}' are {}, but {} is {} and is not turned. Derive that "
+                      "component by a formula.",
+                      type.name, type.standard_name, field->name, field->standard_name));
+    }
+  }
 }
 
 double ObservationOperator::stop_for(double time) const {
@@ -82,19 +107,20 @@ void ObservationOperator::plan_sampling(const std::vector<Source>& sources) {
         sources[record.type].kind != Source::Kind::user)
       continue;
     const Index column =
-        directories_[grid].find(layout.grids[grid].mesh->nearest(position_of(record))).column;
-    requests.push_back({grid,
-                        {.column = column, .time = stop_for(record.time)},
-                        record.type,
-                        as_observation(record)});
+        setup_.directories[grid].find(layout.grids[grid].mesh->nearest(position_of(record))).column;
+    Observation observation = as_observation(record);
+    observation.z = record.given_z;
+    requests.push_back(
+        {grid, {.column = column, .time = stop_for(record.time)}, record.type, observation});
     operator_records_.push_back(i);
   }
   operator_requests_ = requests;
   for (StencilPoint stencil_point :
-       is_4d_ ? std::span(interpolation_->stencil_points()) : std::span<const StencilPoint>()) {
+       is_4d_ ? interpolation_->field_points() : std::vector<StencilPoint>()) {
     stencil_point.time = stop_for(stencil_point.time);
     requests.push_back({layout.fields[stencil_point.field].grid, stencil_point});
   }
+  field_points_ = std::ssize(requests) - std::ssize(operator_requests_);
   model_side_.emplace(*context_.model, context_.callbacks, observations.types, requests,
                       cycle_.ensemble.stored());
 }
@@ -112,7 +138,7 @@ void ObservationOperator::predict() {
   };
   for (const Index record : operator_records_) copy_result(predicted.column(record));
   if (!is_4d_) return interpolation_->apply(ensemble.values, predicted, context_.threads);
-  Matrix samples(ensemble.stored(), std::ssize(interpolation_->stencil_points()));
+  Matrix samples(ensemble.stored(), field_points_);
   for (Index k = 0; k < samples.columns(); ++k) copy_result(samples.column(k));
   interpolation_->combine(samples, predicted);
 }
@@ -150,7 +176,8 @@ ModelSideOperator ObservationOperator::operator_model_side(const std::vector<Ind
 
 Coroutine ObservationOperator::predict_other(Ensemble& other, Matrix& predicted) {
   predicted = Matrix(other.members, cycle_.observations.size());
-  interpolation_->apply(other.values, predicted, context_.threads);
+  interpolation_->apply(other.values, predicted, context_.threads, 0,
+                        Interpolation::Members::others);
   if (!context_.callbacks.operator_grids.empty()) {
     const double end = cycle_.window.end;
     ModelSideOperator model_side = operator_model_side(operator_records_, other.stored());
@@ -171,9 +198,27 @@ Matrix ObservationOperator::interpolate(const Matrix& states, Index members) con
   return predicted;
 }
 
+Jacobian ObservationOperator::jacobian_at_mean() const {
+  if (interpolation_->is_linear()) return {};
+  const Ensemble& ensemble = cycle_.ensemble;
+  Matrix mean(ensemble.values.rows(), 1);
+  for (Index member = 0; member < ensemble.members; ++member) {
+    for (Index row = 0; row < mean.rows(); ++row)
+      mean(row, 0) += (ensemble.values(row, member) - mean(row, 0)) / double(member + 1);
+  }
+  return interpolation_->linearise(mean);
+}
+
+Matrix ObservationOperator::bound_change(const Matrix& sizes) const {
+  Matrix bounds(1, cycle_.observations.size());
+  interpolation_->apply_tangent(jacobian_at_mean().magnitudes(), sizes, bounds);
+  superobservations_.apply(bounds);
+  return bounds;
+}
+
 ScaledObservations ObservationOperator::linear() const {
-  return {*context_.layout, *interpolation_, superobservations_, cycle_.observations,
-          cycle_.ensemble.members};
+  return {*context_.layout,   *interpolation_,     jacobian_at_mean(),
+          superobservations_, cycle_.observations, cycle_.ensemble.members};
 }
 
 void ObservationOperator::set_prior_statistics() {
@@ -190,6 +235,11 @@ void ObservationOperator::set_prior_statistics() {
 }
 
 void ObservationOperator::compare() {
+  {
+    const auto scope = context_.timers.measure(Phase::observe);
+    interpolation_->settle(cycle_.ensemble, cycle_.observations);
+    check_station_heights(setup_, sources_, cycle_.ensemble, cycle_.observations);
+  }
   predict();
   const auto scope = context_.timers.measure(Phase::observe);
   ObservationSet& observations = cycle_.observations;

@@ -43,7 +43,9 @@ class ObservationOperator {
   Coroutine predict_other(Ensemble& other, Matrix& predicted);
   /// The built-in part of H on the members; zero for records that it does not cover.
   Matrix interpolate(const Matrix& states, Index members) const;
-  /// That part as a linear operator, for the records in use.
+  /// How much that part can change if each value of the ensemble mean changes by up to `sizes`.
+  Matrix bound_change(const Matrix& sizes) const;
+  /// That part as a linear operator about the ensemble mean, for the records in use.
   ScaledObservations linear() const;
   /// Sets the predictions after the ensemble has crossed the window once more. What
   /// before_analysis changed in them stays.
@@ -69,10 +71,12 @@ class ObservationOperator {
   void predict_between_passes(const Ensemble& state, const Ensemble* predictions);
 
  private:
+  void report_unmatched_types() const;
   void plan_sampling(const std::vector<Source>& sources);
   /// Without the superobservations.
   void predict();
   void set_prior_statistics();
+  Jacobian jacobian_at_mean() const;
   Coroutine follow_state(Ensemble& forecast, Matrix& change);
   /// Those of the repeatable records.
   Matrix repeat_predictions(const Ensemble& state) const;
@@ -81,15 +85,17 @@ class ObservationOperator {
   const Context& context_;
   CycleState& cycle_;
   Scheduler* scheduler_;
-  std::vector<ColumnDirectory> directories_;
+  OperatorSetup setup_;
   QualityControl quality_;
   bool is_4d_;
 
   // Of the present window
+  std::vector<Source> sources_;
   std::optional<Interpolation> interpolation_;
   std::optional<ModelSideOperator> model_side_;
   std::vector<Index> operator_records_;  // their requests come first, and the stencil points' after
   std::vector<Request> operator_requests_;
+  Index field_points_ = 0;
   std::vector<double> stops_;  // empty unless 4-D
   Superobservations superobservations_;
   std::vector<bool> is_repeatable_;  // by interpolating the state at the window's end

@@ -1,198 +1,181 @@
 #include "obs/interpolation.hpp"
 
 #include <numeric>
+#include <optional>
+#include <utility>
 
 #include "core/threads.hpp"
-#include "grid/axis.hpp"
 
 namespace kalmia {
-namespace {
 
-/// A corner's question to the rank that holds its column.
-struct StencilRequest {
-  Index field;
-  Index column;
-  double z;
-  double time;
-  bool z_is_level;
-};
-
-/// Finds the levels, and says whether they can be used.
-Status resolve(const Layout& layout, const StencilRequest& request, StencilPoint& stencil_point) {
-  const Field& field = layout.fields[request.field];
-  const GridShare& grid = layout.grid_of(field);
-  stencil_point = {request.field, request.column, 0, 0, 0, request.time};
-  if (request.z_is_level) {
-    stencil_point.lower = stencil_point.upper = static_cast<Index>(request.z);
-  } else if (grid.levels > 1) {
-    if (std::isnan(request.z) || !grid.has_heights) return Status::bad_position;
-    // Below the sea floor, heights that vary may be missing too.
-    Range levels{0, grid.levels};
-    while (levels.size() > 0 && std::isnan(grid.height(request.column, levels.begin)))
-      ++levels.begin;
-    while (levels.size() > 0 && std::isnan(grid.height(request.column, levels.end - 1)))
-      --levels.end;
-    if (levels.size() == 0) return Status::missing_state;
-    const Index stride = grid.heights_vary ? grid.columns() : 1;
-    const double* first =
-        &grid.heights[(grid.heights_vary ? request.column : 0) + levels.begin * stride];
-    const auto between = bracket(first, levels.size(), stride, request.z);
-    if (!between) return Status::outside_grid;
-    stencil_point.lower = levels.begin + between->lower;
-    stencil_point.upper = levels.begin + between->upper;
-    stencil_point.upper_weight = between->upper_weight;
-  }
-  const bool is_missing =
-      layout.is_missing[layout.row(field, stencil_point.column, stencil_point.lower)] != 0 ||
-      layout.is_missing[layout.row(field, stencil_point.column, stencil_point.upper)] != 0;
-  return is_missing ? Status::missing_state : Status::used;
+Interpolation::Interpolation(const OperatorSetup& setup, const std::vector<Source>& sources,
+                             ObservationSet& observations)
+    : setup_(setup),
+      layout_(*setup.layout),
+      plan_(setup, sources, observations),
+      computed_(setup, plan_),
+      is_linear_(!layout_.comm.any(!computed_.is_empty() || !plan_.composites.empty())) {
+  plan_reads();
 }
 
-/// The horizontal corners of a record, and what to ask of each.
-Stencil stencil_of(const Layout& layout, const Source& source, const Record& record,
-                   StencilRequest& request) {
-  Stencil stencil;
-  if (source.kind == Source::Kind::identity) {
-    const Element element = element_at(layout, record.z);
-    request = {element.field, 0, double(element.level), record.time, true};
-    if (element.field >= 0) stencil.add(element.number, 1);
-    return stencil;
-  }
-  const GridShare& grid = layout.grid_of(layout.fields[source.index]);
-  request = {source.index, 0, record.z, record.time, false};
-  if (grid.mesh) return grid.mesh->locate(position_of(record));
-  request.z = std::isnan(record.z) ? 0 : record.z;  // which of the parameters
-  request.z_is_level = true;
-  if (request.z >= 0 && request.z < double(grid.levels)) stencil.add(0, 1);
-  return stencil;
-}
-
-}  // namespace
-
-Interpolation::Interpolation(std::shared_ptr<const Layout> layout,
-                             const std::vector<ColumnDirectory>& directories,
-                             const std::vector<Source>& sources, ObservationSet& observations)
-    : layout_(std::move(layout)), corners_(observations.size()) {
-  std::vector<StencilRequest> requests;
-  std::vector<int> holders;
-  layout_->comm.agree([&] {  // a mesh may triangulate itself, and fail
-    for (Index i = 0; i < observations.size(); ++i) {
-      Record& record = observations.records[i];
-      const Source& source = sources[record.type];
-      if (!record.is_active() || record.has_given_prediction || source.kind == Source::Kind::user)
-        continue;
-      StencilRequest request{};
-      const Stencil stencil = stencil_of(*layout_, source, record, request);
-      if (stencil.size == 0) record.status = Status::outside_grid;
-      corners_[i] = {std::ssize(requests), std::ssize(requests) + stencil.size};
-      for (int corner = 0; corner < stencil.size; ++corner) {
-        const auto place =
-            directories[layout_->fields[request.field].grid].find(stencil.columns[corner]);
-        request.column = place.column;
-        requests.push_back(request);
-        holders.push_back(place.rank);
-        weights_.push_back(stencil.weights[corner]);
-      }
-    }
-  });
-  route_ = ExchangePlan(layout_->comm, holders);
-  const std::vector<StencilRequest> asked = route_.send(requests);
-  std::vector<Status> verdicts(asked.size());
-  stencil_points_.resize(asked.size());
-  for (std::size_t t = 0; t < asked.size(); ++t)
-    verdicts[t] = resolve(*layout_, asked[t], stencil_points_[t]);
-
-  std::vector<Status> by_corner(requests.size());
-  route_.reply(verdicts, by_corner);
-  for (Index i = 0; i < observations.size(); ++i) {
-    for (Index corner = corners_[i].begin; corner < corners_[i].end; ++corner) {
-      if (by_corner[corner] == Status::used) continue;
-      observations.records[i].status = by_corner[corner];
-      corners_[i] = {};
-    }
-  }
-  plan_reads(std::move(holders));
-}
-
-void Interpolation::plan_reads(std::vector<int> holders) {
-  std::vector<Index> numbers(stencil_points_.size());
+void Interpolation::plan_reads() {
+  std::vector<int> holders = std::move(plan_.holders);
+  std::vector<Index> numbers(plan_.points.size());
   std::iota(numbers.begin(), numbers.end(), 0);
   std::vector<Index> stencil_points_of_corners(holders.size());
-  route_.reply(numbers, stencil_points_of_corners);
+  plan_.route.reply(numbers, stencil_points_of_corners);
 
   std::vector<Index> foreign_stencil_points;
   own_stencil_points_.resize(holders.size());
   for (std::size_t c = 0; c < holders.size(); ++c) {
-    const bool is_own = holders[c] == layout_->comm.rank();
+    const bool is_own = holders[c] == layout_.comm.rank();
     own_stencil_points_[c] =
         is_own ? stencil_points_of_corners[c] : ~std::ssize(foreign_stencil_points);
     if (!is_own) foreign_stencil_points.push_back(stencil_points_of_corners[c]);
   }
-  std::erase(holders, layout_->comm.rank());
-  foreign_route_ = ExchangePlan(layout_->comm, holders);
+  std::erase(holders, layout_.comm.rank());
+  foreign_route_ = ExchangePlan(layout_.comm, holders);
   foreign_corners_ = std::ssize(holders);
   lent_stencil_points_ = foreign_route_.send(foreign_stencil_points);
 }
 
-void Interpolation::add_stencil_point(const StencilPoint& stencil_point, double weight,
-                                      const Matrix& states, Index first_member,
+void Interpolation::add_stencil_point(Index t, double weight, const Pass& pass,
                                       std::span<double> sums) const {
-  const Index lower =
-      layout_->row(layout_->fields[stencil_point.field], stencil_point.column, stencil_point.lower);
-  const Index upper =
-      layout_->row(layout_->fields[stencil_point.field], stencil_point.column, stencil_point.upper);
-  for (Index j = 0; j < std::ssize(sums); ++j)
-    sums[j] += weight * stencil_point.blend(states(lower, first_member + j),
-                                            states(upper, first_member + j));
+  const StencilPoint& point = plan_.points[t];
+  const Index count = std::ssize(sums);
+  if (!computed_.holds(t)) {
+    const Index lower = layout_.row(layout_.fields[point.field], point.column, point.lower);
+    const Index upper = layout_.row(layout_.fields[point.field], point.column, point.upper);
+    for (Index j = 0; j < count; ++j) {
+      sums[j] += weight * point.blend(pass.states(lower, pass.first_member + j),
+                                      pass.states(upper, pass.first_member + j));
+    }
+  } else if (pass.jacobian == nullptr) {
+    const auto [lower, upper] = computed_.slots(t);
+    for (Index j = 0; j < count; ++j) {
+      const double at_lower = pass.computed(j, lower);
+      sums[j] +=
+          weight * (lower == upper ? at_lower : point.blend(at_lower, pass.computed(j, upper)));
+    }
+  } else {
+    const Jacobian& jacobian = *pass.jacobian;
+    for (Index j = 0; j < count; ++j) {
+      double change = 0;
+      for (Index e = jacobian.entries[t].begin; e < jacobian.entries[t].end; ++e)
+        change += jacobian.slopes[e] * pass.states(jacobian.rows[e], pass.first_member + j);
+      sums[j] += weight * change;
+    }
+  }
+}
+
+inline void Interpolation::prefetch(Index t, const Pass& pass, Index members) const {
+  const StencilPoint& point = plan_.points[t];
+  if (point.lower < 0 || pass.jacobian != nullptr) return;
+  if (computed_.holds(t)) {
+    for (const Index slot : computed_.slots(t))
+      __builtin_prefetch(pass.computed.column(slot).data(), 0, 2);
+    return;
+  }
+  const Index row = layout_.row(layout_.fields[point.field], point.column, point.lower);
+  for (Index j = 0; j < members; ++j)
+    __builtin_prefetch(&pass.states.column(pass.first_member + j)[row], 0, 2);
 }
 
 // The time goes into waiting for scattered values, so only those for other ranks are copied.
-void Interpolation::apply(const Matrix& states, Matrix& predicted, int threads,
-                          Index first_member) const {
+void Interpolation::add_corners(const Pass& pass, int threads, Matrix& predicted, Index first_row,
+                                Matrix& further) const {
+  constexpr Index ahead = 8;  // corners
+  const Index count = further.rows();
+  Matrix lent(count, std::ssize(lent_stencil_points_));
+  for_each_small(lent.columns(), 4 * count, threads, [&](Index k) {
+    const Index t = lent_stencil_points_[k];
+    if (plan_.points[t].lower >= 0) add_stencil_point(t, 1, pass, lent.column(k));
+  });
+  Matrix foreign(count, foreign_corners_);
+  foreign_route_.reply(lent, foreign);
+  for_each_small(std::ssize(plan_.corners), 4 * count, threads, [&](Index term) {
+    const Range corners = plan_.corners[term];
+    if (corners.size() == 0) return;
+    const std::span<double> sums = term < records()
+                                       ? predicted.column(term).subspan(first_row, count)
+                                       : further.column(term - records());
+    std::ranges::fill(sums, 0);
+    for (Index c = corners.begin; c < corners.end; ++c) {
+      if (c + ahead < std::ssize(own_stencil_points_) && own_stencil_points_[c + ahead] >= 0)
+        prefetch(own_stencil_points_[c + ahead], pass, count);
+      const double weight = plan_.weights[c];
+      if (weight == 0) continue;
+      if (own_stencil_points_[c] >= 0) {
+        add_stencil_point(own_stencil_points_[c], weight, pass, sums);
+      } else {
+        for (Index j = 0; j < count; ++j) sums[j] += weight * foreign(j, ~own_stencil_points_[c]);
+      }
+    }
+  });
+}
+
+void Interpolation::evaluate_composites(const Matrix& further, const Jacobian* jacobian,
+                                        int threads, Matrix& predicted, Index first_row) const {
+  constexpr Index at_once = 1024;
+  const Index count = std::ssize(plan_.composites);
+  std::vector<std::optional<Evaluator>> evaluators(threads);
+  for_each_in_parallel(divide_up(count, at_once), threads, [&](Index batch, int thread) {
+    if (!evaluators[thread]) evaluators[thread].emplace(layout_, *setup_.quantities);
+    Index last_quantity = -1;
+    std::vector<Index> terms;
+    std::vector<double> values;
+    for (Index k = batch * at_once; k < std::min(count, (batch + 1) * at_once); ++k) {
+      const auto& [record, quantity, range, x_axis] = plan_.composites[k];
+      if (!covers(record)) continue;
+      if (std::exchange(last_quantity, quantity) != quantity)
+        terms = setup_.quantities->terms_of(quantity);
+      const Index first = range.begin - records();
+      values.resize(terms.size());
+      for (Index j = 0; j < further.rows(); ++j) {
+        for (Index i = 0; i < range.size(); ++i) values[i] = further(j, first + i);
+        predicted(first_row + j, record) =
+            jacobian == nullptr
+                ? evaluators[thread]->at_observation(quantity, terms, values.data(), x_axis)
+                : std::inner_product(values.begin(), values.end(), &jacobian->term_slopes[first],
+                                     0.);
+      }
+    }
+  });
+}
+
+void Interpolation::run(const Matrix& states, Matrix& predicted, int threads, Index first_member,
+                        Members whose, const Jacobian* jacobian) const {
   constexpr Index members_at_once = 8;  // a cache line of each prediction, and little memory
-  constexpr Index ahead = 8;            // corners
   const Index members = predicted.rows();
   // With few corners, the number of exchanges matters more than their size.
   const bool is_small =
-      layout_->comm.max(std::ssize(stencil_points_) + std::ssize(weights_)) * members < 1 << 18;
+      layout_.comm.max(std::ssize(plan_.points) + std::ssize(plan_.weights)) * members < 1 << 18;
   const Index step = is_small ? members : members_at_once;
+  Matrix computed;
   for (Index done = 0; done < members; done += step) {
-    const Index first = first_member + done;
-    const Index count = std::min(step, members - done);
-    Matrix lent(count, std::ssize(lent_stencil_points_));
-    for_each_small(lent.columns(), 4 * count, threads, [&](Index t) {
-      add_stencil_point(stencil_points_[lent_stencil_points_[t]], 1, states, first, lent.column(t));
-    });
-    Matrix foreign(count, foreign_corners_);
-    foreign_route_.reply(lent, foreign);
-    for_each_small(std::ssize(corners_), 4 * count, threads, [&](Index i) {
-      if (!covers(i)) return;
-      const std::span<double> sums = predicted.column(i).subspan(done, count);
-      std::ranges::fill(sums, 0);
-      for (Index c = corners_[i].begin; c < corners_[i].end; ++c) {
-        if (c + ahead < std::ssize(own_stencil_points_) && own_stencil_points_[c + ahead] >= 0) {
-          const StencilPoint& coming = stencil_points_[own_stencil_points_[c + ahead]];
-          const Index row =
-              layout_->row(layout_->fields[coming.field], coming.column, coming.lower);
-          for (Index j = 0; j < count; ++j)
-            __builtin_prefetch(&states.column(first + j)[row], 0, 2);
-        }
-        if (own_stencil_points_[c] >= 0) {
-          add_stencil_point(stencil_points_[own_stencil_points_[c]], weights_[c], states, first,
-                            sums);
-        } else {
-          for (Index j = 0; j < count; ++j)
-            sums[j] += weights_[c] * foreign(j, ~own_stencil_points_[c]);
-        }
-      }
-    });
+    const Range some{first_member + done, first_member + std::min(done + step, members)};
+    if (jacobian == nullptr && !computed_.is_empty())
+      computed_.evaluate(states, some, whose == Members::prior, threads, computed);
+    Matrix further(some.size(), std::ssize(plan_.corners) - records());
+    add_corners({states, some.begin, computed, jacobian}, threads, predicted, done, further);
+    evaluate_composites(further, jacobian, threads, predicted, done);
   }
+}
+
+void Interpolation::apply(const Matrix& states, Matrix& predicted, int threads, Index first_member,
+                          Members members) const {
+  run(states, predicted, threads, first_member, members, nullptr);
+}
+
+void Interpolation::apply_tangent(const Jacobian& jacobian, const Matrix& changes,
+                                  Matrix& predicted) const {
+  run(changes, predicted, 1, 0, Members::others, &jacobian);
 }
 
 Matrix Interpolation::moments(const Matrix& states, Index members, int threads) const {
   constexpr Index most_values = 1 << 20;
-  const Index records = std::ssize(corners_);
-  const Index batch = std::max<Index>(8, most_values / (1 + layout_->comm.max(records)));
+  const Index records = this->records();
+  const Index batch = std::max<Index>(8, most_values / (1 + layout_.comm.max(records)));
   Matrix predicted;
   const auto for_each_batch = [&](bool is_at_hand, auto take) {
     for (Index first = 0; first < members; first += batch) {
@@ -220,35 +203,90 @@ Matrix Interpolation::moments(const Matrix& states, Index members, int threads) 
   return found;
 }
 
-void Interpolation::combine(const Matrix& samples, Matrix& predicted) const {
-  Matrix by_corner(samples.rows(), std::ssize(weights_));
-  route_.reply(samples, by_corner);
-  for (Index i = 0; i < std::ssize(corners_); ++i) {
-    if (!covers(i)) continue;
-    for (Index j = 0; j < samples.rows(); ++j) {
-      double sum = 0;
-      for (Index c = corners_[i].begin; c < corners_[i].end; ++c)
-        sum += weights_[c] * by_corner(j, c);
-      predicted(j, i) = sum;
+std::vector<StencilPoint> Interpolation::field_points() const {
+  std::vector<StencilPoint> found;
+  ComputedPoints::Calculator calculator = computed_.calculator();
+  for (Index t = 0; t < std::ssize(plan_.points); ++t) {
+    const StencilPoint& point = plan_.points[t];
+    if (point.lower < 0) continue;
+    if (!computed_.holds(t)) {
+      found.push_back(point);
+      continue;
+    }
+    for (const Index row : computed_.rows_read(calculator, t)) {
+      const auto field = std::ranges::upper_bound(layout_.fields, row, {}, &Field::first_row) - 1;
+      const Index level = (row - field->first_row) / layout_.grid_of(*field).columns();
+      found.push_back({field - layout_.fields.begin(), point.column, level, level, 0, point.time});
     }
   }
+  return found;
 }
 
-void Interpolation::add_adjoint(std::span<const double> weights, std::span<double> state) const {
-  std::vector<double> by_corner(weights_.size());
-  for (Index i = 0; i < std::ssize(corners_); ++i) {
-    for (Index c = corners_[i].begin; c < corners_[i].end; ++c)
-      by_corner[c] = weights_[c] * weights[i];
+void Interpolation::combine(const Matrix& samples, Matrix& predicted) const {
+  const Index members = samples.rows();
+  Matrix by_point(members, std::ssize(plan_.points));
+  ComputedPoints::Calculator calculator = computed_.calculator();
+  Index next = 0;
+  for (Index t = 0; t < by_point.columns(); ++t) {
+    if (plan_.points[t].lower < 0) continue;
+    if (!computed_.holds(t)) {
+      std::ranges::copy(samples.column(next++), by_point.column(t).begin());
+      continue;
+    }
+    const std::vector<Index> rows = computed_.rows_read(calculator, t);
+    for (Index j = 0; j < members; ++j) {
+      calculator.evaluator.use(
+          [&](Index row) {
+            return samples(j, next + (std::ranges::lower_bound(rows, row) - rows.begin()));
+          },
+          j);
+      by_point(j, t) = computed_.value(calculator, t);
+    }
+    next += std::ssize(rows);
   }
-  const std::vector<double> by_stencil_point = route_.send(by_corner);
-  for (std::size_t t = 0; t < stencil_points_.size(); ++t) {
-    const StencilPoint& stencil_point = stencil_points_[t];
-    if (by_stencil_point[t] == 0) continue;
-    state[layout_->row(layout_->fields[stencil_point.field], stencil_point.column,
-                       stencil_point.lower)] +=
-        (1 - stencil_point.upper_weight) * by_stencil_point[t];
-    state[layout_->row(layout_->fields[stencil_point.field], stencil_point.column,
-                       stencil_point.upper)] += stencil_point.upper_weight * by_stencil_point[t];
+  Matrix by_corner(members, std::ssize(plan_.weights));
+  plan_.route.reply(by_point, by_corner);
+  Matrix further(members, std::ssize(plan_.corners) - records());
+  for (Index term = 0; term < std::ssize(plan_.corners); ++term) {
+    const Range corners = plan_.corners[term];
+    for (Index j = 0; j < members && corners.size() > 0; ++j) {
+      double sum = 0;
+      for (Index c = corners.begin; c < corners.end; ++c) {
+        if (plan_.weights[c] != 0) sum += plan_.weights[c] * by_corner(j, c);
+      }
+      (term < records() ? predicted(j, term) : further(j, term - records())) = sum;
+    }
+  }
+  evaluate_composites(further, nullptr, 1, predicted, 0);
+}
+
+void check_station_heights(const OperatorSetup& setup, const std::vector<Source>& sources,
+                           const Ensemble& ensemble, ObservationSet& observations) {
+  const Quantities& quantities = *setup.quantities;
+  if (!setup.options.station_height || quantities.ground < 0) return;
+  ObservationSet stations;
+  std::vector<Index> askers;
+  for (Index i = 0; i < observations.size(); ++i) {
+    const Record& record = observations.records[i];
+    const Source& source = sources[record.type];
+    const bool is_of_surface =
+        source.kind == Source::Kind::field && quantities[source.index].levels == 1;
+    if (!record.is_active() || std::isnan(record.elevation) ||
+        !(is_of_surface || record.z_kind == VerticalKind::surface))
+      continue;
+    stations.records.push_back({.x = record.x, .y = record.y, .station = record.station});
+    askers.push_back(i);
+  }
+  const Source ground{.kind = Source::Kind::field,
+                      .index = quantities.ground,
+                      .grid = std::max<Index>(quantities[quantities.ground].grid, 0)};
+  const Interpolation interpolation(setup, {ground}, stations);
+  const Matrix heights = interpolation.moments(ensemble.values, ensemble.members, 1);
+  for (Index k = 0; k < stations.size(); ++k) {
+    Record& record = observations.records[askers[k]];
+    if (interpolation.covers(k) &&
+        std::abs(heights(0, k) - record.elevation) > *setup.options.station_height)
+      record.status = Status::station_height;
   }
 }
 

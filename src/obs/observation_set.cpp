@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "core/text.hpp"
 #include "linalg/moments.hpp"
 
 namespace kalmia {
@@ -10,10 +11,7 @@ std::uint64_t station_code(std::string_view identifier) {
   constexpr std::string_view blanks(" \t\0", 3);
   const std::size_t first = identifier.find_first_not_of(blanks);
   if (first == std::string_view::npos) return 0;
-  std::uint64_t code = 0xcbf29ce484222325;
-  for (const char c : identifier.substr(first, identifier.find_last_not_of(blanks) + 1 - first))
-    code = (code ^ static_cast<unsigned char>(c)) * 0x100000001b3;
-  return code;
+  return stable_hash(identifier.substr(first, identifier.find_last_not_of(blanks) + 1 - first));
 }
 
 Index ObservationSet::find_type(const std::string& name) const {

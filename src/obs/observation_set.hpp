@@ -28,13 +28,23 @@ enum class Status : std::int32_t {
   bad_prediction,  ///< the operator gave a value that is not finite
   outlier,
   thinned,
-  merged,        ///< into a superobservation, which another record carries
-  out_of_reach,  ///< it had weight at no point that may change
+  merged,           ///< into a superobservation, which another record carries
+  out_of_reach,     ///< it had weight at no point that may change
+  other_vertical,   ///< its z is of a kind that the model's state cannot give
+  station_height,   ///< its station is too far above or below the model's ground
+  unknown_station,  ///< it has no position, and no node of the network has its identifier
 };
 inline constexpr std::array status_names{
-    "used",           "evaluated",      "bad_value",    "bad_error",    "bad_position",
-    "flagged",        "outside_window", "unknown_type", "outside_grid", "missing_state",
-    "bad_prediction", "outlier",        "thinned",      "merged",       "out_of_reach"};
+    "used",           "evaluated",      "bad_value",      "bad_error",    "bad_position",
+    "flagged",        "outside_window", "unknown_type",   "outside_grid", "missing_state",
+    "bad_prediction", "outlier",        "thinned",        "merged",       "out_of_reach",
+    "other_vertical", "station_height", "unknown_station"};
+
+/// A setting under which the operator would have accepted an observation; each is one bit.
+enum Remedy : std::uint8_t { wet_corners = 1, nearest_level = 2, other_coordinate = 4 };
+inline constexpr std::array remedy_settings{
+    "operator.coast = \"wet-corners\"", "operator.surface = \"nearest\"",
+    "a formula in grid.pressure, grid.height or grid.depth"};
 
 inline const char* name_of(Status status) { return status_names[static_cast<std::size_t>(status)]; }
 
@@ -74,6 +84,8 @@ struct Record {
 
   VerticalKind z_kind = VerticalKind::unknown;  ///< of the z that it arrived with
   bool z_is_si = false;  ///< that z is in pascals or metres; otherwise in the model's own unit
+
+  std::uint8_t remedies = 0;  ///< all that it needs, if the operator rejected it
 
   /// Whether nothing has rejected it so far.
   bool is_active() const { return status == Status::used || status == Status::evaluated; }

@@ -1,17 +1,45 @@
 #include "obs/placement.hpp"
 
 #include "core/text.hpp"
+#include "quantities/derived_fields.hpp"
 
 namespace kalmia {
 namespace {
 
-Index find_field_in_any_case(const Layout& layout, const std::string& name) {
-  if (const Index exact = layout.find_field(name); exact >= 0) return exact;
-  const auto matches = [&](const Field& field) {
-    return lower_case(field.name) == lower_case(name);
+/// A field or a derived field.
+struct Observable {
+  const Field* field;
+  Index quantity;
+};
+
+/// By its name, then by that name in any case, and then by a standard name.
+std::optional<Observable> find_observable(const Layout& layout, const ObservationType& type) {
+  std::vector<Observable> all;
+  for (const Field& field : layout.fields) all.push_back({&field, std::ssize(all)});
+  // DART's toy models give this name to their one field.
+  if (type.field == "RAW_STATE_VARIABLE" && all.size() == 1) return all[0];
+  for (Index i = 0; layout.quantities && i < std::ssize(layout.quantities->derived); ++i)
+    all.push_back({&layout.quantities->derived[i].field, layout.quantities->derived[i].quantity});
+  const auto only = [&](auto matches) -> std::optional<Observable> {
+    const auto is_match = [&](const Observable& one) { return matches(*one.field); };
+    if (std::ranges::count_if(all, is_match) != 1) return std::nullopt;
+    return *std::ranges::find_if(all, is_match);
   };
-  if (std::ranges::count_if(layout.fields, matches) != 1) return -1;
-  return std::ranges::find_if(layout.fields, matches) - layout.fields.begin();
+  const auto with_standard_name = [&](const std::string& name) {
+    return only([&](const Field& field) { return !name.empty() && field.standard_name == name; });
+  };
+  auto found = only([&](const Field& field) { return field.name == type.field; });
+  if (!found)
+    found =
+        only([&](const Field& field) { return lower_case(field.name) == lower_case(type.field); });
+  if (!found) found = with_standard_name(type.field);
+  if (!found && type.field == type.name) found = with_standard_name(type.standard_name);
+  // An eastward or northward observation of a component along the grid needs both components.
+  if (found && !type.standard_name.empty() &&
+      turned_standard_name(found->field->standard_name) == type.standard_name) {
+    if (const auto turned = with_standard_name(type.standard_name)) return turned;
+  }
+  return found;
 }
 
 /// Clears the coordinates that the grid lacks, and says whether those that it has are usable.
@@ -21,7 +49,10 @@ bool fit_position(const Geometry& geometry, const GridShare& grid, Record& recor
   if (!has_y) record.y = absent;
   if ((has_x && !std::isfinite(record.x)) || (has_y && !std::isfinite(record.y))) return false;
   if (geometry.is_sphere && std::abs(record.y) > 90) return false;
-  return std::isnan(record.z) || std::isfinite(geometry.vertical(record.z));
+  const bool may_be_logarithm =
+      record.z_kind == VerticalKind::unknown || record.z_kind == grid.vertical.kind;
+  return std::isnan(record.z) ||
+         std::isfinite(may_be_logarithm ? geometry.vertical(record.z) : record.z);
 }
 
 /// The first grid that has positions: where an observation with no field of its own is kept.
@@ -37,23 +68,31 @@ std::vector<Source> find_sources(const Layout& layout, const std::vector<Observa
                                  const std::map<std::string, Index>& operator_grids) {
   std::vector<Source> sources;
   for (const ObservationType& type : types) {
-    // DART's toy models give this name to their one field.
-    const bool is_whole_state = type.field == "RAW_STATE_VARIABLE" && layout.fields.size() == 1;
-    const Index field = is_whole_state ? 0 : find_field_in_any_case(layout, type.field);
+    Source& source = sources.emplace_back(Source{.grid = first_located_grid(layout)});
+    const auto found = find_observable(layout, type);
+    if (found) {
+      source.described = found->field;
+      if (found->quantity < std::ssize(layout.fields)) source.field = found->quantity;
+    }
     if (operator_grids.contains(type.name)) {
-      sources.push_back({Source::Kind::user, operator_grids.at(type.name), field});
+      source.kind = Source::Kind::user;
+      source.index = source.grid = operator_grids.at(type.name);
     } else if (type.name == identity_type && layout.find_field(identity_type) < 0) {
-      sources.push_back({Source::Kind::identity});
-    } else {
-      sources.push_back({field >= 0 ? Source::Kind::field : Source::Kind::none, field, field});
+      source = {.kind = Source::Kind::identity, .grid = source.grid};
+    } else if (found) {
+      source.kind = Source::Kind::field;
+      source.index = found->quantity;
+      source.grid = found->field->grid;
+      if (layout.quantities && layout.quantities->fixed_z.contains(found->field->name))
+        source.localized_at = layout.quantities->fixed_z.at(found->field->name);
     }
   }
   return sources;
 }
 
 const Field* observed_field(const Layout& layout, const ObservationType& type) {
-  const Index field = find_sources(layout, {type}, {})[0].field;
-  return field < 0 ? nullptr : &layout.fields[field];
+  const auto found = find_observable(layout, type);
+  return found ? found->field : nullptr;
 }
 
 Element element_at(const Layout& layout, double global_row) {
@@ -74,17 +113,16 @@ void place_observations(const Layout& layout, const std::vector<ColumnDirectory>
   std::vector<int> homes(observations.size(), comm.rank());
   for (Index i = 0; i < observations.size(); ++i) {
     Record& record = observations.records[i];
+    record.given_z = record.z;
     if (!record.is_active()) continue;
-    const Source source = sources[record.type];
+    const Source& source = sources[record.type];
     if (source.kind == Source::Kind::none && !record.has_given_prediction) {
       record.status = Status::unknown_type;
       continue;
     }
     record.field = std::int32_t(
         source.kind == Source::Kind::identity ? element_at(layout, record.z).field : source.field);
-    const Index grid = source.kind == Source::Kind::user    ? source.index
-                       : source.kind == Source::Kind::field ? layout.fields[source.index].grid
-                                                            : first_located_grid(layout);
+    const Index grid = source.grid;
     const auto& mesh = layout.grids[grid].mesh;
     if (!fit_position(layout.geometry, layout.grids[grid], record)) {
       record.status = Status::bad_position;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <optional>
 #include <vector>
 
 #include "obs/observation_set.hpp"
@@ -12,13 +13,16 @@ namespace kalmia {
 struct Source {
   enum class Kind {
     none,
-    field,     ///< interpolated from field `index`
+    field,     ///< interpolated from quantity `index`: a field, or a derived one
     identity,  ///< DART's: the element of the state whose number is in z
     user,      ///< the user's operator, on grid `index`
   };
   Kind kind = Kind::none;
   Index index = 0;
-  Index field = -1;  ///< the one that the type is named after, whatever predicts it
+  Index field = -1;                  ///< the one that the type is named after, whatever predicts it
+  Index grid = 0;                    ///< the grid whose columns hold its observations
+  const Field* described = nullptr;  ///< the field or derived field, with its units
+  std::optional<double> localized_at = {};  ///< the z that a setting gives to all its observations
 };
 
 /// For each type. `operator_grids` has the types that the user predicts, and their grids.

@@ -40,7 +40,7 @@ Position horizontal_box(const Geometry& geometry, const Record& record, double s
 BoxKey box_of(const Geometry& geometry, const Record& record, const std::vector<double>& sizes) {
   const Position place = horizontal_box(geometry, record, sizes[0]);
   BoxKey box{double(record.type), place.x, place.y,
-             sizes.size() > 1 ? std::floor(geometry.vertical(record.z) / sizes[1]) : record.z,
+             sizes.size() > 1 ? std::floor(geometry.vertical(record.z) / sizes[1]) : record.given_z,
              sizes.size() > 2 ? std::floor(record.time / sizes[2]) : 0};
   // Equal boxes must have equal bits: no NaN, and adding 0 turns −0 into +0.
   for (double& part : box) part = std::isnan(part) ? infinity : part + 0.;

@@ -162,7 +162,7 @@ void Session::State::couple() {
     });
     if (context.model) return;  // a check has made it
     require_same_callbacks(split, context.callbacks);
-    context.model = std::make_unique<Model>(split, registry, context.settings);
+    context.model = std::make_unique<Model>(split, registry, context.settings, context.log);
     context.layout = context.model->layout;
   });
 }

@@ -21,7 +21,7 @@ ObservedTerm interpolate(const CovarianceTerm& term, const ScaledObservations& o
   ObservedTerm observed{&term, Matrix(term.factors.rows(), count), Matrix(1, count)};
   Vector nodes(rows, 1);
   for (const CovarianceTerm::Point& point : term.points) nodes(point.row, 0) = double(point.node);
-  observed.nodes = observations.interpolate_unscaled(nodes);
+  observed.nodes = observations.mean_over_reads(nodes);
   for (const Range members : in_pieces({{0, term.factors.rows()}}, members_at_once)) {
     Matrix states(rows, members.size());
     for (Index i = 0; i < term.factors.columns(); ++i) {

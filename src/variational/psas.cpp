@@ -36,7 +36,7 @@ ErrorCorrelation error_correlation(const ScaledObservations& observations,
 CovarianceOperator::Selection observed_rows(const ScaledObservations& observations) {
   const Layout& layout = observations.layout();
   CovarianceOperator::Selection is_read(layout.rows(), observations.is_interpolation() ? 0 : 1);
-  for (const StencilPoint& stencil_point : observations.interpolation().stencil_points()) {
+  for (const StencilPoint& stencil_point : observations.interpolation().field_points()) {
     for (const Index level : {stencil_point.lower, stencil_point.upper})
       is_read[layout.row(layout.fields[stencil_point.field], stencil_point.column, level)] = 1;
   }

@@ -3,10 +3,12 @@
 namespace kalmia {
 
 ScaledObservations::ScaledObservations(const Layout& layout, const Interpolation& interpolation,
+                                       Jacobian jacobian,
                                        const Superobservations& superobservations,
                                        const ObservationSet& observations, Index members)
     : layout_(&layout),
       interpolation_(&interpolation),
+      jacobian_(std::make_shared<Jacobian>(std::move(jacobian))),
       superobservations_(&superobservations),
       observations_(&observations),
       members_(members) {
@@ -55,9 +57,34 @@ Vector ScaledObservations::innovations() const {
 
 Matrix ScaledObservations::interpolate_unscaled(const Matrix& states) const {
   Matrix predicted(states.columns(), observations_->size());
-  interpolation_->apply(states, predicted);
+  interpolation_->apply_tangent(*jacobian_, states, predicted);
   superobservations_->apply(predicted);
   return predicted;
+}
+
+Matrix ScaledObservations::mean_over_reads(const Vector& values) const {
+  if (interpolation_->is_linear()) return interpolate_unscaled(values);
+  Matrix with_ones(values.rows(), 2);
+  std::ranges::copy(values.values(), with_ones.data());
+  std::ranges::fill(with_ones.column(1), 1);
+  Matrix sums(2, observations_->size());
+  interpolation_->apply_tangent(jacobian_->magnitudes(), with_ones, sums);
+  superobservations_->apply(sums);
+  Matrix means(1, sums.columns());
+  for (Index i = 0; i < sums.columns(); ++i)
+    means(0, i) = sums(1, i) > 0 ? sums(0, i) / sums(1, i) : 0;
+  return means;
+}
+
+Vector ScaledObservations::interpolate(const Vector& state) const {
+  Matrix predicted(1, observations_->size());
+  interpolation_->apply(state, predicted, 1, 0, Interpolation::Members::others);
+  return combine(predicted.values());
+}
+
+void ScaledObservations::linearise_formulas(const Vector& state) const {
+  if (!interpolation_->is_linear())
+    jacobian_ = std::make_shared<Jacobian>(interpolation_->linearise(state));
 }
 
 Vector ScaledObservations::combine(std::span<const double> predicted) const {
@@ -71,7 +98,7 @@ Vector ScaledObservations::combine(std::span<const double> predicted) const {
 
 Vector ScaledObservations::observe(const Vector& x) const {
   Matrix predicted(1, observations_->size());
-  interpolation_->apply(x, predicted);
+  interpolation_->apply_tangent(*jacobian_, x, predicted);
   if (others_) add_scaled(predicted.values(), 1, others_->tangent(x));
   return combine(predicted.values());
 }
@@ -80,7 +107,7 @@ void ScaledObservations::add_adjoint(const Vector& y, Vector& x) const {
   const Matrix all = distribute([&](Index i) { return y(i, 0) / records()[i].error_sd; });
   Vector weights(observations_->size(), 1);
   for (const Index i : terms_) weights(i, 0) = all(0, i);
-  interpolation_->add_adjoint(weights.values(), x.values());
+  interpolation_->add_adjoint(*jacobian_, weights.values(), x.values());
   if (others_) add_scaled(x, 1, others_->adjoint(weights));
 }
 

@@ -23,7 +23,7 @@ class ScaledObservations {
   using Choice = std::function<bool(Index record)>;
 
   /// H is zero for the records that the interpolation does not cover.
-  ScaledObservations(const Layout& layout, const Interpolation& interpolation,
+  ScaledObservations(const Layout& layout, const Interpolation& interpolation, Jacobian jacobian,
                      const Superobservations& superobservations, const ObservationSet& observations,
                      Index members);
 
@@ -49,10 +49,17 @@ class ScaledObservations {
   bool is_interpolation() const { return !others_; }
   /// The built-in part of G H, unscaled, with a row for each column of `states`.
   Matrix interpolate_unscaled(const Matrix& states) const;
+  /// For each record, the mean of a value over the rows that it reads, weighted by |H|.
+  Matrix mean_over_reads(const Vector& values) const;
 
  protected:
   /// R^(−1/2) G, on a prediction for each record.
   Vector combine(std::span<const double> predicted) const;
+
+  /// R^(−1/2) G H(state) for the built-in H, with its formulas as they are.
+  Vector interpolate(const Vector& state) const;
+  /// Takes the tangent of those formulas at another state.
+  void linearise_formulas(const Vector& state) const;
 
   std::shared_ptr<OtherOperators> others_;
 
@@ -63,6 +70,7 @@ class ScaledObservations {
 
   const Layout* layout_;
   const Interpolation* interpolation_;
+  mutable std::shared_ptr<const Jacobian> jacobian_;
   const Superobservations* superobservations_;
   const ObservationSet* observations_;
   Index members_;

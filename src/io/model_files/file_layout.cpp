@@ -5,6 +5,7 @@
 #include "core/text.hpp"
 #include "grid/axis.hpp"
 #include "io/model_files/columns.hpp"
+#include "io/model_files/file_quantities.hpp"
 #include "io/model_files/heights.hpp"
 #include "io/model_files/transfer.hpp"
 
@@ -100,7 +101,11 @@ std::string describe_grid(const FieldPlan& plan, const GridShare& grid, const Ge
   if (plan.nodes[0] != nullptr) sources.push_back("the centres of " + plan.faces.table->name);
   if (plan.placement.has(Axis::x) && sources.empty()) sources.push_back(source(plan.x, Axis::x));
   if (plan.placement.has(Axis::y) || plan.y) sources.push_back(source(plan.y, Axis::y));
-  if (grid.has_heights) sources.push_back(source(plan.z, Axis::z));
+  if (grid.has_heights) {
+    sources.push_back(plan.lone_level != nullptr     ? plan.lone_level->name
+                      : plan.z || plan.z_key.empty() ? source(plan.z, Axis::z)
+                                                     : plan.z_key);
+  }
   return fmt::format("{} × {} × {} points on {} ({})", grid.mesh->shape()[0], grid.mesh->shape()[1],
                      grid.levels, geometry.is_sphere ? "the sphere" : "a plane", join(sources));
 }
@@ -133,22 +138,6 @@ void mark_missing(const FieldPlan& plan, Range columns, const std::vector<Index>
     for (Index level = 0; level < grid.levels; ++level)
       is_missing[column + grid.columns() * level] = 1;
   }
-}
-
-void warn_of_mixed_levels(const std::vector<FieldPlan>& plans, const Settings& settings, Log& log) {
-  if (!settings.has("localization.vertical_radius") && !settings.has("localization.vertical_scale"))
-    return;
-  std::map<std::string, std::string> by_units;
-  for (const FieldPlan& plan : plans) {
-    const std::string units = plan.z && plan.terms.empty() ? plan.z.variable->text("units") : "";
-    if (!units.empty())
-      by_units.emplace(lower_case(units.starts_with("met") ? "m" : units), plan.z.name());
-  }
-  if (by_units.size() < 2) return;
-  log.warn(
-      fmt::format("the levels '{}' and '{}' have different units, yet vertical distances compare "
-                  "them as they are",
-                  by_units.begin()->second, by_units.rbegin()->second));
 }
 
 }  // namespace
@@ -192,7 +181,7 @@ Layout make_layout(const Communicator& comm, const Communicator& sharers,
         horizontal.mesh = mesh_of(plan, geometry, std::move(positions[plan.mesh_key()]));
       const auto [grid, is_new] = grids.emplace(plan.grid_key(), std::ssize(layout.grids));
       if (is_new)
-        read_heights(plan, members, share(plan), geometry, log,
+        read_heights(plan, members, share(plan), geometry, settings, log,
                      layout.grids.emplace_back(horizontal));
       layout.add_field(
           {plan.variable->name, grid->second, Role::analysed, plan.variable->text("units")});
@@ -201,7 +190,7 @@ Layout make_layout(const Communicator& comm, const Communicator& sharers,
                           describe_grid(plan, layout.grids[grid->second], geometry)));
     }
   });
-  warn_of_mixed_levels(plans, settings, log);
+  describe_file_state(sharers, members, plans, settings, log, layout);
   if (!geometry.is_sphere && plans[0].x && !plans[0].variable->text("grid_mapping").empty()) {
     log.note(fmt::format(
         "the grid lies on a projection's plane: observations and radii are in the units of '{}'",

@@ -1,6 +1,9 @@
 #include "io/model_files/grid_detector.hpp"
 
 #include "core/text.hpp"
+#include "io/model_files/encoding.hpp"
+#include "io/model_files/file_variables.hpp"
+#include "quantities/formula_reader.hpp"
 
 namespace kalmia::model_files {
 namespace {
@@ -15,6 +18,7 @@ class GridDetector {
         settings_(settings),
         log_(log) {
     plan_.variable = &field_;
+    plan_.grid_file = grid_file;
     plan_.placement = members.place(field_, settings, log, spatial_);
     free_ = spatial_;
   }
@@ -287,23 +291,47 @@ class GridDetector {
       level = std::ranges::find_if(free_, [&](int d) {
         return in_.own_coordinate(d) != nullptr && in_.meaning_along(d) == Meaning::z;
       });
-    if (level == free_.end()) return;
+    plan_.has_own_grid = settings_.has("localization.field_z." + name_);
+    if (level == free_.end()) return find_lone_level();
     const int d = *level;
     assign(d, Axis::z);
     if (plan_.is_parameter) return;
-    if (const std::string key = key_for("z"); !key.empty() && is_long(d)) {
-      std::vector<int> free = spatial_;  // one dimension alone should match the levels
-      const std::vector<std::string> names = settings_.texts(key);
-      const Variable* first = names.empty() ? nullptr : in_.find(names[0]);
-      if (align(first, field_, {d})) free = {d};
-      plan_.z = chosen(key, free);
-      if (!plan_.z.spans(d))
-        reject("{} does not vary with the levels of {}", settings_.describe(key),
-               field_.describe());
-      return;
-    }
+    if (is_long(d)) plan_.z_key = vertical_key();
+    if (!plan_.z_key.empty()) return find_given_z(d);
     plan_.z = vertical_from_metadata(d);
     if (plan_.z) find_terms();
+  }
+
+  std::string vertical_key() const {
+    const std::string key = key_for("z");
+    const bool yields = key.empty() || (key == "grid.z" && settings_.is_from_preset(key));
+    return yields && settings_.has("grid.thickness") ? "grid.thickness" : key;
+  }
+
+  /// The first variable that the key names and that has the field's own dimensions, if any has.
+  void find_given_z(int d) {
+    if (plan_.z_key == "grid.thickness") return;
+    for (const std::string& name : settings_.texts(plan_.z_key)) {
+      if (is_derived(settings_, name)) continue;
+      const Variable* variable = find_near(field_, name, in_.last_file());
+      if (variable == nullptr) variable = in_.find(name);
+      Aligned z = align(variable, field_, {d});  // one dimension alone should match the levels
+      if (!z) z = align(variable, field_, spatial_);
+      if (!z) continue;
+      if (!z.spans(d))
+        reject("{} does not vary with the levels of {}", settings_.describe(plan_.z_key),
+               field_.describe());
+      plan_.z = z;
+      return;
+    }
+  }
+
+  void find_lone_level() {
+    for (const Variable* candidate : in_.listed_in(field_, "coordinates")) {
+      if (holds_numbers(*candidate) && candidate->whole().size() == 1 &&
+          meaning_of(*candidate) == Meaning::z)
+        plan_.lone_level = candidate;
+    }
   }
 
   /// A declared coordinate that varies by column says more than the dimension's own.
@@ -333,8 +361,8 @@ class GridDetector {
     std::ranges::replace(text, ':', ' ');
     const std::vector<std::string> words = split_words(text);
     for (std::size_t i = 0; i + 1 < words.size(); i += 2) {
-      const Aligned term = align(in_.find(words[i + 1]), field_, spatial_);
-      if (!term) {
+      const Variable* term = in_.find(words[i + 1]);
+      if (term == nullptr || !lay_over(*term, plan_)) {
         log_.warn(
             fmt::format("the formula of '{}' needs '{}' on the grid of {}; without it, the levels "
                         "are the values of '{}'",
@@ -381,7 +409,9 @@ std::string FieldPlan::mesh_key() const {
 }
 
 std::string FieldPlan::grid_key() const {
-  return fmt::format("{} {} {}", mesh_key(), z.name(), dimension_name(Axis::z));
+  return fmt::format("{} {} {} {} {} {}", mesh_key(), z.name(), dimension_name(Axis::z),
+                     z ? "" : z_key, lone_level != nullptr ? lone_level->name : "",
+                     has_own_grid ? variable->name : "");
 }
 
 FieldPlan survey(const std::string& name, const MemberFiles& members, const ModelFile* grid_file,

@@ -23,7 +23,12 @@ struct FieldPlan {
   /// For values at the centres of `faces`, which have no coordinates: those of the nodes.
   std::array<const Variable*, 2> nodes{};
   /// The terms of z's CF formula, if the heights come from one.
-  std::map<std::string, Aligned> terms;
+  std::map<std::string, const Variable*> terms;
+  /// The key that gives z, if any does. Unless `z` is set, it holds formulas; or none, for no z.
+  std::string z_key;
+  const Variable* lone_level = nullptr;  ///< the scalar z of a field that has no levels
+  bool has_own_grid = false;             ///< since a setting gives it a z for localization
+  const ModelFile* grid_file = nullptr;
 
   /// The name of the dimension along an axis; empty if there is none.
   std::string dimension_name(Axis axis) const;

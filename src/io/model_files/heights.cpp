@@ -9,134 +9,181 @@ namespace kalmia::model_files {
 namespace {
 
 /// A parametric vertical coordinate of the CF conventions. Terms that a file omits are zero.
-struct Formula {
+struct ParametricCoordinate {
   std::string standard_name;
-  std::vector<std::string> terms;
-  double (*height)(const std::array<double, 5>& terms);
+  VerticalKind kind;
+  std::string formula;
+  std::vector<std::string> terms_with_units;
 };
 
-const Formula* formula_for(const FieldPlan& plan) {
-  using Terms = const std::array<double, 5>&;
-  static const std::vector<Formula> formulas{
-      {"atmosphere_ln_pressure_coordinate",
-       {"p0", "lev"},
-       [](Terms t) { return t[0] * std::exp(-t[1]); }},
+const ParametricCoordinate* parametric_coordinate(const FieldPlan& plan) {
+  using enum VerticalKind;
+  static const std::vector<ParametricCoordinate> known{
+      {"atmosphere_ln_pressure_coordinate", pressure, "{p0} * exp(-{lev})", {"p0"}},
       {"atmosphere_sigma_coordinate",
-       {"sigma", "ps", "ptop"},
-       [](Terms t) { return t[2] + t[0] * (t[1] - t[2]); }},
+       pressure,
+       "{ptop} + {sigma} * ({ps} - {ptop})",
+       {"ps", "ptop"}},
       {"atmosphere_hybrid_sigma_pressure_coordinate",
-       {"ap", "a", "p0", "b", "ps"},
-       [](Terms t) { return t[0] + t[1] * t[2] + t[3] * t[4]; }},
-      {"atmosphere_hybrid_height_coordinate",
-       {"a", "b", "orog"},
-       [](Terms t) { return t[0] + t[1] * t[2]; }},
-      {"ocean_sigma_coordinate",
-       {"sigma", "eta", "depth"},
-       [](Terms t) { return t[1] + t[0] * (t[2] + t[1]); }},
+       pressure,
+       "{ap} + {a} * {p0} + {b} * {ps}",
+       {"ps", "ap", "p0"}},
+      {"atmosphere_hybrid_height_coordinate", height, "{a} + {b} * {orog}", {"orog", "a"}},
+      {"ocean_sigma_coordinate", height, "{eta} + {sigma} * ({depth} + {eta})", {"depth", "eta"}},
       {"ocean_s_coordinate_g1",
-       {"s", "c", "eta", "depth", "depth_c"},
-       [](Terms t) {
-         const auto [s, c, eta, depth, critical] = t;
-         const double at_rest = critical * s + (depth - critical) * c;
-         return at_rest + eta * (1 + at_rest / depth);
-       }},
+       height,
+       "{eta} + ({depth_c} * {s} + ({depth} - {depth_c}) * {c}) * (1 + {eta} / {depth})",
+       {"depth", "eta"}},
       {"ocean_s_coordinate_g2",
-       {"s", "c", "eta", "depth", "depth_c"},
-       [](Terms t) {
-         const auto [s, c, eta, depth, critical] = t;
-         return eta + (eta + depth) * (critical * s + depth * c) / (critical + depth);
-       }},
+       height,
+       "{eta} + ({eta} + {depth}) * ({depth_c} * {s} + {depth} * {c}) / ({depth_c} + {depth})",
+       {"depth", "eta"}},
   };
-  const auto found =
-      std::ranges::find(formulas, plan.z.variable->text("standard_name"), &Formula::standard_name);
-  return found == formulas.end() || plan.terms.empty() ? nullptr : &*found;
+  if (plan.terms.empty()) return nullptr;
+  const auto found = std::ranges::find(known, plan.z.variable->text("standard_name"),
+                                       &ParametricCoordinate::standard_name);
+  return found == known.end() ? nullptr : &*found;
 }
 
-/// Like Aligned::sample, but the mean over the members that have values of their own.
-std::vector<double> mean_of(const Aligned& term, const FieldPlan& plan, const MemberFiles& members,
-                            Range columns) {
-  const Placement& placement = plan.placement;
-  std::vector<double> mean = term.sample(placement, columns);
-  const bool is_in_each_file = members.is_one_per_member() &&
-                               term.variable->file == &members.first() &&
-                               term.varies_by_column(placement);
-  const bool has_members = std::ranges::any_of(
-      term.dimensions, [&](int d) { return d >= 0 && placement.axes[d] == Axis::member; });
-  for (Index member = 1; (is_in_each_file || has_members) && member < members.members(placement);
-       ++member) {
-    const auto file = members.open(is_in_each_file ? member : 0);
-    const Aligned own{is_in_each_file ? &counterpart(*file, *term.variable) : term.variable,
-                      term.dimensions};
-    const std::vector<double> values = own.sample(placement, columns, member);
-    // A running mean, which is exact where the members agree.
-    for (std::size_t i = 0; i < mean.size(); ++i)
-      mean[i] += (values[i] - mean[i]) / double(member + 1);
+HeightFormula from_terms(const ParametricCoordinate& coordinate, const FieldPlan& plan,
+                         const MemberFiles& members, const Settings& settings) {
+  std::string text;
+  for (std::size_t at = 0; at < coordinate.formula.size(); ++at) {
+    if (coordinate.formula[at] != '{') {
+      text += coordinate.formula[at];
+      continue;
+    }
+    const std::size_t close = coordinate.formula.find('}', at);
+    const auto term = plan.terms.find(coordinate.formula.substr(at + 1, close - at - 1));
+    text += term == plan.terms.end() ? "0" : "`" + term->second->name + "`";
+    at = close;
   }
-  return mean;
+  HeightFormula formula(text, fmt::format("the formula of '{}'", plan.z.name()), plan, members,
+                        settings);
+  formula.is_linear = true;
+  formula.labels = {};
+  for (const std::string& name : coordinate.terms_with_units) {
+    if (formula.labels.units.empty() && plan.terms.contains(name))
+      formula.labels.units = plan.terms.at(name)->text("units");
+  }
+  // Without units, a pressure may be in Pa or in hPa.
+  if (coordinate.kind != VerticalKind::pressure) formula.labels.kind = coordinate.kind;
+  return formula;
 }
 
-std::vector<double> evaluate(const Formula& formula, const FieldPlan& plan,
-                             const MemberFiles& members, Range columns) {
-  std::vector<std::vector<double>> terms;
-  for (const std::string& name : formula.terms) {
-    const auto term = plan.terms.find(name);
-    terms.push_back(term == plan.terms.end() ? std::vector{0.}
-                                             : mean_of(term->second, plan, members, columns));
+/// The middle of each layer, below the surface.
+HeightFormula from_thickness(const FieldPlan& plan, const MemberFiles& members,
+                             const Settings& settings) {
+  const std::string origin = settings.describe(plan.z_key);
+  const HeightFormula thickness =
+      HeightFormula::best_of(settings.texts(plan.z_key), origin, plan, members, settings);
+  HeightFormula depth(fmt::format("({0}) < {1} ? missing : cumsum({0}) - ({0}) / 2", thickness.text,
+                                  settings.number("grid.vanished_below")),
+                      origin, plan, members, settings);
+  depth.labels = {.units = thickness.labels.units, .kind = VerticalKind::depth};
+  if (axis_from(depth.labels).kind != VerticalKind::depth) {
+    reject(
+        "{} must be a length, but is in '{}'; for any other sum, give grid.z a formula with "
+        "cumsum()",
+        origin, depth.labels.units);
   }
-  std::vector<double> heights(columns.size() * plan.placement.size(Axis::z));
-  for (std::size_t point = 0; point < heights.size(); ++point) {
-    std::array<double, 5> values{};
-    for (std::size_t t = 0; t < terms.size(); ++t) values[t] = terms[t][point % terms[t].size()];
-    heights[point] = formula.height(values);
-  }
-  return heights;
+  return depth;
 }
 
-/// Layers may vanish, and be missing at either end, but the levels of a column never turn back.
-void require_ordered(const GridShare& grid, Range columns, const Variable& source) {
+/// Layers may vanish or be missing, but the levels of a column never turn back.
+void require_ordered(const GridShare& grid, Range columns, const std::string& source) {
   for (Index column = 0; column < columns.size(); ++column) {
     bool rises = false;
     bool falls = false;
-    for (Index level = 1; level < grid.levels; ++level) {
-      const double step = grid.height(column, level) - grid.height(column, level - 1);
-      rises |= step > 0;
-      falls |= step < 0;
+    double previous = absent;
+    for (Index level = 0; level < grid.levels; ++level) {
+      const double z = grid.height(column, level);
+      rises |= z > previous;
+      falls |= z < previous;
+      if (!std::isnan(z)) previous = z;
     }
     if (rises && falls) {
       reject(
           "levels must ascend or descend, but those of {} do both in column {}; name another "
           "coordinate in grid.z",
-          source.describe(), columns.begin + column);
+          source, columns.begin + column);
     }
   }
 }
 
+/// CF lets a field without a vertical dimension name a scalar coordinate.
+void read_lone_level(const FieldPlan& plan, GridShare& grid) {
+  const VerticalAxis axis = axis_from(labels_of(*plan.lone_level));
+  const Variable& z = *plan.lone_level;
+  const std::vector<double> value =
+      read_columns(z, {{z.dimensions.size(), Axis::fixed}, z.whole()}, {0, 1});
+  if (axis.unit == 0 || std::isnan(value[0])) return;
+  grid.heights = value;
+  grid.vertical = axis;
+  grid.has_heights = true;
+}
+
 }  // namespace
 
-void read_heights(const FieldPlan& plan, const MemberFiles& members, Range columns,
-                  const Geometry& geometry, Log& log, GridShare& grid) {
-  grid.levels = plan.placement.size(Axis::z);
-  grid.has_heights = plan.placement.has(Axis::z) && !plan.is_parameter;
-  if (!grid.has_heights) return;
-  if (!plan.z) {
-    grid.heights.resize(grid.levels);
-    std::iota(grid.heights.begin(), grid.heights.end(), 0.);
-  } else if (const Formula* formula = formula_for(plan)) {
-    grid.heights = evaluate(*formula, plan, members, columns);
-    grid.heights_vary = true;
+std::optional<HeightFormula> heights_of(const FieldPlan& plan, const MemberFiles& members,
+                                        const Settings& settings, Log& log) {
+  if (plan.z_key == "grid.thickness") return from_thickness(plan, members, settings);
+  if (!plan.z && !plan.z_key.empty() && !settings.texts(plan.z_key).empty())
+    return HeightFormula::best_of(settings.texts(plan.z_key), settings.describe(plan.z_key), plan,
+                                  members, settings);
+  if (!plan.z) return std::nullopt;
+  if (const ParametricCoordinate* coordinate = parametric_coordinate(plan)) {
     log.note(fmt::format(
         "z comes from the formula of '{0}' ({1}); grid.z = \"{0}\" takes its values instead",
-        plan.z.name(), formula->standard_name));
-  } else {
-    grid.heights_vary = plan.z.varies_by_column(plan.placement);
-    grid.heights = mean_of(plan.z, plan, members, grid.heights_vary ? columns : Range{0, 1});
-    if (!grid.heights_vary) require_monotonic(grid.heights, plan.z.variable->describe());
-    if (!plan.terms.empty())
-      log.warn(
-          fmt::format("the formula of '{}' is not a known one, so the levels are its own values",
-                      plan.z.name()));
+        plan.z.name(), coordinate->standard_name));
+    return from_terms(*coordinate, plan, members, settings);
   }
-  if (grid.heights_vary) require_ordered(grid, columns, *plan.z.variable);
+  if (!plan.terms.empty()) {
+    log.warn(fmt::format("the formula of '{}' is not a known one, so the levels are its own values",
+                         plan.z.name()));
+  }
+  return HeightFormula(plan.z, plan, members);
+}
+
+void read_heights(const FieldPlan& plan, const MemberFiles& members, Range columns,
+                  const Geometry& geometry, const Settings& settings, Log& log, GridShare& grid) {
+  grid.levels = plan.placement.size(Axis::z);
+  if (plan.is_parameter) return;
+  if (plan.lone_level != nullptr) read_lone_level(plan, grid);
+  const bool is_without = !plan.z_key.empty() && settings.texts(plan.z_key).empty();
+  if (plan.placement.has(Axis::z) && !is_without) {
+    grid.has_heights = true;
+    if (const auto formula = heights_of(plan, members, settings, log)) {
+      grid.heights = formula->mean(columns);
+      grid.heights_vary = formula->varies_by_column();
+      const std::string source =
+          plan.z ? plan.z.variable->describe() : settings.describe(plan.z_key);
+      if (grid.heights_vary)
+        require_ordered(grid, columns, source);
+      else
+        require_monotonic(grid.heights, source);
+      // grid.z_kind speaks of the state's main z, and not of one field's own.
+      const bool is_own = (plan.z_key.starts_with("grid.z_of.") || grid.levels == 1) &&
+                          axis_from(formula->labels).kind != VerticalKind::unknown;
+      grid.vertical =
+          axis_from(is_own ? formula->labels : with_given_labels(formula->labels, settings));
+    } else {
+      grid.heights.resize(grid.levels);
+      std::iota(grid.heights.begin(), grid.heights.end(), 0.);
+      grid.vertical = {VerticalKind::level};
+    }
+  }
+
+  // A height of 2 m or 10 m counts from the ground, wherever that is.
+  constexpr double highest_mast = 100;
+  if (grid.levels == 1 && grid.has_heights && !grid.heights_vary &&
+      grid.vertical.kind == VerticalKind::height && grid.heights[0] >= 0 &&
+      grid.heights[0] * grid.vertical.unit <= highest_mast) {
+    grid.has_heights = false;
+    grid.heights.clear();
+    grid.vertical = {};
+  }
+  grid.is_surface = grid.levels == 1 && !grid.has_heights;
   const auto low = std::ranges::find_if(grid.heights, [](double z) { return z <= 0; });
   if (geometry.is_log_vertical && low != grid.heights.end()) {
     reject(

@@ -1,13 +1,17 @@
 #pragma once
 
-#include "io/model_files/grid_detector.hpp"
+#include "io/model_files/height_formula.hpp"
 #include "parallel/ensemble.hpp"
 
 namespace kalmia::model_files {
 
-/// Sets the levels and heights of a grid for a range of its columns. Heights that differ between
-/// members are their mean. Not collective.
+/// Where a field's z comes from; nothing if its levels are only numbered, or have no height.
+std::optional<HeightFormula> heights_of(const FieldPlan& plan, const MemberFiles& members,
+                                        const Settings& settings, Log& log);
+
+/// Sets the levels, heights and vertical axis of a grid for a range of its columns. Heights that
+/// differ between members are their mean. Not collective.
 void read_heights(const FieldPlan& plan, const MemberFiles& members, Range columns,
-                  const Geometry& geometry, Log& log, GridShare& grid);
+                  const Geometry& geometry, const Settings& settings, Log& log, GridShare& grid);
 
 }  // namespace kalmia::model_files

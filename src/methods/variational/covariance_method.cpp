@@ -34,7 +34,7 @@ Coroutine CovarianceMethod::background_spreads(std::vector<double>& spreads) {
   if (!context_.settings.flag("quality.outlier_background")) co_return;
   Vector deviations = background_variances();
   for (double& value : deviations.values()) value = std::sqrt(std::max(value, 0.));
-  const Matrix interpolated = operator_.interpolate(deviations, 1);
+  const Matrix interpolated = operator_.bound_change(deviations);
   spreads.assign(interpolated.values().begin(), interpolated.values().end());
 }
 
@@ -58,7 +58,7 @@ Vector CovarianceMethod::mean_state() const {
 
 LinearisedObservations CovarianceMethod::observations_about_mean() {
   LinearisedObservations linearised(setup_, observations(true));
-  if (!linearised.is_interpolation()) linearised.linearise(mean_state());
+  if (!linearised.is_interpolation()) linearised.predict(mean_state());
   return linearised;
 }
 
@@ -91,7 +91,7 @@ ScaledObservations CovarianceMethod::observations(bool are_direct) {
     Vector is_analysed(layout.rows(), 1);
     for (const Range rows : layout.analysed_rows())
       std::fill_n(&is_analysed(rows.begin, 0), rows.size(), 1.);
-    analysed_weight = operator_.interpolate(is_analysed, 1);
+    analysed_weight = operator_.bound_change(is_analysed);
   }
   context_.world.agree([&] {
     for (Index i = 0; i < cycle_.observations.size(); ++i) {

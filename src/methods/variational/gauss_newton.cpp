@@ -1,13 +1,24 @@
 #include "methods/variational/gauss_newton.hpp"
 
 #include "coupling/linear_model.hpp"
+#include "quantities/quantities.hpp"
 #include "scheduling/failure_policy.hpp"
 
 namespace kalmia {
 
+namespace {
+
+bool has_formulas(const Layout& layout) {
+  return layout.quantities && layout.quantities->size() > std::ssize(layout.fields);
+}
+
+}  // namespace
+
 GaussNewton::GaussNewton(const MethodSetup& setup, bool is_linear)
     : CovarianceMethod(setup),
-      cost_noise_(is_linear ? infinity : std::max(1e-10, 100 * LinearModel(context_).epsilon())),
+      cost_noise_(!is_linear ? std::max(1e-10, 100 * LinearModel(context_).epsilon())
+                  : has_formulas(*context_.layout) ? 1e-10
+                                                   : infinity),
       report_(context_, cycle_, is_linear ? 1e-10 : 1e-6),
       outer_loops_(context_.settings.integer("variational.outer_loops")),
       inner_tolerance_(

@@ -189,20 +189,17 @@ void LinearOperators::test_tangents(const Vector& predicted) {
 
 LinearisedObservations::LinearisedObservations(const MethodSetup& setup,
                                                const ScaledObservations& observations)
-    : ScaledObservations(observations), interpolated_(observations) {
+    : ScaledObservations(observations) {
   if (!uses_operators(setup.context) ||
       !setup.context.world.any(!predicted_by_user(setup, terms()).empty()))
     return;
   others_ = users_ = std::make_shared<LinearOperators>(setup, terms());
 }
 
-Vector LinearisedObservations::linearise(const Vector& state) const {
-  return users_ ? combine(users_->linearise(state).values()) : Vector(std::ssize(records()), 1);
-}
-
 Vector LinearisedObservations::predict(const Vector& state) const {
+  linearise_formulas(state);
   Vector predicted = interpolate(state);
-  add_scaled(predicted, 1, linearise(state));
+  if (users_) add_scaled(predicted, 1, combine(users_->linearise(state).values()));
   return predicted;
 }
 

@@ -43,15 +43,12 @@ class LinearisedObservations : public ScaledObservations {
   /// Collective.
   LinearisedObservations(const MethodSetup& setup, const ScaledObservations& observations);
 
-  /// The predictions of the user's operators from a state, which becomes their reference.
-  Vector linearise(const Vector& state) const;
-  /// The built-in operator alone, which is linear.
-  Vector interpolate(const Vector& x) const { return interpolated_.observe(x); }
-  /// The sum of the two.
+  /// Whether H is the same about any state.
+  bool is_linear() const { return is_interpolation() && interpolation().is_linear(); }
+  /// The predictions from a state, which becomes the reference of the linear H.
   Vector predict(const Vector& state) const;
 
  private:
-  ScaledObservations interpolated_;
   std::shared_ptr<LinearOperators> users_;
 };
 

@@ -3,17 +3,17 @@
 namespace kalmia {
 namespace {
 
-/// Without the user's operators the problem is linear, so a further outer loop only restarts the
-/// inner one.
+/// Without formulas or the user's operators the problem is linear, so a further outer loop only
+/// restarts the inner one.
 class Var3d final : public GaussNewton {
  public:
   explicit Var3d(const MethodSetup& setup) : GaussNewton(setup, !uses_operators(setup.context)) {}
 
   Coroutine analyse() override {
     observations_ = std::make_unique<LinearisedObservations>(setup_, observations(true));
-    if (!observations_->is_interpolation()) {
+    if (!observations_->is_linear()) {
       prior_ = mean_state();
-      prior_predictions_ = observations_->linearise(prior_);
+      prior_predictions_ = observations_->predict(prior_);
     }
     Vector increment;
     co_await minimise(increment);
@@ -23,11 +23,13 @@ class Var3d final : public GaussNewton {
  private:
   Coroutine linearise(const Vector& increment, Vector& misfit) override {
     misfit = observations_->innovations();
-    add_scaled(misfit, -1, observations_->interpolate(increment));
-    if (observations_->is_interpolation()) co_return;
+    if (observations_->is_linear()) {
+      add_scaled(misfit, -1, observations_->observe(increment));
+      co_return;
+    }
     Vector trial = prior_;
     add_scaled(trial, 1, increment);
-    Vector change = observations_->linearise(trial);
+    Vector change = observations_->predict(trial);
     add_scaled(change, -1, prior_predictions_);
     add_scaled(misfit, -1, change);
   }
