@@ -25,6 +25,17 @@ struct FieldView {
   }
 };
 
+/// One domain of a local filter: values that share an analysis, and the observations that reach
+/// them. It has at least one of each, and no value is missing.
+struct LocalDomain {
+  Index members;
+  std::span<double> state;            ///< [row * members + member]: replace it by the analysis
+  std::span<const double> predicted;  ///< [observation * members + member]
+  std::span<const double> values;     ///< of the observations
+  std::span<const double> error_sds;
+  std::span<const double> weights;  ///< of the localization, in (0, 1]
+};
+
 /// What a callback sees between forecasts: this rank's share of the ensemble and of the
 /// observations in use. It is valid until the callback returns.
 class KALMIA_API EnsembleView {

@@ -99,6 +99,18 @@ typedef struct kalmia_field_view {
   const double* y;
 } kalmia_field_view;
 
+/* One domain of a local filter. Replace `state` by the analysis. */
+typedef struct kalmia_local_domain {
+  int64_t members;
+  int64_t rows;
+  int64_t observations;
+  double* state;           /* [row * members + member] */
+  const double* predicted; /* [observation * members + member] */
+  const double* values;
+  const double* error_sds;
+  const double* weights; /* of the localization, in (0, 1] */
+} kalmia_local_domain;
+
 /* Callbacks return 0. Anything else is an error, which all ranks then get. */
 
 typedef int (*kalmia_advance_fn)(const kalmia_forecast* forecast, void* user);
@@ -112,6 +124,7 @@ typedef int (*kalmia_ensemble_fn)(kalmia_view* ensemble, void* user);
 typedef int (*kalmia_update_fn)(const kalmia_view* prior, kalmia_view* posterior, void* user);
 typedef int (*kalmia_increment_fn)(const double* predicted, int64_t members, double value,
                                    double error_sd, double* increments, void* user);
+typedef int (*kalmia_local_filter_fn)(const kalmia_local_domain* domain, void* user);
 
 /* Settings. Later additions override earlier ones; all are checked when the session is made. */
 
@@ -208,6 +221,8 @@ KALMIA_API kalmia_status kalmia_set_update(kalmia_session* session, kalmia_updat
                                            void* user);
 KALMIA_API kalmia_status kalmia_set_increment(kalmia_session* session,
                                               kalmia_increment_fn increment, void* user);
+KALMIA_API kalmia_status kalmia_set_local_filter(kalmia_session* session,
+                                                 kalmia_local_filter_fn analyse, void* user);
 
 /* What those callbacks see. A view and its pointers are valid until the callback returns. */
 

@@ -32,6 +32,7 @@ class KALMIA_API Session {
   using Update = std::function<void(const EnsembleView& prior, EnsembleView& posterior)>;
   using Increment = std::function<void(std::span<const double> predicted, double value,
                                        double error_sd, std::span<double> increments)>;
+  using LocalEquations = std::function<void(const LocalDomain&)>;
 
   /// Splits `world` into model tasks. If MPI has not been started, starts it, and finalizes it
   /// when the program ends.
@@ -125,6 +126,9 @@ class KALMIA_API Session {
   void set_update(Update update);
   /// Replaces the observation-space increment of the serial filter.
   void set_increment(Increment increment);
+  /// Replaces the equations of a local filter, such as letkf. Kalmia still does the search, the
+  /// localization and the load balancing. Several threads may call `analyse` at once.
+  void set_local_filter(LocalEquations analyse);
 
   // For kf, 4dvar, 3dvar and psas
 

@@ -99,6 +99,28 @@ kalmia_status kalmia_set_increment(kalmia_session* session, kalmia_increment_fn 
   });
 }
 
+Session::LocalEquations bindings::local_filter_of(kalmia_local_filter_fn analyse, void* user) {
+  required(analyse, "analyse");
+  return [=](const LocalDomain& domain) {
+    const kalmia_local_domain arrays{domain.members,
+                                     std::ssize(domain.state) / domain.members,
+                                     std::ssize(domain.values),
+                                     domain.state.data(),
+                                     domain.predicted.data(),
+                                     domain.values.data(),
+                                     domain.error_sds.data(),
+                                     domain.weights.data()};
+    call_back("local filter", analyse, &arrays, user);
+  };
+}
+
+kalmia_status kalmia_set_local_filter(kalmia_session* session, kalmia_local_filter_fn analyse,
+                                      void* user) {
+  return on_all_ranks(session, "set_local_filter", [&](kalmia_session& s) {
+    s.session.set_local_filter(local_filter_of(analyse, user));
+  });
+}
+
 kalmia_status kalmia_view_comm(const kalmia_view* view, MPI_Comm* comm) {
   return ask(view, "view_comm", &EnsembleView::comm, comm);
 }

@@ -51,6 +51,8 @@ TileExtents& shape_of(kalmia_session& handle, kalmia_grid grid);
 Grid grid_of(kalmia_session& handle, kalmia_grid grid);
 Session::Advance advance_of(const char* name, kalmia_advance_fn advance, void* user);
 
+Session::LocalEquations local_filter_of(kalmia_local_filter_fn analyse, void* user);
+
 static_assert(sizeof(kalmia_observation) == sizeof(Observation) &&
               offsetof(kalmia_observation, time) == offsetof(Observation, time) &&
               offsetof(kalmia_observation, error_sd) == offsetof(Observation, error_sd) &&

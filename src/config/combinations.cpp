@@ -37,6 +37,7 @@ class CombinationCheck {
     refuse_both({usage_.has_increment && !usage_.has_analysis && runs_filter()},
                 method() && !traits_.is_serial,
                 "set_increment is for the serial filter, eakf, but {1}");
+    check_local_filter();
     if (!traits_.is_ensemble_filter) return check_single_state();
     check_smoothers();
     check_localization();
@@ -62,10 +63,10 @@ class CombinationCheck {
   Feature files() const { return {!usage_.has_model}; }
   Feature iau() const { return key("update.incremental"); }
   Feature smoother() const { return key("smoother.one_step_ahead") || key("smoother.lag"); }
-  Feature iterations() const {
-    const auto found = given_.find("update.iterations");
-    return key("update.iterations") && (found != given_.end() && found->second != "1");
+  Feature above_one(const std::string& name) const {
+    return key(name) && (given_.contains(name) && given_.at(name) != "1");
   }
+  Feature iterations() const { return above_one("update.iterations"); }
   Feature transform_or_update() const {
     return Feature{usage_.has_transform, "set_transform"} ||
            Feature{usage_.has_update, "set_update"};
@@ -88,6 +89,16 @@ class CombinationCheck {
                 iau(), "{0} corrects the state within the window, so it cannot go with {1}");
     refuse_both(users_key("filter.rotate") && traits_.is_ensemble_filter, iau(),
                 "{0} mixes the members, which makes increments far too large for {1}");
+  }
+
+  void check_local_filter() const {
+    const Feature users{usage_.has_local_filter, "set_local_filter"};
+    refuse_both(users, method() && (!traits_.is_local || traits_.is_serial),
+                "{0} replaces the equations of a local batch filter, such as letkf, but {1}");
+    refuse_both(users, {usage_.has_analysis, "set_analysis"},
+                "{0} and {1} both replace the filter. Call only one.");
+    refuse_both(users, above_one("localization.stride"),
+                "{0} gives no transform that {1} could interpolate");
   }
 
   void check_single_state() const {

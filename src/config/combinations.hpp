@@ -9,11 +9,13 @@ namespace kalmia {
 struct Usage {
   bool has_model = false;  ///< or else it is one analysis of files
   Index members = 0;
-  // Whether it has called set_analysis, set_transform, set_update and set_increment.
+  // Whether it has called set_analysis, set_transform, set_update, set_increment and
+  // set_local_filter.
   bool has_analysis = false;
   bool has_transform = false;
   bool has_update = false;
   bool has_increment = false;
+  bool has_local_filter = false;
 };
 
 /// The one place that refuses settings and callbacks which make no sense together, with the reason.

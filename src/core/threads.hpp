@@ -2,11 +2,16 @@
 
 #include <omp.h>
 
+#include <atomic>
 #include <exception>
 
+#include "core/error.hpp"
 #include "core/numbers.hpp"
 
 namespace kalmia {
+
+/// A signal handler may set it, to end a long analysis on a single rank.
+inline std::atomic<bool> is_interrupted = false;
 
 /// Calls work(item, thread) for each item, handing them out as threads fall idle. An exception
 /// must not leave an OpenMP region, so that of the lowest item is thrown again afterwards.
@@ -17,6 +22,8 @@ void for_each_in_parallel(Index items, int threads, Work work) {
 #pragma omp parallel for schedule(dynamic) num_threads(threads) if (threads > 1 && items > 1)
   for (Index item = 0; item < items; ++item) {
     try {
+      if (is_interrupted.load(std::memory_order_relaxed))
+        throw Error(Error::Kind::interrupted, "the analysis was interrupted");
       work(item, omp_get_thread_num());
     } catch (...) {
 #pragma omp critical(kalmia_thrown)

@@ -21,6 +21,7 @@ struct Callbacks {
   Session::EnsembleCallback before, after, smoothed, analysis, forward, inverse, covariance;
   Session::Update update;
   Session::Increment increment;
+  Session::LocalEquations local_filter;
   Session::Advance tangent, adjoint;
 };
 

@@ -13,6 +13,7 @@
 #include "filters/local/local_filter.hpp"
 #include "filters/serial/serial_update.hpp"
 #include "methods/analysis_grid_choice.hpp"
+#include "methods/users_filter.hpp"
 
 namespace kalmia {
 namespace {
@@ -67,6 +68,11 @@ std::unique_ptr<Filter> local_filter(const Context& context, const MethodRow& me
   }
   options.max_observations = settings.integer_or("localization.max_observations", 0);
   options.stride = settings.integer("localization.stride");
+  if (context.callbacks.local_filter) {
+    return std::make_unique<LocalFilter>(
+        localization_of(context, radius_factor), options,
+        dense_update(users_equations(context.callbacks.local_filter)));
+  }
   const bool is_tuned = method.tuned && settings.text("filter.kernel") != "plain";
   return std::make_unique<LocalFilter>(
       localization_of(context, radius_factor), options,

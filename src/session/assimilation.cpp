@@ -24,7 +24,8 @@ Assimilation::Assimilation(const Context& context, CycleState& cycle, Scheduler*
                       .has_analysis = bool(callbacks.analysis),
                       .has_transform = bool(callbacks.forward),
                       .has_update = bool(callbacks.update),
-                      .has_increment = bool(callbacks.increment)});
+                      .has_increment = bool(callbacks.increment),
+                      .has_local_filter = bool(callbacks.local_filter)});
   method_ = make_method({context, cycle, operator_, scheduler});
 }
 

@@ -8,8 +8,10 @@
 
 namespace kalmia {
 
-void analyze_files(const Communicator& world, const Config& config) {
+void analyze_files(const Communicator& world, const Config& config,
+                   Session::LocalEquations local_filter) {
   Context context(world, config, Context::Source::files, traits_of);
+  context.callbacks.local_filter = std::move(local_filter);
   CycleState cycle(context.clock);
   cycle.window.cycle = 1;
 

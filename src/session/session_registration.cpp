@@ -143,6 +143,11 @@ void Session::set_increment(Increment increment) {
                             [&] { state_->context.callbacks.increment = std::move(increment); });
 }
 
+void Session::set_local_filter(LocalEquations analyse) {
+  state_->registering_alone("set_local_filter",
+                            [&] { state_->context.callbacks.local_filter = std::move(analyse); });
+}
+
 void Session::set_linear_model(Advance tangent, Advance adjoint) {
   state_->registering_alone("set_linear_model", [&] {
     state_->context.callbacks.tangent = std::move(tangent);

@@ -60,6 +60,7 @@ void require_same_callbacks(const TaskSplit& split, Callbacks& callbacks) {
                                      {bool(callbacks.forward), "set_transform"},
                                      {bool(callbacks.update), "set_update"},
                                      {bool(callbacks.increment), "set_increment"},
+                                     {bool(callbacks.local_filter), "set_local_filter"},
                                      {bool(callbacks.covariance), "set_covariance"}}) {
     if (is_set) of_all.emplace_back(name);
   }

@@ -124,6 +124,7 @@ TEST_CASE("each optional callback has the same effect in the three languages") {
       {with_transform, "filter.method = 'etkf'"},
       {with_update, "filter.method = 'etkf'"},
       {with_increment, "filter.method = 'eakf'"},
+      {with_local_filter, "localization.radius = 3"},
       {with_smoother, "filter.method = 'etkf'\nsmoother.lag = 1"},
   }));
   CAPTURE(variant);

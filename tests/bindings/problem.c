@@ -143,6 +143,16 @@ static int nudge(const double* predicted, int64_t members, double value, double 
   return 0;
 }
 
+static int pull(const kalmia_local_domain* d, void* user) {
+  (void)user;
+  for (int64_t j = 0; j < d->observations; ++j) {
+    for (int64_t n = 0; n < d->rows * d->members; ++n)
+      d->state[n] += (d->values[j] - d->predicted[j * d->members + n % d->members]) *
+                     (d->weights[j] * d->error_sds[j] / 8);
+  }
+  return 0;
+}
+
 static kalmia_status add_variant(Model* m, int variant, kalmia_array dt) {
   switch (variant) {
     case with_analysis:
@@ -153,6 +163,8 @@ static kalmia_status add_variant(Model* m, int variant, kalmia_array dt) {
       return kalmia_set_update(m->da, relax, m);
     case with_increment:
       return kalmia_set_increment(m->da, nudge, m);
+    case with_local_filter:
+      return kalmia_set_local_filter(m->da, pull, m);
     case with_smoother:
       return kalmia_after_smoothing(m->da, keep, m);
     case with_linear_model: {

@@ -9,7 +9,8 @@ module problem
 
   integer, parameter :: nx = 6, rows = 4, nz = 2
   integer, parameter :: with_analysis = 1, with_transform = 2, with_update = 3, &
-                        with_increment = 4, with_linear_model = 5, with_smoother = 6
+                        with_increment = 4, with_linear_model = 5, with_smoother = 6, &
+                        with_local_filter = 7
   type(kalmia_session) :: da
   integer :: rows_before, ny
   real(c_double), target :: t(0:nx + 1, 0:rows + 1, nz), dt(0:nx + 1, 0:rows + 1, nz), p
@@ -58,6 +59,7 @@ contains
     case (with_transform); call kalmia_set_transform(da, shift, halve)
     case (with_update); call kalmia_set_update(da, relax)
     case (with_increment); call kalmia_set_increment(da, nudge)
+    case (with_local_filter); call kalmia_set_local_filter(da, pull)
     case (with_smoother); call kalmia_after_smoothing(da, keep)
     case (with_linear_model)
       call kalmia_add_perturbation(da, 't', dt(1:nx, 1:ny, :))
@@ -168,6 +170,17 @@ contains
         observations(n)%value = observations(n)%value + 1
     end do
     predicted(2, :) = predicted(2, :) + 0.25
+  end subroutine
+
+  subroutine pull(state, predicted, values, error_sds, weights)
+    real(c_double), intent(inout) :: state(:, :)
+    real(c_double), intent(in) :: predicted(:, :), values(:), error_sds(:), weights(:)
+    integer :: row, j
+    do j = 1, size(values)
+      do row = 1, size(state, 2)
+        state(:, row) = state(:, row) + (values(j) - predicted(:, j))*(weights(j)*error_sds(j)/8)
+      end do
+    end do
   end subroutine
 
   subroutine nudge(predicted, value, error_sd, increments)

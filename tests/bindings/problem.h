@@ -14,7 +14,8 @@ enum {
   with_update,
   with_increment,
   with_linear_model,
-  with_smoother
+  with_smoother,
+  with_local_filter
 };
 
 /* Each appends this rank's share of every analysis to `record`, and returns a status. */

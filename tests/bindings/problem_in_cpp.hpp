@@ -86,6 +86,13 @@ class Problem {
       for (std::size_t n = 0; n < predicted.size(); ++n)
         increments[n] = (value - predicted[n]) * error_sd;
     };
+    const auto pull = [](const LocalDomain& d) {
+      for (Index j = 0; j < std::ssize(d.values); ++j) {
+        for (Index n = 0; n < std::ssize(d.state); ++n)
+          d.state[n] += (d.values[j] - d.predicted[j * d.members + n % d.members]) *
+                        (d.weights[j] * d.error_sds[j] / 8);
+      }
+    };
     const auto tangent = [this](const Forecast&) {
       for (double& value : dt_) value /= 2;
     };
@@ -102,6 +109,7 @@ class Problem {
     if (variant == with_transform) da_.set_transform(shift, halve);
     if (variant == with_update) da_.set_update([](auto& prior, auto& to) { blend(prior, 1, to); });
     if (variant == with_increment) da_.set_increment(nudge);
+    if (variant == with_local_filter) da_.set_local_filter(pull);
     if (variant == with_linear_model) {
       da_.add_perturbation("t", dt_);
       da_.set_linear_model(tangent, tangent);

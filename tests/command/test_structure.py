@@ -18,7 +18,7 @@ CALLS = {
         set_heights set_mask add_field add_parameter on_initial add_observations on_window set_operator run next step
         current_forecast fail park unpark request_checkpoint statistic before_analysis after_analysis after_smoothing
         set_analysis set_transform set_update set_increment add_perturbation set_linear_model set_covariance
-        set_linear_operator check_coupling check_linear_model""",
+        set_local_filter set_linear_operator check_coupling check_linear_model""",
     "EnsembleView": "comm members cycle time iteration field observations observation_type predicted",
 }
 PREFIXES = {"Config": "config_", "Session": "", "EnsembleView": "view_"}
@@ -55,7 +55,7 @@ class Structure(unittest.TestCase):
         public = set(re.findall(r"kalmia_(\w+)", " ".join(re.findall(r"^ *public ::.*", text, re.MULTILINE))))
         types = "config session view grid forecast window observation field_view".split()
         callbacks = [f"{name}_procedure" for name in
-                     "advance initial window operator adjoint_operator ensemble update increment".split()]
+                     "advance initial window operator adjoint_operator ensemble update increment local_filter".split()]
         self.assertEqual(public, IN_C_AND_FORTRAN | {*types, *callbacks})
 
     def test_each_call_is_in_the_manual(self):

@@ -21,6 +21,11 @@ module kalmia_internal_c_types
     type(c_ptr) :: numbers, x, y
   end type
 
+  type, bind(C) :: c_local_domain
+    integer(c_int64_t) :: members, rows, observations
+    type(c_ptr) :: state, predicted, values, error_sds, weights
+  end type
+
   !> The twin of ArrayLayout in tile_extents.hpp.
   type, bind(C) :: array_layout
     type(c_ptr) :: first = c_null_ptr
@@ -69,6 +74,7 @@ module kalmia_internal_c_types
   procedure(takes_callback), bind(C, name='kalmia_set_analysis') :: c_set_analysis
   procedure(takes_callback), bind(C, name='kalmia_set_update') :: c_set_update
   procedure(takes_callback), bind(C, name='kalmia_set_increment') :: c_set_increment
+  procedure(takes_callback), bind(C, name='kalmia_set_local_filter') :: c_set_local_filter
   procedure(takes_callback), bind(C, name='kalmia_set_covariance') :: c_set_covariance
   procedure(gives_mistakes), bind(C, name='kalmia_check_coupling') :: c_check_coupling
   procedure(gives_mistakes), bind(C, name='kalmia_check_linear_model') :: c_check_linear_model

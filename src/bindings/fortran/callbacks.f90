@@ -11,6 +11,7 @@ module kalmia_callbacks
   public :: kalmia_before_analysis, kalmia_after_analysis, kalmia_after_smoothing
   public :: kalmia_set_analysis, kalmia_set_transform, kalmia_set_update, kalmia_set_increment
   public :: kalmia_set_linear_model, kalmia_set_linear_operator, kalmia_set_covariance
+  public :: kalmia_set_local_filter
   public :: kalmia_check_coupling, kalmia_check_linear_model
 
 contains
@@ -84,6 +85,13 @@ contains
     procedure(kalmia_increment_procedure) :: increment
     integer, intent(out), optional :: stat
     call hand_over(c_set_increment, session, c_funloc(call_increment), c_funloc(increment), stat)
+  end subroutine
+
+  subroutine kalmia_set_local_filter(session, analyse, stat)
+    type(kalmia_session), intent(in) :: session
+    procedure(kalmia_local_filter_procedure) :: analyse
+    integer, intent(out), optional :: stat
+    call hand_over(c_set_local_filter, session, c_funloc(call_local_filter), c_funloc(analyse), stat)
   end subroutine
 
   subroutine kalmia_set_covariance(session, multiply, stat)

@@ -114,6 +114,21 @@ contains
     call_update = 0
   end function
 
+  recursive integer(c_int) function call_local_filter(domain, user) bind(C, name='') result(status)
+    type(c_local_domain), intent(in) :: domain
+    type(c_funptr), value :: user
+    procedure(kalmia_local_filter_procedure), pointer :: analyse
+    real(c_double), pointer :: state(:, :), predicted(:, :), values(:), error_sds(:), weights(:)
+    call c_f_procpointer(user, analyse)
+    call c_f_pointer(domain%state, state, [domain%members, domain%rows])
+    call c_f_pointer(domain%predicted, predicted, [domain%members, domain%observations])
+    call c_f_pointer(domain%values, values, [domain%observations])
+    call c_f_pointer(domain%error_sds, error_sds, [domain%observations])
+    call c_f_pointer(domain%weights, weights, [domain%observations])
+    call analyse(state, predicted, values, error_sds, weights)
+    status = 0
+  end function
+
   recursive integer(c_int) function call_increment(predicted, members, value, error_sd, &
                                                    increments, user) bind(C, name='') result(status)
     integer(c_int64_t), value :: members

@@ -8,7 +8,7 @@ module kalmia_types
   public :: kalmia_advance_procedure, kalmia_initial_procedure, kalmia_window_procedure
   public :: kalmia_adjoint_operator_procedure
   public :: kalmia_operator_procedure, kalmia_ensemble_procedure, kalmia_update_procedure
-  public :: kalmia_increment_procedure
+  public :: kalmia_increment_procedure, kalmia_local_filter_procedure
 
   !> Values of `stat`.
   integer, parameter, public :: kalmia_ok = 0, kalmia_failure = 1, kalmia_bad_input = 2, &
@@ -109,6 +109,13 @@ module kalmia_types
       import
       real(c_double), intent(in) :: predicted(:), value, error_sd
       real(c_double), intent(out) :: increments(:)
+    end subroutine
+
+    !> `state` is (member, row), and `predicted` is (member, observation).
+    subroutine kalmia_local_filter_procedure(state, predicted, values, error_sds, weights)
+      import
+      real(c_double), intent(inout) :: state(:, :)
+      real(c_double), intent(in) :: predicted(:, :), values(:), error_sds(:), weights(:)
     end subroutine
   end interface
 end module kalmia_types

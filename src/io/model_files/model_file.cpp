@@ -9,6 +9,7 @@
 #include "core/files.hpp"
 #include "core/text.hpp"
 #include "io/model_files/format.hpp"
+#include "io/model_files/variables_in_memory.hpp"
 
 namespace kalmia::model_files {
 namespace {
@@ -96,7 +97,7 @@ const Variable* ModelFile::find(const std::string& name) const {
 }
 
 void ModelFile::read(const Variable& variable, const Slab& slab, void* values) const {
-  format_->read(variable, slab, values);
+  if (!VariablesInMemory::read(variable, slab, values)) format_->read(variable, slab, values);
 }
 
 std::vector<std::string> ModelFile::read_strings(const Variable& variable, const Slab& slab) const {
@@ -104,7 +105,7 @@ std::vector<std::string> ModelFile::read_strings(const Variable& variable, const
 }
 
 void ModelFile::write(const Variable& variable, const Slab& slab, const void* values) {
-  format_->write(variable, slab, values);
+  if (!VariablesInMemory::write(variable, slab, values)) format_->write(variable, slab, values);
 }
 
 void ModelFile::release(const Variable& variable) const { format_->release(variable); }

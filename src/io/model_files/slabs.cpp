@@ -46,17 +46,32 @@ Slab hull(const Slab& a, const Slab& b) {
   return both;
 }
 
-void insert(const Slab& part, const char* from, const Slab& whole, char* to, Index bytes) {
+/// Calls copy(offset in the part, offset in the whole, length), in bytes, for each line of a part.
+template <class Copy>
+static void for_each_line(const Slab& part, const Slab& whole, Index bytes, const Copy& copy) {
   const Index rank = std::ssize(part.start);
   const Index line = bytes * (rank == 0 ? 1 : part.count.back());
   std::vector<Index> at(rank);
+  Index done = 0;
   do {
     Index place = 0;
     for (Index d = 0; d < rank; ++d)
       place = place * whole.count[d] + part.start[d] + at[d] - whole.start[d];
-    std::memcpy(to + place * bytes, from, line);
-    from += line;
+    copy(done, place * bytes, line);
+    done += line;
   } while (advance(at, part.count, rank - 1));
+}
+
+void insert(const Slab& part, const char* from, const Slab& whole, char* to, Index bytes) {
+  for_each_line(part, whole, bytes, [&](Index in_part, Index in_whole, Index length) {
+    std::memcpy(to + in_whole, from + in_part, length);
+  });
+}
+
+void extract(const Slab& part, char* to, const Slab& whole, const char* from, Index bytes) {
+  for_each_line(part, whole, bytes, [&](Index in_part, Index in_whole, Index length) {
+    std::memcpy(to + in_part, from + in_whole, length);
+  });
 }
 
 bool Placement::has(Axis axis) const { return std::ranges::find(axes, axis) != axes.end(); }

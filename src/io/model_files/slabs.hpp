@@ -24,6 +24,8 @@ Slab hull(const Slab& a, const Slab& b);
 
 /// Copies a part's values, each of `bytes`, to their places among those of the whole.
 void insert(const Slab& part, const char* from, const Slab& whole, char* to, Index bytes);
+/// The other way.
+void extract(const Slab& part, char* to, const Slab& whole, const char* from, Index bytes);
 
 /// What a dimension means. Only one index of a fixed dimension, such as time, is used.
 /// Columns count x fastest, then y, then the panels of a cubed sphere.
