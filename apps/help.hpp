@@ -27,7 +27,7 @@ Common keys:
   localization.radius   where an observation's weight reaches zero
   inflation.posterior   a factor on the anomalies
   checkpoint.every      cycles between the checkpoints that --resume needs
-  output.directory      by default out; an earlier run's results are replaced
+  output.directory      by default out; an earlier run's results are removed
 
 Examples:
   kalmia twin lorenz63

@@ -11,6 +11,7 @@
 #include "apps/twin_setup.hpp"
 #include "core/files.hpp"
 #include "core/text.hpp"
+#include "io/output_folder.hpp"
 #include "parallel/environment.hpp"
 #include "session/session_access.hpp"
 
@@ -215,6 +216,16 @@ void sweep_command(const Communicator& world, const TwinArguments& twin,
                    const SweepArguments& arguments) {
   Sweep sweep = plan(arguments);
   SweepRunner runner(world, twin, sweep);
+  OutputFolder folder(world, runner.output);
+  folder.clear({}, runner.log);
+  // An earlier, larger sweep has runs that this one will not replace.
+  for (Index run = sweep.cells() * sweep.seeds;; ++run) {
+    const std::filesystem::path extra = runner.output / Sweep::directory_of(run);
+    std::error_code ignored;
+    if (!world.any(world.is_root() && std::filesystem::is_directory(extra, ignored))) break;
+    OutputFolder(world, extra).clear({}, runner.log);
+    if (world.is_root()) std::filesystem::remove(extra, ignored);  // if it is empty
+  }
   world.on_root([&] { make_output_directory(runner.output / "runs"); });
   runner.run_all();
   const std::filesystem::path csv = runner.output / "sweep.csv";
@@ -224,6 +235,7 @@ void sweep_command(const Communicator& world, const TwinArguments& twin,
     write_text_file(csv, sweep_csv(sweep));
     write_text_file(svg, sweep_heat_map(sweep));
   });
+  folder.record(world.is_root() ? std::vector{csv, svg} : std::vector<std::filesystem::path>{});
   runner.log.say(fmt::format("Wrote {} and {}", csv.string(), svg.string()));
 }
 

@@ -87,7 +87,8 @@ void run(const Communicator& comm, const fs::path& folder, Index members, Index 
                       files = std::make_unique<EnsembleFiles>(comm, settings_for(comm, prior), log);
                       ensemble = files->read();
                     }));
-    write = std::min(write, seconds_of(comm, [&] { files->write(ensemble, folder); }));
+    OutputFolder output(comm, folder);
+    write = std::min(write, seconds_of(comm, [&] { files->write(ensemble, output); }));
   }
   const double peak = double(comm.sum(peak_memory_bytes())) / 1e6;
   require_intact(comm, folder / "analysis.nc");

@@ -129,6 +129,22 @@ std::vector<std::string> Settings::unread() const {
   return keys;
 }
 
+std::map<std::string, std::filesystem::path> Settings::paths() const {
+  std::map<std::string, std::filesystem::path> all;
+  for (const auto& [name, setting] : *values_) {
+    if (known_key(name).type == KeyType::path) all[name] = std::get<std::string>(setting.value);
+  }
+  return all;
+}
+
+void Settings::supply(const std::string& key, Setting setting) const {
+  values_->emplace(prefix_ + key, std::move(setting));
+}
+
+Setting Settings::withdraw(const std::string& key) const {
+  return std::move(values_->extract(prefix_ + key).mapped());
+}
+
 std::map<std::string, std::string> Settings::given() const {
   std::map<std::string, std::string> all;
   for (const auto& [name, setting] : *values_) all[name] = as_toml(setting);

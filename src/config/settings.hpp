@@ -58,6 +58,13 @@ class Settings {
   std::vector<std::string> unread() const;
   /// Every key that was given, with its value as TOML.
   std::map<std::string, std::string> given() const;
+  /// Every path that was given, by its key. This does not count as reading them.
+  std::map<std::string, std::filesystem::path> paths() const;
+
+  /// These two adapt the settings, in all copies, to what the model's files hold. The first leaves
+  /// a key that has a value as it is. The second removes a key that has one.
+  void supply(const std::string& key, Setting setting) const;
+  Setting withdraw(const std::string& key) const;
 
  private:
   using Values = std::map<std::string, Setting>;

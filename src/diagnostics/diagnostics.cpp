@@ -108,10 +108,8 @@ void Diagnostics::after_analysis() {
   if (profiles_) profiles_->record();
   if (!context_.model) return;
   const Index cycle = cycle_.window.cycle;
-  if (cycle == context_.clock.cycles) {
-    remove_earlier_file();
-  } else if (cycle >= std::max(first_check, 2 * burn_in_) &&
-             std::has_single_bit(std::size_t(cycle))) {
+  if (cycle < context_.clock.cycles && cycle >= std::max(first_check, 2 * burn_in_) &&
+      std::has_single_bit(std::size_t(cycle))) {
     // Only notes, since the filter may yet recover.
     for (const std::string& finding : findings()) context_.log.note("so far, " + finding);
   }
@@ -123,12 +121,6 @@ std::vector<std::string> Diagnostics::findings() const {
   const Index settled = std::max(cycle / 2, burn_in_ < cycle ? burn_in_ : 0);
   const Range judged = Blocks(cycle).after(settled);
   return check_health(context_, cycle_, judged, mean_errors(cycle_, "analysis", judged));
-}
-
-void Diagnostics::remove_earlier_file() const {
-  std::error_code ignored;
-  if (context_.output && context_.world.is_root())
-    std::filesystem::remove(*context_.output / diagnostics_file_name, ignored);
 }
 
 void Diagnostics::add_axes(std::vector<Diagnostic>& diagnostics) const {
@@ -210,7 +202,7 @@ void Diagnostics::save(RestartState& restart) const {
 }
 
 void Diagnostics::finish(const FieldErrors* errors) {
-  if (!is_on_) return remove_earlier_file();
+  if (!is_on_) return;
   const auto scope = context_.timers.measure(Phase::diagnostics);
   for (const std::string& finding : findings()) context_.log.warn(finding);
   const Range counted = Blocks(cycle_.window.cycle).after(burn_in_);

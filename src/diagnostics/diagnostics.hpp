@@ -37,7 +37,6 @@ class Diagnostics {
   void add_axes(std::vector<Diagnostic>& diagnostics) const;
   void add_truth(std::vector<Diagnostic>& diagnostics) const;
   void add_types(std::vector<Diagnostic>& diagnostics) const;
-  void remove_earlier_file() const;
 
   const Context& context_;
   CycleState& cycle_;

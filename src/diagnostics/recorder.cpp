@@ -127,12 +127,7 @@ void Recorder::finish() {
   for (const auto& [key, value] : context_.settings.given())
     cycle_.summary[{"configuration", key}] = value;
   if (!context_.output) return;
-  context_.world.on_root([&] {
-    write_summary(cycle_.summary, *context_.output);
-    // An earlier run's report would pass for this one's.
-    std::error_code ignored;
-    std::filesystem::remove(*context_.output / "report.html", ignored);
-  });
+  context_.world.on_root([&] { write_summary(cycle_.summary, *context_.output); });
 }
 
 }  // namespace kalmia

@@ -6,6 +6,7 @@
 #include "config/settings.hpp"
 #include "core/log.hpp"
 #include "io/observation_files.hpp"
+#include "io/output_folder.hpp"
 #include "parallel/ensemble.hpp"
 
 namespace kalmia {
@@ -23,8 +24,8 @@ class EnsembleFiles {
 
   /// Gives each rank a share of the columns of every grid.
   Ensemble read();
-  /// Writes the inputs again in `directory`, with the analysed values of what read() returned.
-  void write(const Ensemble& analysis, const std::filesystem::path& directory);
+  /// Writes the inputs again in `folder`, with the analysed values of what read() returned.
+  void write(const Ensemble& analysis, OutputFolder& folder);
 
  private:
   struct State;

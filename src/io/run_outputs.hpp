@@ -14,6 +14,12 @@ inline constexpr const char* obs_seq_file_name = "obs_seq.final";
 inline constexpr const char* diagnostics_file_name = "diagnostics.nc";
 inline constexpr const char* analysis_error_file_name = "analysis_error.nc";
 
+inline bool is_result_name(const std::string& name) {
+  return name == summary_file_name || name == observations_file_name || name == obs_seq_file_name ||
+         name == diagnostics_file_name || name == analysis_error_file_name ||
+         name == "inflation.nc" || name == "report.html";
+}
+
 /// Rejects a run if one of those files in `directory`, or of the other `outputs`, is an observation
 /// file or one of the other `inputs`, under any name. Not collective.
 void require_inputs_safe(const Settings& settings, const std::filesystem::path& directory,

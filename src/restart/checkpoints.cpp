@@ -57,6 +57,12 @@ void Checkpoints::open_directory() {
                      settings.path(settings.has("checkpoint.directory") ? "checkpoint.directory"
                                                                         : "output.directory"),
                      local, settings.integer("checkpoint.keep"));
+  context_.world.on_root([&] {
+    std::error_code unknown;
+    if (!context_.output ||
+        !std::filesystem::equivalent(*context_.output, directory_->directory(), unknown))
+      lock_.emplace(directory_->directory(), "checkpoint.directory");
+  });
   directory_->prepare();
   trail_.emplace(context_, cycle_, queue_, feedback_, directory_->directory());
   order_.emplace(*context_.layout);
@@ -106,10 +112,17 @@ bool Checkpoints::resume() {
 }
 
 void Checkpoints::start_afresh() {
-  if (!directory_) return;
-  if (const auto aside = directory_->set_aside()) {
+  const auto set_aside = [&](const CheckpointDirectory& directory) {
+    const auto aside = directory.set_aside();
+    if (!aside) return;
     context_.log.note(fmt::format(
         "this run does not resume, so an earlier one's checkpoints move to '{}'", aside->string()));
+  };
+  // Even a run without checkpoints does this: a later --resume would take them for its own.
+  if (directory_) {
+    set_aside(*directory_);
+  } else if (context_.output) {
+    set_aside(CheckpointDirectory(context_.world, *context_.output, std::nullopt, 1));
   }
 }
 

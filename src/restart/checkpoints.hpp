@@ -1,6 +1,7 @@
 #pragma once
 
 #include "io/checkpoint/checkpoint_directory.hpp"
+#include "io/folder_lock.hpp"
 #include "restart/contents.hpp"
 #include "restart/observation_trail.hpp"
 #include "restart/signals.hpp"
@@ -52,6 +53,7 @@ class Checkpoints {
   bool resumes_;
   bool is_configured_;
   std::optional<SignalWatch> signals_;
+  std::optional<FolderLock> lock_;  // of a directory that is not the output's
   std::optional<CheckpointDirectory> directory_;
   std::optional<FileOrder> order_;
   std::optional<ObservationTrail> trail_;

@@ -1,9 +1,9 @@
 #include "session/cycling.hpp"
 
 #include "config/clock.hpp"
-#include "core/files.hpp"
 #include "diagnostics/observation_feedback.hpp"
 #include "io/observation_files.hpp"
+#include "io/output_folder.hpp"
 #include "methods/initial_ensemble.hpp"
 #include "parallel/environment.hpp"
 #include "parallel/members.hpp"
@@ -73,7 +73,8 @@ Coroutine run_cycles(const Context& context, CycleState& cycle, ObservationQueue
     queue.add_files(context.world,
                     read_observations(context.world, context.settings, {}, context.log));
   }
-  if (context.output) context.world.on_root([&] { make_output_directory(*context.output); });
+  std::optional<OutputFolder> folder;
+  if (context.output) folder.emplace(context.world, *context.output);
   Checkpoints checkpoints(context, cycle, queue, feedback, assimilation.restartable_parts());
   Heartbeat heartbeat(
       context.world.is_root(),
@@ -85,6 +86,9 @@ Coroutine run_cycles(const Context& context, CycleState& cycle, ObservationQueue
     checkpoints.start_afresh();
   }
   assimilation.recorder.start(is_resumed);
+  // A finished run that is resumed keeps its results.
+  if (folder && (cycle.window.cycle == 0 || cycle.window.cycle < context.clock.cycles))
+    folder->clear(context.settings, context.log);
 
   while (cycle.window.cycle < context.clock.cycles) {
     checkpoints.before_cycle();
@@ -105,8 +109,10 @@ Coroutine run_cycles(const Context& context, CycleState& cycle, ObservationQueue
   checkpoints.finish();
 
   hand_over_mean(context, cycle);
+  if (folder) folder->require_still_held();
   feedback.add(leftovers(context, cycle, queue), queue.file_records());
   feedback.finish();
+  if (folder) record_results(context.settings, *folder);
   assimilation.recorder.finish();
 }
 

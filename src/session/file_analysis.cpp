@@ -1,6 +1,5 @@
 #include "session/file_analysis.hpp"
 
-#include "core/files.hpp"
 #include "diagnostics/observation_feedback.hpp"
 #include "io/ensemble_files.hpp"
 #include "methods/table.hpp"
@@ -17,6 +16,7 @@ void analyze_files(const Communicator& world, const Config& config,
 
   context.timers.switch_to(Phase::read);
   EnsembleFiles files(context.world, context.settings, context.log);
+  OutputFolder folder(context.world, *context.output);
   ObservationSet observations =
       read_observations(context.world, context.settings, files.axis_names(), context.log);
   cycle.ensemble = files.read();
@@ -27,15 +27,16 @@ void analyze_files(const Communicator& world, const Config& config,
   const double start = wall_seconds();
   Assimilation assimilation(context, cycle, nullptr);
   assimilation.recorder.add_analysis_seconds(wall_seconds() - start);
-  context.world.on_root([&] { make_output_directory(*context.output); });
   assimilation.open(std::move(observations));
+  folder.clear(context.settings, context.log);
   assimilation.analyse().resume();
 
   context.timers.switch_to(Phase::write);
-  files.write(cycle.ensemble, *context.output);
+  files.write(cycle.ensemble, folder);
   ObservationFeedback feedback(context, cycle);
   feedback.add(cycle.observations, 0);
   feedback.finish();
+  record_results(context.settings, folder);
   assimilation.recorder.finish();
   context.log.say(fmt::format("{} analysed {} members in {:.3g} s; the results are in {}",
                               context.settings.text("filter.method"), cycle.ensemble.members,

@@ -283,16 +283,19 @@ Ensemble EnsembleFiles::read() {
   return ensemble;
 }
 
-void EnsembleFiles::write(const Ensemble& analysis, const fs::path& directory) {
+void EnsembleFiles::write(const Ensemble& analysis, OutputFolder& folder) {
   const State& state = *state_;
-  const std::vector<fs::path> outputs = state.plan_outputs(directory);
+  const std::vector<fs::path> outputs = state.plan_outputs(folder.directory());
   std::vector<StoredField> fields;
   fields.reserve(state.plans.size());
   for (const FieldPlan& plan : state.plans) fields.push_back({plan.variable, plan.placement});
   std::vector<Index> clamped;
-  write_all_or_none(state.comm, state.sharers.is_root() ? outputs : std::vector<fs::path>{}, [&] {
-    clamped = rewrite(state.sharers, *state.files, outputs, fields, analysis);
-  });
+  write_all_or_none(
+      state.comm, state.sharers.is_root() ? outputs : std::vector<fs::path>{}, folder,
+      [&] { clamped = rewrite(state.sharers, *state.files, outputs, fields, analysis); });
+  if (state.files->is_one_per_member() && !state.is_tiled && state.comm.is_root())
+    warn_of_other_members(outputs, folder.directory(), state.settings.path("ensemble.files"),
+                          state.log);
   state.comm.reduce(clamped, MPI_SUM);
   for (std::size_t i = 0; i < fields.size(); ++i) {
     if (clamped[i] == 0) continue;

@@ -1,9 +1,6 @@
 #include "io/model_files/member_files.hpp"
 
-#include <fnmatch.h>
-
 #include "core/text.hpp"
-#include "io/directory_listing.hpp"
 #include "io/model_files/conventions.hpp"
 #include "io/model_files/encoding.hpp"
 
@@ -11,40 +8,6 @@ namespace kalmia::model_files {
 namespace {
 
 namespace fs = std::filesystem;
-
-/// Pads each run of digits, so that plain order is natural order.
-std::pair<std::string, std::string> natural_key(const std::string& name) {
-  constexpr std::size_t width = 32;
-  std::string key;
-  for (std::size_t i = 0; i < name.size();) {
-    const std::size_t digits = std::min(name.find_first_not_of("0123456789", i), name.size()) - i;
-    if (digits > 0) key.append(width - std::min(width, digits), '0');
-    key.append(name, i, std::max<std::size_t>(digits, 1));
-    i += std::max<std::size_t>(digits, 1);
-  }
-  return {key, name};
-}
-
-/// A part that exists as written is no pattern, so a folder may have brackets in its name.
-std::vector<std::string> expand(const fs::path& pattern) {
-  std::vector<std::string> found{""};
-  std::error_code unreadable;
-  for (const fs::path& part : pattern) {
-    std::vector<std::string> deeper;
-    for (const fs::path folder : found) {
-      if (fs::exists(folder / part, unreadable)) {
-        deeper.push_back(folder / part);
-        continue;
-      }
-      for (const std::string& name : names_in(folder.empty() ? "." : folder)) {
-        if (fnmatch(part.c_str(), name.c_str(), FNM_PERIOD) == 0) deeper.push_back(folder / name);
-      }
-    }
-    found = std::move(deeper);
-  }
-  std::ranges::sort(found, {}, natural_key);
-  return found;
-}
 
 bool counts_members(const Dimension& dimension, const Variable& user) {
   const std::string name = lower_case(dimension.name);
@@ -77,7 +40,7 @@ Index record_of(const Dimension& time, const Variable& variable, const Settings&
 std::vector<fs::path> find_files(const Communicator& comm, const fs::path& pattern) {
   std::vector<std::string> names;
   comm.on_root([&] {
-    names = expand(pattern);
+    for (const fs::path& path : files_matching(pattern)) names.push_back(path);
     if (names.empty()) reject("no model file matches '{}'", pattern.string());
   });
   names = comm.gather_texts(names);

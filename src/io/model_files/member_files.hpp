@@ -7,6 +7,7 @@
 
 #include "config/settings.hpp"
 #include "core/log.hpp"
+#include "io/model_files/file_patterns.hpp"
 #include "io/model_files/model_file.hpp"
 #include "parallel/communicator.hpp"
 

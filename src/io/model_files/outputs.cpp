@@ -4,6 +4,7 @@
 
 #include "core/files.hpp"
 #include "core/text.hpp"
+#include "io/run_outputs.hpp"
 
 namespace kalmia::model_files {
 namespace {
@@ -20,15 +21,6 @@ fs::path last_parts(const fs::path& path, Index count) {
 }
 
 }  // namespace
-
-fs::path for_rank(const fs::path& path, int rank) {
-  std::string text = path;
-  for (int digits = 0; digits <= 9; ++digits) {
-    const std::string mark = digits == 0 ? "{rank}" : fmt::format("{{rank:{}}}", digits);
-    replace_all(text, mark, fmt::format("{:0{}}", rank, std::max(1, digits)));
-  }
-  return text;
-}
 
 std::vector<fs::path> output_paths(const MemberFiles& files, const fs::path& directory) {
   if (!files.is_one_per_member()) return {directory / "analysis.nc"};
@@ -56,11 +48,12 @@ std::vector<fs::path> tile_output_paths(const MemberFiles& files, const Settings
 }
 
 void write_all_or_none(const Communicator& comm, const std::vector<fs::path>& outputs,
-                       const std::function<void()>& write) {
+                       OutputFolder& folder, const std::function<void()>& write) {
   const auto remove_partial_files = [&] {
     std::error_code ignored;
     for (const fs::path& output : outputs) fs::remove(partial_path(output), ignored);
   };
+  folder.require_still_held();
   try {
     comm.agree([&] {
       remove_partial_files();
@@ -68,6 +61,7 @@ void write_all_or_none(const Communicator& comm, const std::vector<fs::path>& ou
         make_output_directory(fs::absolute(output).parent_path());
     });
     comm.agree(write);
+    folder.record(outputs);
     comm.agree([&] {
       for (const fs::path& output : outputs) publish(output);
     });
@@ -76,6 +70,24 @@ void write_all_or_none(const Communicator& comm, const std::vector<fs::path>& ou
     comm.barrier();
     throw;
   }
+}
+
+void warn_of_other_members(const Paths& outputs, const fs::path& directory, const fs::path& pattern,
+                           Log& log) {
+  const fs::path inner = outputs[0].lexically_relative(directory);
+  const Index depth = std::distance(inner.begin(), inner.end());
+  Paths others = files_matching(directory / last_parts(fs::absolute(pattern), depth));
+  const std::set<fs::path> own(outputs.begin(), outputs.end());
+  std::erase_if(others, [&](const fs::path& path) {
+    return own.contains(path) || is_result_name(path.filename());
+  });
+  if (others.empty()) return;
+  std::vector<std::string> names(others.begin(),
+                                 others.begin() + std::min<Index>(std::ssize(others), 5));
+  log.warn(fmt::format(
+      "{} files in the output folder are named like members, but are not of this analysis: {}{}. "
+      "Remove them, so that the next forecast does not take them.",
+      others.size(), join(names), names.size() < others.size() ? ", …" : ""));
 }
 
 }  // namespace kalmia::model_files

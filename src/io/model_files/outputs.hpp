@@ -2,11 +2,9 @@
 // Where the analysed files go, and how they come to be there.
 
 #include "io/model_files/member_files.hpp"
+#include "io/output_folder.hpp"
 
 namespace kalmia::model_files {
-
-/// Replaces {rank}, or {rank:4} for four digits.
-std::filesystem::path for_rank(const std::filesystem::path& path, int rank);
 
 /// One for each input. Members whose files have one name keep the folders that tell them apart.
 std::vector<std::filesystem::path> output_paths(const MemberFiles& files,
@@ -20,6 +18,10 @@ std::vector<std::filesystem::path> tile_output_paths(const MemberFiles& files,
 /// Runs `write`, which fills the outputs' partial files, and publishes them if no rank failed. Each
 /// output is listed by one rank. Collective.
 void write_all_or_none(const Communicator& comm, const std::vector<std::filesystem::path>& outputs,
-                       const std::function<void()>& write);
+                       OutputFolder& folder, const std::function<void()>& write);
+
+/// Of files that the members' pattern would match in the output folder, beside the `outputs`.
+void warn_of_other_members(const Paths& outputs, const std::filesystem::path& directory,
+                           const std::filesystem::path& pattern, Log& log);
 
 }  // namespace kalmia::model_files
