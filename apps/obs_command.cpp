@@ -68,6 +68,7 @@ Json describe(const Communicator& comm, const FileContents& file) {
     const Json times = json["extent"]["time"];
     json["dates"] = Json::array({obs_io::format_date(times[0]), obs_io::format_date(times[1])});
   }
+  if (!file.z_units.empty()) json["z_units"] = file.z_units;
   json["types"] = Json::object();
   for (std::size_t type = 0; type < set.types.size(); ++type) {
     Index total = counts[type][0];
@@ -77,10 +78,15 @@ Json describe(const Communicator& comm, const FileContents& file) {
       if (counts[type][status] > 0) rejected[status_names[status]] = counts[type][status];
     }
     if (total == 0) continue;
-    json["types"][set.types[type].name] = {{"count", total},
-                                           {"usable", counts[type][0]},
-                                           {"rejected", rejected},
-                                           {"extent", extents.of(type)}};
+    const ObservationType& own = set.types[type];
+    const bool is_taken = json["types"].contains(own.name);  // by its values in other units
+    Json& entry = json["types"][is_taken ? fmt::format("{} ({})", own.name, own.units) : own.name];
+    entry = {{"count", total},
+             {"usable", counts[type][0]},
+             {"rejected", rejected},
+             {"extent", extents.of(type)}};
+    if (!own.units.empty()) entry["units"] = own.units;
+    if (!own.standard_name.empty()) entry["standard_name"] = own.standard_name;
   }
   return json;
 }
@@ -98,12 +104,17 @@ std::string printable(std::string text) {
   return text;
 }
 
+std::string units_text(const Json& json, const char* key) {
+  return json.contains(key) ? " " + printable(json[key].get<std::string>()) : "";
+}
+
 std::string as_table(const Json& json) {
   std::string text =
       fmt::format("{}: {} records, {} observations\n", json["format"].get<std::string>(),
                   json["count"].get<Index>(), json["observations"].get<Index>());
   for (const char* part : {"x", "y", "z"})
-    text += fmt::format("  {:5} {}\n", part, range_text(json["extent"], part));
+    text += fmt::format("  {:5} {}{}\n", part, range_text(json["extent"], part),
+                        part[0] == 'z' ? units_text(json, "z_units") : "");
   text += fmt::format("  time  {}\n", json.contains("dates") ? join(json["dates"], " to ")
                                                              : range_text(json["extent"], "time"));
   std::size_t width = 4;
@@ -122,8 +133,8 @@ std::string as_table(const Json& json) {
     for (const auto& reason : type["rejected"].items())
       reasons.push_back(reason.value().dump() + " " + reason.key());
     row(printable(item.key()), type["count"].dump(), type["usable"].dump(),
-        range_text(type["extent"], "value"), range_text(type["extent"], "error_sd"),
-        reasons.empty() ? "none" : join(reasons));
+        range_text(type["extent"], "value") + units_text(type, "units"),
+        range_text(type["extent"], "error_sd"), reasons.empty() ? "none" : join(reasons));
   }
   return text;
 }
@@ -139,6 +150,7 @@ void obs_command(const Communicator& world, const std::filesystem::path& file,
   Log log(world.is_root());
   FileContents contents =
       inspect_observations(world, settings.entries("observations").front(), log);
+  for (const std::string& need : contents.undecided) log.note(need);
   QualityControl(Settings(), {}).check_records(contents.observations, false);
   const Json json = describe(world, contents);
   for (const std::string& key : settings.unread())

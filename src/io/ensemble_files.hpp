@@ -21,6 +21,8 @@ class EnsembleFiles {
 
   Index members() const;
   AxisNames axis_names() const;
+  /// It points into this object.
+  ObservedModel observed_model() const;
 
   /// Gives each rank a share of the columns of every grid.
   Ensemble read();

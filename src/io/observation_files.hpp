@@ -3,11 +3,13 @@
 #include <array>
 #include <filesystem>
 #include <functional>
+#include <map>
 
 #include "config/settings.hpp"
 #include "core/log.hpp"
 #include "grid/geometry.hpp"
 #include "obs/observation_set.hpp"
+#include "parallel/ensemble.hpp"
 
 namespace kalmia {
 
@@ -16,10 +18,20 @@ inline constexpr Index observations_format_version = 1;
 /// The names that a model's files give to its x, y and z. Observation files may use them too.
 using AxisNames = std::array<std::vector<std::string>, 3>;
 
+/// What the readers are told of the model. Without a layout, they convert nothing.
+struct ObservedModel {
+  AxisNames axis_names = {};
+  std::array<std::string, 2> axis_units = {};  ///< of x and y on a plane
+  const Layout* layout = nullptr;
+  const std::map<std::string, Index>* operator_grids =
+      nullptr;  ///< by type, of the user's operators
+};
+
 /// Reads every [[observations]] entry, each rank a part, numbering the records from 0 in input
-/// order. A record that the file itself rules out comes with that status. Collective.
+/// order, in the units of the fields that they observe. A record that the file itself rules out
+/// comes with that status. Collective.
 ObservationSet read_observations(const Communicator& comm, const Settings& settings,
-                                 const AxisNames& axis_names, Log& log);
+                                 const ObservedModel& model, Log& log);
 
 /// One file as it is read, even if it lacks what an analysis needs.
 struct FileContents {
@@ -27,6 +39,11 @@ struct FileContents {
   Index rows = 0;     ///< its own records, on all ranks: rows, locations or measured levels
   Index members = 0;  ///< for which it holds predicted values
   bool has_dates = false;
+  bool has_errors = false;
+  bool has_positions = false;
+  VerticalKind z_kind = VerticalKind::unknown;  ///< unless each record has its own
+  std::string z_units;
+  std::vector<std::string> undecided;  ///< a sentence for each thing that its entry must supply
   ObservationSet observations;
 };
 /// `entry` is one of [[observations]]. Times are left as the file has them. Collective.

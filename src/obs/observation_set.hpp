@@ -2,6 +2,8 @@
 
 #include <array>
 #include <cstdint>
+#include <map>
+#include <memory>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -51,10 +53,15 @@ inline const char* name_of(Status status) { return status_names[static_cast<std:
 /// The type of a record that observes one element of the state; its z counts them from 0.
 inline constexpr const char* identity_type = "identity";
 
+/// Text of an obs_seq file that obs_seq.final repeats, by the number of its record.
+using OwnLines = std::map<Index, std::string>;
+
 struct ObservationType {
   std::string name;
   std::string field;               ///< what the built-in operator interpolates for it
   std::string standard_name = {};  ///< of the CF conventions, if its file says
+  std::string units = {};  ///< of its values, if known: the field's, once they are converted
+  std::shared_ptr<const OwnLines> own_lines = {};  ///< this rank's part of those of all types
 };
 
 struct Record {

@@ -71,7 +71,10 @@ Coroutine run_cycles(const Context& context, CycleState& cycle, ObservationQueue
   {
     const auto scope = context.timers.measure(Phase::read);
     queue.add_files(context.world,
-                    read_observations(context.world, context.settings, {}, context.log));
+                    read_observations(context.world, context.settings,
+                                      {.layout = context.layout.get(),
+                                       .operator_grids = &context.callbacks.operator_grids},
+                                      context.log));
   }
   std::optional<OutputFolder> folder;
   if (context.output) folder.emplace(context.world, *context.output);

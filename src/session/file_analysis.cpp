@@ -18,7 +18,7 @@ void analyze_files(const Communicator& world, const Config& config,
   EnsembleFiles files(context.world, context.settings, context.log);
   OutputFolder folder(context.world, *context.output);
   ObservationSet observations =
-      read_observations(context.world, context.settings, files.axis_names(), context.log);
+      read_observations(context.world, context.settings, files.observed_model(), context.log);
   cycle.ensemble = files.read();
   context.layout = cycle.ensemble.layout;
   context.timers.switch_to(Phase::other);

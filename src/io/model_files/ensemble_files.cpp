@@ -237,6 +237,14 @@ EnsembleFiles::~EnsembleFiles() = default;
 
 Index EnsembleFiles::members() const { return state_->files->members(state_->plans[0].placement); }
 
+ObservedModel EnsembleFiles::observed_model() const {
+  const FieldPlan& plan = state_->plans[0];
+  return {
+      axis_names(),
+      {plan.x ? plan.x.variable->text("units") : "", plan.y ? plan.y.variable->text("units") : ""},
+      &state_->layout};
+}
+
 AxisNames EnsembleFiles::axis_names() const {
   AxisNames names;
   for (const FieldPlan& plan : state_->plans) {

@@ -48,6 +48,7 @@ FilePart read_argo(const ModelFile& file, const ReadRequest& request) {
   part.format = "Argo";
   part.has_errors = false;
   describe_times(file.find("JULD"), part);
+  part.z = {VerticalKind::pressure, "dbar"};
   // Not checked, good, probably good, changed, and estimated.
   const FlagTest flags(request.options, {0, 1, 2, 5, 8});
   const Frame& frame = file.find("PRES")->dimensions;
@@ -55,16 +56,18 @@ FilePart read_argo(const ModelFile& file, const ReadRequest& request) {
     const std::string& name = variable.name;
     if (variable.dimensions != frame || file.find(name + "_QC") == nullptr) continue;
     if (name == "PRES" || name.starts_with("JULD") || name.ends_with("_ADJUSTED")) continue;
-    part.type_number(name, request.path);
+    part.type_number(name, request.path, meaning_of(variable, nullptr));
     if (file.find(name + "_ADJUSTED_ERROR") != nullptr) part.has_errors = true;
   }
 
+  const std::vector<FlagVariable> further_flags = configured_flags(file, request);
   for_each_block(request, frame, std::ssize(part.types), [&](const Block& block) {
     const std::vector<double> x = block.numbers(file.find("LONGITUDE"));
     const std::vector<double> y = block.numbers(file.find("LATITUDE"));
     const std::vector<double> times = block.times(file.find("JULD"), request.missing);
     const std::vector<double> place_flags = block.numbers(optional_variable(file, "POSITION_QC"));
     const std::vector<double> time_flags = block.numbers(optional_variable(file, "JULD_QC"));
+    const std::vector<bool> passes = passes_flags(block, further_flags);
     const Measured pressure = read_parameter(file, block, "PRES");
     std::vector<Measured> parameters;
     for (const std::string& name : part.types)
@@ -81,7 +84,8 @@ FilePart read_argo(const ModelFile& file, const ReadRequest& request) {
                       .time = times[i],
                       .value = measured.values[i],
                       .error_sd = measured.errors[i],
-                      .type = type};
+                      .type = type,
+                      .status = passes[i] ? Status::used : Status::flagged};
         for (const double flag :
              {measured.flags[i], pressure.flags[i], place_flags[i], time_flags[i]}) {
           if (record.is_active()) record.status = flags.status_of(flag);

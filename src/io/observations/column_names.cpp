@@ -2,6 +2,7 @@
 
 #include "core/text.hpp"
 #include "io/observations/text_values.hpp"
+#include "quantities/units.hpp"
 
 namespace kalmia::obs_io {
 namespace {
@@ -28,6 +29,18 @@ std::vector<std::string> usual_names(Quantity quantity, const ReadRequest& reque
       {"error_sd", "errorsd", "error_std", "obs_error", "error"},
       {"error_variance", "errorvariance", "error_var"},
       {"flag", "qc", "qc_flag", "quality_flag"},
+      {"units", "unit"},
+      {"station", "station_id", "stationid", "site_no", "gage", "link"},
+      {"station_elevation", "stationelevation", "station_height", "station_altitude"},
+      {},
+      {"tz", "tz_cd", "time_zone", "timezone", "utc_offset"},
+      {"year", "yyyy", "yy", "yr"},
+      {"month", "mm", "mo", "mon"},
+      {"day", "dd", "dy"},
+      {"day_of_year", "doy"},
+      {"hour", "hh", "hr"},
+      {"minute", "mm", "min", "mn", "mi"},
+      {"second", "ss", "sec"},
   }}};
   std::vector<std::string> names;
   if (quantity >= Quantity::x && quantity <= Quantity::z) {
@@ -49,7 +62,48 @@ Index index_of(const std::vector<std::string>& names, const std::string& name) {
   return found == names.end() ? -1 : found - names.begin();
 }
 
+/// "min", "dd" and "mm" are parts of a date only beside the larger parts.
+void drop_stray_date_parts(ByQuantity<Index>& columns, const ReadRequest& request) {
+  using enum Quantity;
+  const auto has = [&](Quantity part) { return columns(part) >= 0; };
+  const auto keep_if = [&](Quantity part, bool condition) {
+    if (has(part) && !condition && configured_name(std::size_t(part), request).empty())
+      columns(part) = -1;
+  };
+  const bool has_day = has(year) && ((has(month) && has(day)) || has(day_of_year));
+  for (const Quantity part : {year, month, day, day_of_year}) keep_if(part, has_day);
+  keep_if(hour, has_day || has(time));
+  keep_if(minute, has(hour));
+  keep_if(second, has(minute));
+}
+
+VerticalKind kind_named(const std::string& name) {
+  const auto says = [&](const char* word) { return name.find(word) != std::string::npos; };
+  if (says("depth") || name == "deph") return VerticalKind::depth;
+  if (says("height") || says("altitude") || name == "alt") return VerticalKind::height;
+  return says("pressure") || name == "pres" ? VerticalKind::pressure : VerticalKind::unknown;
+}
+
 }  // namespace
+
+ZMeaning z_meaning_of(const ReadRequest& request, std::string_view name, const std::string& units,
+                      const std::string& standard_name, const std::string& positive) {
+  using enum VerticalKind;
+  if (standard_name == "model_level_number") return {level};
+  const Measure measure = measure_of(units);
+  if (measure == Measure::pressure) return {pressure, units};
+  const bool is_length = measure == Measure::length;
+  if (!is_length && measure != Measure::unknown) return {};
+  VerticalKind kind = kind_named(standard_name);
+  const std::string simple = simplified(without_units(name));
+  // Under the grid's own name for it, z is what the grid has, unless its units say otherwise.
+  const bool is_grids = std::ranges::count(request.axis_names[2], simple, simplified) > 0;
+  if (kind == unknown && (is_length || !is_grids)) kind = kind_named(simple);
+  if (is_length && kind == pressure) kind = unknown;
+  if (!positive.empty() && (is_length || kind == depth || kind == height))
+    kind = lower_case(positive) == "up" ? height : depth;
+  return {kind, is_length ? units : ""};
+}
 
 std::string_view without_units(std::string_view name) {
   const auto open = name.find_first_of("([");
@@ -74,9 +128,16 @@ ByQuantity<Index> find_columns(const std::vector<std::string>& names, const Read
   }
   for (std::size_t quantity = 0; quantity < columns.size(); ++quantity) {
     if (!configured_name(quantity, request).empty()) continue;
-    for (const std::string& name : usual_names(Quantity(quantity), request))
-      claim(quantity, index_of(simple, name));
+    for (const std::string& name : usual_names(Quantity(quantity), request)) {
+      // A buoy's table has MM for the month, and then mm for the minute.
+      for (Index i = 0; i < std::ssize(simple); ++i) {
+        if (simple[i] == name &&
+            (Quantity(quantity) == Quantity::minute || i == index_of(simple, name)))
+          claim(quantity, i);
+      }
+    }
   }
+  drop_stray_date_parts(columns, request);
   // Of two ways to give the error, the configured or the plainly named one counts.
   if (columns(Quantity::error_sd) >= 0 && columns(Quantity::error_variance) >= 0) {
     const bool wants_variance = !request.options.text("columns.error_variance").empty();
@@ -125,7 +186,7 @@ void check_columns(const std::vector<std::string>& names, const ByQuantity<Index
       reject("{}: columns.{} is '{}', but the file has only {}", place, quantity_names[quantity],
              wanted, shown(join(names), 400));
     }
-    if (columns[quantity] < 0) continue;
+    if (columns[quantity] < 0 || Quantity(quantity) > Quantity::flag) continue;
     const std::string& name = names[columns[quantity]];
     const auto is_alike = [&](const std::string& other) {
       return wanted == name ? other == name

@@ -6,9 +6,33 @@
 namespace kalmia::obs_io {
 
 /// What a column of a table, or a variable of a NetCDF file, can hold.
-enum class Quantity { variable, x, y, z, time, value, error_sd, error_variance, flag };
+enum class Quantity {
+  variable,
+  x,
+  y,
+  z,
+  time,
+  value,
+  error_sd,
+  error_variance,
+  flag,
+  units,
+  station,
+  elevation,
+  bias,
+  zone,
+  year,
+  month,
+  day,
+  day_of_year,
+  hour,
+  minute,
+  second
+};
 inline constexpr std::array quantity_names{
-    "variable", "x", "y", "z", "time", "value", "error_sd", "error_variance", "flag"};
+    "variable",       "x",     "y",     "z",           "time",      "value",  "error_sd",
+    "error_variance", "flag",  "units", "station",     "elevation", "bias",   "zone",
+    "year",           "month", "day",   "day_of_year", "hour",      "minute", "second"};
 
 template <class Item>
 struct ByQuantity : std::array<Item, quantity_names.size()> {
@@ -20,6 +44,10 @@ struct ByQuantity : std::array<Item, quantity_names.size()> {
 
 /// "Latitude (degrees_north)" becomes "Latitude".
 std::string_view without_units(std::string_view name);
+
+/// What a vertical coordinate is, by its CF attributes, or else by its name.
+ZMeaning z_meaning_of(const ReadRequest& request, std::string_view name, const std::string& units,
+                      const std::string& standard_name = "", const std::string& positive = "");
 
 /// Which of `names` holds each quantity, or -1: the one configured, else one with the grid's name
 /// for that axis, else one with a usual name.

@@ -2,8 +2,9 @@
 #include <utility>
 
 #include "core/text.hpp"
-#include "io/observations/csv_table.hpp"
+#include "io/observations/csv_times.hpp"
 #include "io/observations/text_values.hpp"
+#include "quantities/units.hpp"
 
 namespace kalmia::obs_io {
 namespace {
@@ -14,12 +15,15 @@ constexpr Index sample_rows = 1000;
 class CsvReader {
  public:
   explicit CsvReader(const ReadRequest& request) : request_(request), table_(request) {
+    missing_words_ = request.options.texts("missing_words");
+    missing_words_.emplace_back("MM");  // of the National Data Buoy Center
     find_predictions();
+    find_further_flags();
     find_values();
     find_decimal_mark();
-    find_time_form();
+    times_.emplace(request, table_, mark_);
+    describe_coordinates();
     part_.format = "CSV";
-    part_.has_positions = has(Quantity::x);
   }
 
   FilePart read() && {
@@ -34,11 +38,48 @@ class CsvReader {
  private:
   bool has(Quantity quantity) const { return table_.column(quantity) >= 0; }
 
-  /// Calls `visit` with the table at each of its first rows, until it returns true.
-  template <class Visit>
-  void look_ahead(Index rows, Visit visit) const {
-    CsvTable ahead(request_, &table_);
-    for (Index row = 0; row < rows && ahead.next_row() && !visit(ahead);) ++row;
+  void describe_coordinates() {
+    const auto units = [&](Quantity quantity) { return table_.units(table_.column(quantity)); };
+    part_.has_positions = has(Quantity::x);
+    part_.has_stations = has(Quantity::station) && (request_.wants_stations || !has(Quantity::x));
+    part_.has_dates = part_.has_seconds = times_->are_dates();
+    part_.axis_units = {units(Quantity::x), units(Quantity::y)};
+    part_.time_units = units(Quantity::time);
+    if (has(Quantity::z))
+      part_.z =
+          z_meaning_of(request_, table_.names()[table_.column(Quantity::z)], units(Quantity::z));
+    if (has(Quantity::elevation))
+      to_metres_ = unit_conversion(units(Quantity::elevation), "m").value_or(UnitConversion{});
+  }
+
+  /// The columns that `flags` and `flag_words` name.
+  void find_further_flags() {
+    const auto& names = table_.names();
+    for (const std::string table : {"flags", "flag_words"}) {
+      for (const std::string& name : request_.options.names(table)) {
+        const auto found = std::ranges::find(
+            names, lower_case(without_units(name)),
+            [](const std::string& other) { return lower_case(without_units(other)); });
+        const std::string key = fmt::format("{}.{}", table, name);
+        if (found == names.end())
+          reject("{} is set, but '{}' has only {}", key, request_.path.string(),
+                 shown(join(names), 400));
+        FurtherFlag& flag = further_flags_.emplace_back();
+        flag.column = found - names.begin();
+        if (table == "flags") flag.test = FlagTest(request_.options.numbers(key));
+        if (table == "flag_words") flag.words = request_.options.texts(key);
+      }
+    }
+  }
+
+  bool is_missing_word(std::string_view text) const {
+    return std::ranges::count(missing_words_, text) > 0;
+  }
+
+  TypeMeaning meaning_of(const ValueColumn& column) const {
+    return {.units = part_.has_values ? table_.units(column.values) : "",
+            .error_units = table_.units(column.errors),
+            .has_variances = column.has_variances};
   }
 
   /// Columns such as predicted_1 or hofx_0, in the file's order.
@@ -56,12 +97,14 @@ class CsvReader {
   std::vector<Index> other_numbers() const {
     std::vector<Index> found;
     for (Index i = 0; i < std::ssize(table_.names()); ++i) {
-      if (!table_.names()[i].empty() && std::ranges::count(table_.columns(), i) == 0)
+      if (!table_.names()[i].empty() && std::ranges::count(table_.columns(), i) == 0 &&
+          std::ranges::count(further_flags_, i, &FurtherFlag::column) == 0)
         found.push_back(i);
     }
-    look_ahead(sample_rows, [&](const CsvTable& row) {
+    table_.look_ahead(sample_rows, [&](const CsvTable& row) {
       std::erase_if(found, [&](Index i) {
-        return !parse_number(row.cell(i), '.', true) && !parse_number(row.cell(i), ',', true);
+        return !parse_number(row.cell(i), '.', true) && !parse_number(row.cell(i), ',', true) &&
+               !is_missing_word(row.cell(i));
       });
       return false;
     });
@@ -82,9 +125,10 @@ class CsvReader {
     part_.has_values = has(Quantity::value) || !is_long;
     part_.has_errors = false;
     for (ValueColumn& column : value_columns_) {
-      if (!has(Quantity::variable))
-        types_.push_back(
-            part_.type_number(without_units(table_.names()[column.values]), request_.path));
+      meanings_.push_back(meaning_of(column));
+      if (!has(Quantity::variable) && !has(Quantity::units))
+        types_.push_back(part_.type_number(without_units(table_.names()[column.values]),
+                                           request_.path, meanings_.back()));
       if (!part_.has_values) column.values = -1;
       if (column.errors >= 0) part_.has_errors = true;
       if (column.flags >= 0 && !flags_) flags_.emplace(request_.options, std::vector<double>{});
@@ -104,7 +148,7 @@ class CsvReader {
     std::erase(columns, -1);
     // Unquoted commas cannot be marks where they part the cells, so there a sample will do.
     const bool is_comma_free = table_.delimiter() != ',';
-    look_ahead(is_comma_free ? most_observations : sample_rows, [&](const CsvTable& row) {
+    table_.look_ahead(is_comma_free ? most_observations : sample_rows, [&](const CsvTable& row) {
       for (const Index column : columns) {
         if (const char proven = proven_decimal_mark(row.cell(column))) {
           mark_ = proven;
@@ -116,92 +160,64 @@ class CsvReader {
     });
   }
 
-  void find_time_form() {
-    if (!has(Quantity::time)) return;
-    const auto& names = table_.names();
-    const Index time = table_.column(Quantity::time);
-    time_units_ = parse_time_units(table_.units(time));
-    const auto date = std::ranges::find(
-        names, "date", [](const std::string& name) { return lower_case(without_units(name)); });
-    bool is_text = false;
-    look_ahead(most_observations, [&](const CsvTable& row) {
-      const std::string_view cell = row.cell(time);
-      // 20240201 is a date only where the column's name says so.
-      const bool is_compact = lower_case(names[time]).starts_with("date") && !time_units_ &&
-                              cell.size() >= 8 && parse_date(cell);
-      is_text = is_compact || !parse_number(cell, mark_, true);
-      // A clock time beside a column of dates.
-      if (date != names.end() && cell.find(':') <= 2) date_column_ = date - names.begin();
-      return !means_missing(cell);
-    });
-    has_date_texts_ = is_text;
-    part_.has_dates = part_.has_seconds = is_text || time_units_;
-    if (!is_text) return;
-    const std::string order = request_.options.text("date_order");
-    if (!order.empty())
-      order_ = order == "day-first" ? DateOrder::day_first : DateOrder::month_first;
-  }
-
-  std::string_view date_text(const CsvTable& row) {
-    const std::string_view time = row.cell(row.column(Quantity::time));
-    if (date_column_ < 0 || means_missing(time)) return time;
-    joined_date_ = row.cell(date_column_);
-    return joined_date_.append(" ").append(time);
-  }
-
-  /// The first date of the file that can be read only one way shows the order of all.
-  void find_date_order() {
-    if (order_ != DateOrder::unknown || std::exchange(has_sought_order_, true)) return;
-    look_ahead(most_observations, [&](const CsvTable& row) {
-      const bool fits_day = parse_date(date_text(row), DateOrder::day_first).has_value();
-      const bool fits_month = parse_date(date_text(row), DateOrder::month_first).has_value();
-      if (fits_day != fits_month) order_ = fits_day ? DateOrder::day_first : DateOrder::month_first;
-      return fits_day != fits_month;
-    });
-  }
-
-  double time() {
-    if (!has_date_texts_) {
-      const double count = request_.missing(number(Quantity::time));
-      return time_units_ ? time_units_->origin + time_units_->seconds * count : count;
-    }
-    // Points put the day first only if no date of the file, on any rank, shows otherwise.
-    if (const auto text = date_text(table_); text.find('.') < text.find(':')) find_date_order();
-    if (const auto date = parse_date(date_text(table_), order_)) return *date;
-    if (means_missing(date_text(table_))) return absent;
-    find_date_order();
-    const std::string_view text = date_text(table_);
-    if (const auto date = parse_date(text, order_)) return *date;
-    if (order_ == DateOrder::unknown && parse_date(text, DateOrder::day_first)) {
-      reject(
-          "{}: the date '{}' is ambiguous, as no other shows whether the day or the month comes "
-          "first. Set date_order to \"day-first\" or \"month-first\".",
-          table_.place(), shown(text));
-    }
-    reject(
-        "{}: the time '{}' is not a valid date, or not in the order of the file's others. "
-        "Write it as 2024-02-01T12:00:00Z.",
-        table_.place(), shown(text));
-  }
-
   double number(Index column) const {
-    if (column < 0) return absent;
-    const std::string_view text = table_.cell(column);
+    return column < 0 ? absent : number(column, table_.cell(column));
+  }
+
+  double number(Index column, std::string_view text) const {
     if (const auto value = parse_number(text, mark_, is_mark_given_)) return *value;
+    if (is_missing_word(text)) return absent;
     const bool has_other_mark = parse_number(text, mark_ == '.' ? ',' : '.', true).has_value();
     reject("{}: '{}' in the column '{}' is {}", table_.place(), shown(text),
            shown(table_.names()[column]),
-           has_other_mark ? fmt::format("ambiguous, as the decimal mark seems to be '{}'. Use one "
-                                        "mark throughout, or set decimal_mark.",
-                                        mark_)
-                          : "not a number. Correct it, or leave the cell empty.");
+           has_other_mark
+               ? fmt::format("ambiguous, as the decimal mark seems to be '{}'. Use one "
+                             "mark throughout, or set decimal_mark.",
+                             mark_)
+               : "not a number. Correct it, leave the cell empty, or list it in missing_words.");
   }
 
   double number(Quantity quantity) const { return number(table_.column(quantity)); }
 
-  std::int32_t type() {
-    const std::string_view name = table_.cell(table_.column(Quantity::variable));
-    return part_.type_number(name, request_.path);
+  std::string_view text(Quantity quantity) const { return table_.cell(table_.column(quantity)); }
+
+  /// Of the values in one of the value columns.
+  std::int32_t type(std::size_t i) {
+    if (!types_.empty()) return types_[i];
+    const std::string_view name = has(Quantity::variable)
+                                      ? text(Quantity::variable)
+                                      : without_units(table_.names()[value_columns_[i].values]);
+    if (!has(Quantity::units) || text(Quantity::units).empty())
+      return part_.type_number(name, request_.path, meanings_[i]);
+    TypeMeaning meaning = meanings_[i];
+    meaning.units = as_utf8(text(Quantity::units));
+    return part_.type_number(name, request_.path, meaning);
+  }
+
+  /// "10%" is a share of the value, unless the value is itself in percent.
+  double error_sd(const ValueColumn& column, const Record& record) const {
+    if (column.errors < 0) return absent;
+    const std::string_view cell = table_.cell(column.errors);
+    if (column.has_variances) return sd_from_variance(request_.missing(number(column.errors)));
+    if (cell.size() < 2 || !cell.ends_with('%')) return number(column.errors);
+    const double percent = number(column.errors, trimmed(cell.substr(0, cell.size() - 1)));
+    const TypeMeaning& meaning = part_.meanings[record.type];
+    const bool is_settled =
+        standard_spelling(meaning.units) == "%" || standard_spelling(meaning.error_units) == "%";
+    return is_settled ? percent : std::abs(record.value) * percent / 100;
+  }
+
+  bool passes_further_flags() const {
+    return std::ranges::all_of(further_flags_, [&](const FurtherFlag& flag) {
+      if (flag.words.empty()) return flag.test.status_of(number(flag.column)) == Status::used;
+      return table_.cell(flag.column).empty() ||
+             std::ranges::count(flag.words, table_.cell(flag.column)) > 0;
+    });
+  }
+
+  double time() {
+    return times_->are_numbers() ? times_->from_number(request_.missing(number(Quantity::time)))
+                                 : times_->date();
   }
 
   void read_row() {
@@ -209,38 +225,48 @@ class CsvReader {
                   .y = number(Quantity::y),
                   .z = number(Quantity::z),
                   .time = time()};
+    if (part_.has_stations) record.station = station_code(text(Quantity::station));
+    if (has(Quantity::elevation))
+      record.elevation = float(to_metres_(request_.missing(number(Quantity::elevation))));
+    const bool passes = passes_further_flags();
     for (std::size_t i = 0; i < predictions_.size(); ++i)
       predictions_[i] = number(member_columns_[i]);
     part_.add_predictions(record, predictions_);
     ++part_.rows;
     for (std::size_t i = 0; i < value_columns_.size(); ++i) {
       const ValueColumn& column = value_columns_[i];
-      record.type = types_.empty() ? type() : types_[i];
+      record.type = type(i);
       record.value = number(column.values);
-      record.error_sd = number(column.errors);
-      if (column.has_variances)
-        record.error_sd = sd_from_variance(request_.missing(record.error_sd));
+      record.error_sd = error_sd(column, record);
+      if (has(Quantity::bias))
+        record.value = without_bias(request_, record.value, number(Quantity::bias));
       if (flags_ && flags_->is_on()) record.status = flags_->status_of(number(column.flags));
+      if (!passes) record.status = Status::flagged;
       part_.records.push_back(record);
     }
   }
+
+  struct FurtherFlag {
+    Index column = 0;
+    FlagTest test;
+    std::vector<std::string> words;  // that pass, if its flags are not numbers
+  };
 
   const ReadRequest& request_;
   CsvTable table_;
   FilePart part_;
   std::vector<ValueColumn> value_columns_;
-  std::vector<std::int32_t> types_;  // of each of those, unless a column names the types
+  std::vector<TypeMeaning> meanings_;  // of each of those
+  std::vector<std::int32_t> types_;    // of each of those, unless a column names the types or units
+  std::vector<FurtherFlag> further_flags_;
+  std::vector<std::string> missing_words_;
+  UnitConversion to_metres_;
   std::vector<Index> member_columns_;
   std::vector<double> predictions_;  // of one row, if they are wanted
   std::optional<FlagTest> flags_;
   char mark_ = '.';
   bool is_mark_given_ = false;
-  bool has_date_texts_ = false;
-  std::optional<TimeUnits> time_units_;
-  DateOrder order_ = DateOrder::unknown;
-  bool has_sought_order_ = false;
-  Index date_column_ = -1;
-  std::string joined_date_;
+  std::optional<CsvTimes> times_;
 };
 
 }  // namespace

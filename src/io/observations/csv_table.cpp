@@ -4,6 +4,7 @@
 
 #include "core/text.hpp"
 #include "io/observations/text_values.hpp"
+#include "quantities/units.hpp"
 
 namespace kalmia::obs_io {
 namespace {
@@ -57,6 +58,24 @@ bool has_number(std::string_view cell) {
   return !means_missing(cell) && (parse_number(cell, '.') || parse_number(cell, ','));
 }
 
+/// "5s" or "14n": the width and type of a column, as the US Geological Survey's tables give them.
+bool is_column_format(std::string_view cell) {
+  return !cell.empty() && cell.find_first_not_of("0123456789") == cell.size() - 1 &&
+         std::string_view("sdnSDN").find(cell.back()) != npos;
+}
+
+std::string_view without_brackets(std::string_view cell) {
+  const bool has_them = (cell.starts_with('(') && cell.find(')') == cell.size() - 1) ||
+                        (cell.starts_with('[') && cell.ends_with(']'));
+  return has_them ? cell.substr(1, cell.size() - 2) : cell;
+}
+
+Index known_columns(const ByQuantity<Index>& columns) {
+  const auto main_ones = std::span(columns).first(std::size_t(Quantity::flag) + 1);
+  return std::ranges::count_if(main_ones, [](Index i) { return i >= 0; }) +
+         (columns(Quantity::year) >= 0 ? 3 : 0);
+}
+
 }  // namespace
 
 CsvTable::CsvTable(const ReadRequest& request, const CsvTable* other)
@@ -71,11 +90,70 @@ CsvTable::CsvTable(const ReadRequest& request, const CsvTable* other)
   read_names();
   columns_ = find_columns(names_, request);
   check_columns(names_, columns_, request, place());
+  if (line.find('#') <= 3) {  // then the units may be a comment too
+    LineReader ahead(request);
+    while (ahead.line_number() <= header_line_ && ahead.next(line)) continue;
+    if (ahead.line_number() > header_line_ && line.starts_with('#') &&
+        split(line.substr(1), delimiter_, cells_, unquoted_) && is_comment_of_units())
+      read_units();
+  }
   is_row_waiting_ = next_cells();
   if (is_row_waiting_ && is_units_row()) {
-    for (std::size_t i = 0; i < std::min(cells_.size(), units_.size()); ++i) units_[i] = cells_[i];
+    read_units();
     is_row_waiting_ = next_cells();
   }
+}
+
+void CsvTable::read_units() {
+  if (std::ranges::all_of(cells_, is_column_format)) return;
+  for (std::size_t i = 0; i < std::min(cells_.size(), units_.size()); ++i) {
+    if (!cells_[i].empty()) units_[i] = as_utf8(without_brackets(cells_[i]));
+  }
+}
+
+bool CsvTable::is_comment_of_units() const {
+  if (cells_.size() != names_.size()) return false;
+  std::size_t known = 0;
+  for (Index i = 0; i < std::ssize(cells_); ++i) {
+    const bool is_of_date =
+        std::find(&columns_(Quantity::year), &columns_.back() + 1, i) <= &columns_.back();
+    const std::string text = as_utf8(without_brackets(cells_[i]));
+    if (has_number(text) && text != "1") return false;
+    if (is_of_date || means_missing(text) || measure_of(text) != Measure::unknown) ++known;
+  }
+  return 2 * known > cells_.size();
+}
+
+std::string CsvTable::units(Index column) const {
+  if (column < 0) return "";
+  const std::string text(trimmed(units_[column]));
+  // "wind (10 m)" and "t (500 hPa)" say where it was measured.
+  const bool is_remark = !text.empty() && is_digit(text[0]) && text != "1" &&
+                         !text.starts_with("1/") && !text.starts_with("1e") &&
+                         !text.starts_with("10^") && !text.starts_with("0");
+  return is_remark ? "" : text;
+}
+
+/// Of the line as a header: the more known names, the higher. It sets the names and the columns.
+Index CsvTable::header_score(std::string_view line, char delimiter) {
+  if (delimiter != ',' && line.find(delimiter) == npos) return 0;
+  if (!split(without_comment_sign(line), delimiter, cells_, unquoted_)) return 0;
+  read_names();
+  columns_ = find_columns(names_, request_);
+  const Index known = known_columns(columns_);
+  // A title may mention the columns, so comments and words between spaces count for less.
+  return 4 * known - Index{line.starts_with('#')} - 2 * Index{delimiter == ' '};
+}
+
+/// Whether words between spaces, just scored, could be a sentence.
+bool CsvTable::is_prose() const {
+  return column(Quantity::year) < 0 && 2 * known_columns(columns_) < std::ssize(names_);
+}
+
+/// Whether the line has so many cells between spaces, most of them numbers.
+bool CsvTable::is_row_of(std::string_view line, std::size_t width) {
+  return split(line, ' ', cells_, unquoted_) && cells_.size() == width &&
+         2 * std::ranges::count_if(cells_, has_number) >= Index(width);
 }
 
 /// The header is the line, and its delimiter the one, that gives the most known names.
@@ -84,6 +162,11 @@ Index CsvTable::find_header() {
   Index best_line = 0;
   Index best_score = 0;
   Index data_lines = 0;
+  struct {
+    Index line = 0;
+    Index score = 0;
+    std::size_t width = 0;
+  } prose;  // which is a header after all, if a row of numbers follows
   std::string_view line;
   while (lines.line_number() < most_title_lines && data_lines < 20 && lines.next(line)) {
     if (line.find('\0') != npos) {
@@ -92,17 +175,19 @@ Index CsvTable::find_header() {
           request_.path.string());
     }
     if (best_score > 4 && !line.starts_with('#')) ++data_lines;
+    if (prose.score > best_score && lines.line_number() <= prose.line + 2 &&
+        is_row_of(line, prose.width)) {
+      best_score = prose.score;
+      best_line = prose.line;
+      delimiter_ = ' ';
+    }
     for (const char delimiter : {',', ';', '\t', '|', ' '}) {
-      if (delimiter != ',' && line.find(delimiter) == npos) continue;
-      if (!split(without_comment_sign(line), delimiter, cells_, unquoted_)) continue;
-      read_names();
-      const Index known =
-          std::ranges::count_if(find_columns(names_, request_), [](Index i) { return i >= 0; });
-      // A title may mention the columns, so prose and comments count for less.
-      const bool is_prose = delimiter == ' ' && 2 * known < std::ssize(names_);
-      const Index score =
-          is_prose ? 0 : 4 * known - Index{line.starts_with('#')} - 2 * Index{delimiter == ' '};
+      const Index score = header_score(line, delimiter);
       if (score <= best_score) continue;
+      if (delimiter == ' ' && is_prose()) {
+        prose = {lines.line_number(), score, names_.size()};
+        continue;
+      }
       best_score = score;
       best_line = lines.line_number();
       delimiter_ = delimiter;
@@ -143,7 +228,9 @@ bool CsvTable::is_units_row() const {
     if (i == type || (cells_[i] == "1" && !has_type)) continue;
     if (has_number(cells_[i]) || parse_date(cells_[i], DateOrder::day_first)) return false;
     const bool is_unit = !means_missing(cells_[i]) || (cells_[i] == "-" && !has_type);
-    has_unit = has_unit || (is_unit && std::ranges::count(columns_, i) > 0);
+    const bool holds_words = i == column(Quantity::units) || i == column(Quantity::station) ||
+                             i == column(Quantity::zone);
+    has_unit = has_unit || (is_unit && !holds_words && std::ranges::count(columns_, i) > 0);
   }
   return has_unit;
 }

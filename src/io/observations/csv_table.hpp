@@ -16,8 +16,16 @@ class CsvTable {
   /// The column that has the quantity, or -1.
   Index column(Quantity quantity) const { return columns_(quantity); }
   const ByQuantity<Index>& columns() const { return columns_; }
-  const std::string& units(Index column) const { return units_[column]; }
+  /// From the brackets after its name, or the row of units. Empty for the column -1.
+  std::string units(Index column) const;
   char delimiter() const { return delimiter_; }
+
+  /// Calls `visit` with another table at each of the first rows, until it returns true.
+  template <class Visit>
+  void look_ahead(Index rows, Visit visit) const {
+    CsvTable ahead(request_, this);
+    for (Index row = 0; row < rows && ahead.next_row() && !visit(ahead);) ++row;
+  }
 
   /// Leaves out the rows of the request's other parts.
   void keep_to_share();
@@ -31,7 +39,12 @@ class CsvTable {
 
  private:
   Index find_header();
+  Index header_score(std::string_view line, char delimiter);
+  bool is_prose() const;
+  bool is_row_of(std::string_view line, std::size_t width);
   void read_names();
+  void read_units();
+  bool is_comment_of_units() const;
   bool next_cells();
   bool is_units_row() const;
   bool is_total_row() const;

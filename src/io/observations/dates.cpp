@@ -139,40 +139,102 @@ std::optional<double> scan_clock(Scanner& text) {
   return total;
 }
 
+/// Hours ahead of UTC.
+constexpr std::array<std::pair<std::string_view, double>, 31> zone_names{
+    {{"z", 0},     {"ut", 0},     {"utc", 0},     {"gmt", 0},   {"wet", 0},   {"west", 1},
+     {"cet", 1},   {"cest", 2},   {"eet", 2},     {"eest", 3},  {"jst", 9},   {"kst", 9},
+     {"awst", 8},  {"acst", 9.5}, {"acdt", 10.5}, {"aest", 10}, {"aedt", 11}, {"nzst", 12},
+     {"nzdt", 13}, {"ast", -4},   {"adt", -3},    {"est", -5},  {"edt", -4},  {"cdt", -5},
+     {"mst", -7},  {"mdt", -6},   {"pst", -8},    {"pdt", -7},  {"akst", -9}, {"akdt", -8},
+     {"hst", -10}}};
+
 /// Seconds ahead of UTC.
-std::optional<double> scan_zone(Scanner& text) {
+std::optional<double> scan_zone(Scanner& text, bool needs_sign = true) {
   text.skip(" ");
-  for (const auto utc : {"z"sv, "utc"sv, "gmt"sv}) text.take_word(utc);
-  const int sign = text.take('-') ? -1 : int(text.take('+'));
+  if (const std::string word = text.word(); !word.empty()) {
+    const auto named =
+        std::ranges::find(zone_names, word, [](const auto& zone) { return zone.first; });
+    if (named == zone_names.end()) return {};
+    if (named->second != 0) return 3600 * named->second;
+    text.skip(" ");
+  }
+  const int sign =
+      text.take('-') ? -1 : int(text.take('+') || (!needs_sign && is_digit(text.peek())));
   if (sign == 0) return 0;
-  const Digits hours = text.digits(2);
-  text.take(':');
-  const int minutes = text.digits(2).value;
-  if (hours.count == 0 || hours.value > 14 || minutes > 59) return {};
-  return sign * (3600. * hours.value + 60. * minutes);
+  const Digits digits = text.digits(4);
+  const bool is_compact = digits.count > 2;  // +0530
+  const int hours = is_compact ? digits.value / 100 : digits.value;
+  double minutes = is_compact ? digits.value % 100 : 0;
+  if (!is_compact && text.take(':')) {
+    minutes = text.digits(2).value;
+  } else if (!is_compact && text.take('.')) {
+    const Digits fraction = text.digits(4);
+    minutes = 60 * fraction.value / std::pow(10., fraction.count);
+  }
+  if (digits.count == 0 || hours > 14 || minutes > 59) return {};
+  return sign * (3600. * hours + 60. * minutes);
+}
+
+/// From a date of the Julian calendar that was read as a Gregorian one.
+double julian_correction(double seconds) {
+  namespace time = std::chrono;
+  const time::year_month_day date{
+      time::sys_days(time::days(int(std::floor(seconds / seconds_per_day))))};
+  if (date.year() < time::year(1)) return 0;
+  const int year = int(date.year()) - (date.month() < time::March ? 1 : 0);
+  const int extra_leap_days = year / 100 - year / 400 - 2;
+  return seconds_per_day * extra_leap_days;
+}
+
+/// In CF the year comes first, and has any width. The month and the day may be left out.
+std::optional<double> parse_origin(std::string_view text) {
+  Scanner scanner(trimmed(text));
+  const Digits year = scanner.digits(5);
+  const Digits month = scanner.take('-') ? scanner.digits(2) : Digits{1, 1};
+  const Digits day = scanner.take('-') ? scanner.digits(2) : Digits{1, 1};
+  const auto start = midnight({year.value, 4}, month, day);
+  const bool is_whole_day = !is_digit(scanner.peek());  // unlike in 01-02-1950
+  scanner.skip(" _Tt");
+  const bool has_clock = is_digit(scanner.peek());
+  const auto clock = scan_clock(scanner);
+  const auto zone = scan_zone(scanner, !has_clock);
+  if (year.count > 0 && year.count <= 4 && is_whole_day && start && clock && zone &&
+      scanner.is_done())
+    return *start + *clock - *zone;
+  return parse_date(text);
 }
 
 }  // namespace
 
-std::optional<double> parse_date(std::string_view text, DateOrder order) {
+std::optional<double> parse_zone(std::string_view text) {
+  Scanner scanner(trimmed(text));
+  if (scanner.is_done()) return {};
+  const auto zone = scan_zone(scanner, false);
+  return scanner.is_done() ? zone : std::nullopt;
+}
+
+std::optional<double> parse_clock(std::string_view text) {
+  Scanner scanner(trimmed(text));
+  const auto clock = scan_clock(scanner);
+  return scanner.is_done() ? clock : std::nullopt;
+}
+
+std::optional<double> midnight_of(double year, double month, double day) {
+  for (const double part : {year, month, day}) {
+    if (!(part >= 0 && part < 10000 && part == std::floor(part))) return {};
+  }
+  return midnight({int(year), year < 100 ? 2 : 4}, {int(month)}, {int(day)});
+}
+
+std::optional<double> parse_date(std::string_view text, DateOrder order, double usual_zone) {
   Scanner scanner(trimmed(text));
   const auto day = scan_day(scanner, order);
   if (!day) return {};
   scanner.skip(" ,_Tt");
   const auto clock = scan_clock(scanner);
-  const auto zone = scan_zone(scanner);
+  const auto zone = scanner.is_done() ? usual_zone : scan_zone(scanner);
   if (!clock || !zone || !scanner.is_done()) return {};
   return *day + *clock - *zone;
-}
-
-double from_mixed_calendar(double seconds) {
-  namespace time = std::chrono;
-  const time::year_month_day date{
-      time::sys_days(time::days(int(std::floor(seconds / seconds_per_day))))};
-  if (date.year() < time::year(1) || date >= time::year(1582) / time::October / 15) return seconds;
-  const int year = int(date.year()) - (date.month() < time::March ? 1 : 0);
-  const int extra_leap_days = year / 100 - year / 400 - 2;
-  return seconds + seconds_per_day * extra_leap_days;
 }
 
 std::string format_date(double seconds) {
@@ -196,16 +258,25 @@ std::optional<double> seconds_in(std::string_view unit) {
   if (name == "minute" || name == "min") return 60;
   if (name == "hour" || name == "hr" || name == "h") return 3600;
   if (name == "day" || name == "d") return seconds_per_day;
+  if (name == "week") return 7 * seconds_per_day;
   return {};
 }
 
-std::optional<TimeUnits> parse_time_units(std::string_view text) {
-  const auto since = lower_case(text).find(" since ");
-  if (since == std::string::npos) return {};
-  const auto unit = seconds_in(text.substr(0, since));
-  const auto origin = parse_date(text.substr(since + " since "sv.size()));
-  if (!unit || !origin) return {};
-  return TimeUnits{*unit, *origin};
+std::optional<TimeUnits> parse_time_units(std::string_view text, std::string_view calendar) {
+  const std::string name = lower_case(calendar);
+  const bool is_mixed = name.empty() || name == "standard" || name == "gregorian" || name == "utc";
+  if (!is_mixed && name != "julian" && !name.ends_with("gregorian")) return {};
+  constexpr double first_gregorian_day = -141427 * seconds_per_day;  // 1582-10-15
+  for (const std::string_view word : {" since "sv, " after "sv, " from "sv, " ref "sv}) {
+    const auto at = lower_case(text).find(word);
+    if (at == std::string::npos) continue;
+    const auto unit = seconds_in(text.substr(0, at));
+    const auto origin = parse_origin(text.substr(at + word.size()));
+    if (!unit || !origin) return {};
+    const bool is_julian = name == "julian" || (is_mixed && *origin < first_gregorian_day);
+    return TimeUnits{*unit, *origin + (is_julian ? julian_correction(*origin) : 0)};
+  }
+  return {};
 }
 
 }  // namespace kalmia::obs_io

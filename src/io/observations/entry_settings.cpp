@@ -3,19 +3,10 @@
 #include <cmath>
 
 #include "core/text.hpp"
+#include "obs/placement.hpp"
 
 namespace kalmia::obs_io {
 namespace {
-
-/// The names given for "table.*" may differ from the file's in letter case.
-std::string key_for(const Settings& entry, const std::string& table, const std::string& type) {
-  std::string exact = table + "." + type;
-  if (entry.has(exact)) return exact;
-  for (const std::string& name : entry.names(table)) {
-    if (lower_case(name) == lower_case(type)) return fmt::format("{}.{}", table, name);
-  }
-  return exact;
-}
 
 double date_setting(const Settings& settings, const std::string& key, const std::string& text) {
   const auto date = parse_date(text);
@@ -38,53 +29,60 @@ void apply_window(const Settings& settings, const std::string& key, const std::v
 
 }  // namespace
 
-std::string field_of(const Settings& entry, const std::string& type) {
-  const std::string key = key_for(entry, "fields", type);
-  return entry.has(key) ? entry.text(key) : entry.text_or("field", type);
+const Field* EntryFile::field_of(const ObservationType& type) const {
+  const bool has_operator =
+      model.operator_grids != nullptr && model.operator_grids->contains(type.name);
+  return model.layout == nullptr || has_operator ? nullptr : observed_field(*model.layout, type);
 }
 
-void complete_records(const Settings& entry, ObservationSet& set) {
-  const MissingCodes missing{entry.numbers("missing")};
-  for (double& prediction : set.predicted.values()) prediction = missing(prediction);
-  std::vector<double> errors;
-  errors.reserve(set.types.size());
-  for (const ObservationType& type : set.types) {
-    const std::string key = key_for(entry, "type_error_sd", type.name);
-    errors.push_back(entry.has(key) ? entry.number(key) : entry.number_or("error_sd", absent));
+std::string key_for(const Settings& entry, const std::string& table, const std::string& type) {
+  std::string exact = table + "." + type;
+  if (entry.has(exact)) return exact;
+  for (const std::string& name : entry.names(table)) {
+    if (lower_case(name) == lower_case(type)) return fmt::format("{}.{}", table, name);
   }
-  const std::array place{entry.number_or("x", absent), entry.number_or("y", absent),
-                         entry.number_or("z", absent)};
-  const double z_scale = entry.number("z_scale");
-  const double floor = entry.number_or("error_floor", 0);
-  const auto fill = [](double& part, double given) { part = std::isnan(part) ? given : part; };
+  return exact;
+}
+
+ObservationType type_for(const EntryFile& file, const std::string& name,
+                         const TypeMeaning& meaning) {
+  const std::string key = key_for(file.entry, "fields", name);
+  const bool is_given = file.entry.has(key) || file.entry.has("field");
+  ObservationType type{
+      name, file.entry.has(key) ? file.entry.text(key) : file.entry.text_or("field", name),
+      meaning.standard_name};
+  if (is_given || meaning.usual_field.empty() || file.field_of({name, name}) != nullptr)
+    return type;
+  if (file.field_of({name, meaning.usual_field}) != nullptr) type.field = meaning.usual_field;
+  return type;
+}
+
+void apply_missing_codes(const Settings& entry, ObservationSet& set) {
+  const MissingCodes missing{entry.numbers("missing")};
+  if (missing.codes.empty()) return;
+  for (double& prediction : set.predicted.values()) prediction = missing(prediction);
   for (Record& record : set.records) {
     for (double* part :
-         {&record.x, &record.y, &record.z, &record.time, &record.value, &record.error_sd}) {
+         {&record.x, &record.y, &record.z, &record.time, &record.value, &record.error_sd})
       *part = missing(*part);
-    }
-    if (z_scale != 1 && set.types[record.type].name != identity_type) record.z *= z_scale;
-    fill(record.x, place[0]);
-    fill(record.y, place[1]);
-    fill(record.z, place[2]);
-    fill(record.error_sd, errors[record.type]);
-    if (record.error_sd > 0) record.error_sd = std::max(record.error_sd, floor);
   }
 }
 
 bool lacks_errors(const Settings& entry, const FilePart& part) {
-  return !part.has_errors && !entry.has("error_sd") && entry.names("type_error_sd").empty();
+  return !part.has_errors && !entry.has("error_sd") && !entry.has("error_relative") &&
+         entry.names("type_error_sd").empty() && entry.names("type_error_relative").empty();
 }
 
-void require_essentials(const Settings& settings, const Settings& entry, const FilePart& part,
-                        const ObservationSet& set) {
-  const std::string name = entry.path("file").string();
-  if (!part.has_values && !settings.flag("twin.enabled")) {
+void require_essentials(const EntryFile& file, const FilePart& part, const ObservationSet& set) {
+  const Settings& entry = file.entry;
+  const std::string name = file.path.string();
+  if (!part.has_values && !file.settings.flag("twin.enabled")) {
     reject("'{}' has no column `value`. Add one, or name it with columns.value.", name);
   }
   if (lacks_errors(entry, part)) {
     reject(
         "'{}' gives no errors. Add a column `error_sd` or `error_variance`, or set error_sd in "
-        "its [[observations]] entry.",
+        "its [[observations]] entry, or error_relative for a share of the value.",
         name);
   }
   if (entry.flag("use_predictions") && set.predicted.rows() == 0 && !set.types.empty()) {
@@ -108,6 +106,9 @@ void settle_times(const Settings& settings, const Settings& entry, const FilePar
   if (part.has_seconds) {
     const double unit = seconds_in(entry.text("time_unit")).value_or(1);
     for (Record& record : set.records) record.time = (record.time - origin) / unit;
+  } else if (const auto own = seconds_in(part.time_units); own && entry.has("time_unit")) {
+    const double factor = *own / seconds_in(entry.text("time_unit")).value_or(1);
+    for (Record& record : set.records) record.time *= factor;
   }
   apply_window(settings, "quality.window", settings.numbers("quality.window"), set);
 }

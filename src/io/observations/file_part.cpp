@@ -2,16 +2,27 @@
 
 #include <cmath>
 
+#include "core/text.hpp"
+
 namespace kalmia::obs_io {
 
-std::int32_t FilePart::type_number(std::string_view name, const std::filesystem::path& path) {
-  if (const auto found = numbers_.find(name); found != numbers_.end()) return found->second;
+std::int32_t FilePart::type_number(std::string_view name, const std::filesystem::path& path,
+                                   const TypeMeaning& meaning) {
+  for (auto found = numbers_.lower_bound(name); found != numbers_.end() && found->first == name;
+       ++found) {
+    if (meanings[found->second].units == meaning.units) return found->second;
+  }
+  if (constexpr std::size_t most_units = 100; numbers_.count(name) == most_units) {
+    reject("'{}' gives one type more than {} different units. Is columns.units right?",
+           path.string(), most_units);
+  }
   if (std::ssize(types) == most_types) {
     reject("'{}' has more than the limit of {} observation types. Is columns.variable right?",
            path.string(), most_types);
   }
   types.emplace_back(name);
-  return numbers_[types.back()] = std::int32_t(types.size() - 1);
+  meanings.push_back(meaning);
+  return numbers_.emplace(name, std::int32_t(types.size() - 1))->second;
 }
 
 void FilePart::add_predictions(Record& record, std::span<const double> values) {
@@ -30,7 +41,33 @@ FlagTest::FlagTest(const ReadOptions& options, std::vector<double> usual)
   if (accepted_.empty()) accepted_ = std::move(usual);
 }
 
+FlagTest FlagTest::from_meanings(const std::vector<std::string>& meanings,
+                                 const std::vector<double>& values,
+                                 const std::vector<double>& masks) {
+  const auto has_each = [&](const std::vector<double>& numbers) {
+    return numbers.size() == meanings.size() &&
+           std::ranges::all_of(numbers, [](double number) { return std::abs(number) < 0x1p62; });
+  };
+  FlagTest test;
+  for (std::size_t i = 0; (has_each(values) || has_each(masks)) && i < meanings.size(); ++i) {
+    const std::string meaning = "_" + lower_case(meanings[i]) + "_";
+    const auto says = [&](const char* word) { return meaning.find(word) != std::string::npos; };
+    // The World Ocean Database names the one good flag, and gives a cause for each of the others.
+    if (meaning == "_accepted_" && masks.empty() && values[i] == 0) test.accepted_.push_back(0);
+    const bool is_bad = std::ranges::any_of(
+        std::array{"_bad_", "_fail_", "_failed_", "_reject_", "_rejected_", "_invalid_"}, says);
+    if (!is_bad || says("_not_") || says("_no_")) continue;
+    const std::int64_t mask = has_each(masks) ? std::int64_t(masks[i]) : -1;
+    test.bad_.push_back({mask, has_each(values) ? std::int64_t(values[i]) : mask});
+  }
+  return test;
+}
+
 Status FlagTest::status_of(double flag) const {
+  for (const Bits bits : bad_) {
+    if (std::abs(flag) < 0x1p62 && (std::int64_t(flag) & bits.mask) == bits.value)
+      return Status::flagged;
+  }
   const bool passes = accepted_.empty() ? flag <= worst_ : std::ranges::count(accepted_, flag) > 0;
   return passes || std::isnan(flag) ? Status::used : Status::flagged;
 }
@@ -39,6 +76,10 @@ double MissingCodes::operator()(double number) const {
   // As a float too, which is how files often store it.
   const auto matches = [&](double code) { return number == code || number == double(float(code)); };
   return std::ranges::any_of(codes, matches) ? absent : number;
+}
+
+double without_bias(const ReadRequest& request, double value, double bias) {
+  return request.missing(value) - (std::isnan(request.missing(bias)) ? 0 : bias);
 }
 
 double sd_from_variance(double variance) { return variance < 0 ? variance : std::sqrt(variance); }

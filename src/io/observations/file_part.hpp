@@ -30,6 +30,9 @@ class ReadOptions {
   virtual std::string text(const std::string& /*key*/) const { return {}; }
   virtual std::vector<double> numbers(const std::string& /*key*/) const { return {}; }
   virtual bool flag(const std::string& /*key*/) const { return false; }
+  virtual std::vector<std::string> texts(const std::string& /*key*/) const { return {}; }
+  /// Those given for the "*" of "table.*".
+  virtual std::vector<std::string> names(const std::string& /*table*/) const { return {}; }
 };
 
 /// The numbers that the user says stand for a missing one.
@@ -50,15 +53,44 @@ struct ReadRequest {
   bool is_sequential = true;
   /// A reader applies them to the numbers that it converts; the others are left to its caller.
   MissingCodes missing = {};
+  bool is_on_plane = false;     ///< the model's x and y are not longitude and latitude
+  bool wants_stations = false;  ///< even from a file that has positions
+  bool wants_own_lines = false;
 
   Range share(Index count) const { return share_of(count, parts, part); }
+};
+
+/// What a file says about the values of one type.
+struct TypeMeaning {
+  std::string units = {};
+  std::string standard_name = {};
+  std::string usual_field = {};  ///< observed if no field has the type's own name
+  std::string error_units = {};
+  bool are_units_implied = false;  ///< by the format, and not written in the file
+  bool has_variances = false;      ///< `error_units` are those of the error's square
+  bool is_difference = false;      ///< a change of temperature, which converts without an offset
+};
+
+/// What a file says about its z.
+struct ZMeaning {
+  VerticalKind kind = VerticalKind::unknown;
+  std::string units = {};
 };
 
 /// One rank's share of one file. Lower ranks hold earlier records.
 struct FilePart {
   std::string format;
-  std::vector<std::string> types;
+  std::vector<std::string> types;  ///< a name comes again for each of its units
+  std::vector<TypeMeaning> meanings;
   std::vector<Record> records;
+  /// For a file of several tables: the number of records at the end of each but the last. The order
+  /// of the ranks holds within each table.
+  std::vector<Index> table_ends;
+  /// For each record, if wanted: the text that obs_seq.final repeats.
+  std::vector<std::string> own_lines;
+  std::array<std::string, 2> axis_units;  ///< of x and y
+  ZMeaning z;                             ///< for the records that have no kind of their own
+  std::string time_units;                 ///< of times that are plain numbers
   Index rows = 0;  ///< the file's own records in this share; one may hold several observations
   Index declared_rows = -1;  ///< of the whole file, if its header says
   /// If a linked list gives the order: the positions of its first record and of each one's next.
@@ -70,16 +102,18 @@ struct FilePart {
   bool has_values = true;
   bool has_errors = true;
   bool has_positions = true;
+  bool has_stations = false;
   bool has_dates = false;    ///< times are seconds since 1970
   bool has_seconds = false;  ///< times are seconds, though perhaps not dates
 
   /// Adds the type if it is new.
-  std::int32_t type_number(std::string_view name, const std::filesystem::path& path);
+  std::int32_t type_number(std::string_view name, const std::filesystem::path& path,
+                           const TypeMeaning& meaning = {});
   /// Call it just before adding the record. There may be none.
   void add_predictions(Record& record, std::span<const double> values);
 
  private:
-  std::map<std::string, std::int32_t, std::less<>> numbers_;
+  std::multimap<std::string, std::int32_t, std::less<>> numbers_;
 };
 
 /// The quality flags that pass. A missing flag does.
@@ -89,20 +123,34 @@ class FlagTest {
   FlagTest(const ReadOptions& options, std::vector<double> usual);
   /// With none configured, those up to `worst` pass.
   static FlagTest up_to(const ReadOptions& options, double worst);
-  bool is_on() const { return !accepted_.empty() || worst_ < infinity; }
+  /// From CF's flag_meanings, flag_values and flag_masks: those that are called bad fail.
+  static FlagTest from_meanings(const std::vector<std::string>& meanings,
+                                const std::vector<double>& values,
+                                const std::vector<double>& masks);
+  explicit FlagTest(std::vector<double> accepted = {}) : accepted_(std::move(accepted)) {}
+
+  bool is_on() const { return !accepted_.empty() || worst_ < infinity || !bad_.empty(); }
   Status status_of(double flag) const;
 
  private:
+  struct Bits {
+    std::int64_t mask;
+    std::int64_t value;
+  };
   std::vector<double> accepted_;
   double worst_ = infinity;
+  std::vector<Bits> bad_;
 };
 
 /// A negative variance gives a negative error, which is later rejected as such.
 double sd_from_variance(double variance);
 
+/// A missing bias is none.
+double without_bias(const ReadRequest& request, double value, double bias);
+
 FilePart read_csv(const ReadRequest& request);
 FilePart read_obs_seq(const ReadRequest& request);
-/// Plain, IODA or Argo.
+/// Of any layout.
 FilePart read_netcdf(const ReadRequest& request);
 
 }  // namespace kalmia::obs_io

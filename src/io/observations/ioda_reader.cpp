@@ -1,7 +1,10 @@
 // JEDI's IODA files: with groups, or in the first version's form, name@Group.
 
+#include <cmath>
+
 #include "core/text.hpp"
 #include "io/observations/netcdf_block.hpp"
+#include "io/observations/type_conventions.hpp"
 
 namespace kalmia::obs_io {
 namespace {
@@ -13,6 +16,21 @@ std::string name_in(const std::string& group, const Variable& variable) {
   return name.ends_with("@" + group) ? name.substr(0, name.size() - group.size() - 1) : "";
 }
 
+/// The groups of flags follow different rules.
+enum class FlagScheme {
+  marker,     ///< NCEP's quality markers
+  pre_qc,     ///< the same, but UFO also rejects a flag that is negative or missing
+  effective,  ///< the verdict of UFO's filters: 0 passes, and 1 is passive
+};
+
+FlagScheme scheme_of(const Variable* flags) {
+  const auto is_in = [&](const char* group) {
+    return flags != nullptr && flags->name.find(group) != std::string::npos;
+  };
+  if (is_in("EffectiveQC")) return FlagScheme::effective;
+  return is_in("PreQC") ? FlagScheme::pre_qc : FlagScheme::marker;
+}
+
 /// One variable of ObsValue with its companions. Each of its channels is a type.
 struct Observed {
   const Variable* values;
@@ -20,6 +38,7 @@ struct Observed {
   const Variable* flags;
   std::vector<const Variable*> members;
   std::vector<std::int32_t> types;
+  FlagScheme scheme = scheme_of(flags);
 };
 
 class IodaReader {
@@ -28,7 +47,9 @@ class IodaReader {
       : file_(file),
         request_(request),
         flags_(FlagTest::up_to(request.options, worst_usual_flag)),
-        wants_predictions_(request.options.flag("use_predictions")) {
+        has_own_flags_(!request.options.numbers("accept_flags").empty()),
+        wants_predictions_(request.options.flag("use_predictions")),
+        further_flags_(configured_flags(file, request)) {
     part_.format = "IODA";
     part_.has_errors = false;
     for (const Variable& variable : file.variables()) {
@@ -41,6 +62,11 @@ class IodaReader {
     y_ = coordinate(Quantity::y, {"latitude"});
     time_ = coordinate(Quantity::time, {"dateTime", "datetime", "time"});
     find_vertical();
+    elevation_ = coordinate(Quantity::elevation, {"stationElevation", "station_elevation"});
+    if (request.wants_stations || x_ == nullptr)
+      station_ = coordinate(Quantity::station, {"stationIdentification", "station_id"});
+    part_.has_stations = station_ != nullptr;
+    describe_positions(request, {x_, y_, z_}, part_);
     part_.has_positions = x_ != nullptr;
     describe_times(time_, part_);
   }
@@ -91,8 +117,10 @@ class IodaReader {
     }
     part_.members = std::max(part_.members, members);
     if (!wants_predictions_) observed.members.clear();
+    TypeMeaning meaning = meaning_of(values, observed.errors);
+    if (meaning.standard_name.empty()) meaning.standard_name = ioda_standard_name(name);
     for (const std::string& suffix : channel_suffixes(values))
-      observed.types.push_back(part_.type_number(name + suffix, request_.path));
+      observed.types.push_back(part_.type_number(name + suffix, request_.path, meaning));
     if (observed.errors != nullptr) part_.has_errors = true;
     observed_.push_back(std::move(observed));
   }
@@ -142,9 +170,20 @@ class IodaReader {
     if (z_ == nullptr) z_ = height != nullptr ? height : find("ObsValue", "pressure");
   }
 
+  Status status_of(FlagScheme scheme, double flag, double value) const {
+    if (scheme == FlagScheme::marker) return flags_.status_of(flag);
+    if (std::isnan(flag)) return std::isnan(value) ? Status::used : Status::flagged;
+    if (has_own_flags_) return flags_.status_of(flag);
+    if (scheme == FlagScheme::pre_qc) return flag < 0 ? Status::flagged : flags_.status_of(flag);
+    return flag == 0                         ? Status::used
+           : flag == 1 && !std::isnan(value) ? Status::evaluated
+                                             : Status::flagged;
+  }
+
   void read_block(const Block& block) {
     struct Values {
       std::vector<double> values, errors, flags;
+      std::vector<bool> passes;
       std::vector<std::vector<double>> members;
     };
     std::vector<Values> all;
@@ -152,12 +191,15 @@ class IodaReader {
       const Frame& frame = observed.values->dimensions;
       const Block wide = frame.size() == 2 ? block.widened(frame[1]) : block;
       all.push_back({wide.numbers(observed.values), wide.numbers(observed.errors),
-                     wide.numbers(observed.flags)});
+                     wide.numbers(observed.flags), passes_flags(wide, further_flags_)});
       for (const Variable* member : observed.members)
         all.back().members.push_back(wide.numbers(member));
     }
     const std::array place{block.numbers(x_), block.numbers(y_), block.numbers(z_),
                            block.times(time_, request_.missing)};
+    const std::vector<double> elevations = block.metres(elevation_, request_.missing);
+    const std::vector<std::string> stations =
+        station_ != nullptr ? block.texts(*station_) : std::vector<std::string>();
     std::vector<double> predictions;
     for (Index i = 0; i < block.size(); ++i) {
       for (std::size_t v = 0; v < all.size(); ++v) {
@@ -169,8 +211,12 @@ class IodaReader {
                         .time = place[3][i],
                         .value = all[v].values[at],
                         .error_sd = all[v].errors[at],
-                        .type = type,
-                        .status = flags_.status_of(all[v].flags[at])};
+                        .station = stations.empty() ? 0 : station_code(stations[i]),
+                        .elevation = float(elevations[i]),
+                        .type = type};
+          record.status = all[v].passes[at]
+                              ? status_of(observed_[v].scheme, all[v].flags[at], record.value)
+                              : Status::flagged;
           predictions.clear();
           for (const auto& member : all[v].members) predictions.push_back(member[at]);
           part_.add_predictions(record, predictions);
@@ -185,13 +231,17 @@ class IodaReader {
   const ModelFile& file_;
   const ReadRequest& request_;
   FlagTest flags_;
+  bool has_own_flags_;
   bool wants_predictions_;
+  std::vector<FlagVariable> further_flags_;
   FilePart part_;
   std::vector<Observed> observed_;
   const Variable* x_ = nullptr;
   const Variable* y_ = nullptr;
   const Variable* z_ = nullptr;
   const Variable* time_ = nullptr;
+  const Variable* elevation_ = nullptr;
+  const Variable* station_ = nullptr;
 };
 
 }  // namespace

@@ -8,7 +8,10 @@
 
 #include "core/text.hpp"
 #include "io/model_files/encoding.hpp"
+#include "io/observations/line_reader.hpp"
+#include "io/observations/ragged_arrays.hpp"
 #include "io/observations/text_values.hpp"
+#include "quantities/units.hpp"
 
 namespace kalmia::obs_io {
 namespace {
@@ -22,30 +25,42 @@ Index axis_of(const Dimension& dimension, const Frame& frame) {
   return found == frame.end() ? -1 : found - frame.begin();
 }
 
-/// The variable of a CF ragged array that ties the frame's places to those of `dimensions`: each
-/// instance's count of places, or each place's instance.
-const Variable* ragged_link(const Frame& dimensions, const Frame& frame, const ModelFile& file) {
-  if (dimensions.size() != 1 || frame.size() != 1 || dimensions == frame) return nullptr;
-  for (const Variable& link : file.variables()) {
-    if (link.dimensions == dimensions && link.text("sample_dimension") == frame[0].name)
-      return &link;
-    if (link.dimensions == frame && link.text("instance_dimension") == dimensions[0].name)
-      return &link;
-  }
-  return nullptr;
+std::optional<RaggedPath> ragged_path(const Frame& dimensions, const Frame& frame,
+                                      const ModelFile& file) {
+  if (dimensions.size() != 1 || frame.size() != 1 || dimensions == frame) return {};
+  return RaggedPath::find(file, frame[0], dimensions[0]);
 }
 
-std::vector<double> read_numbers(const Variable& variable, const Slab& slab) {
-  const model_files::Encoding encoding(variable);
-  std::vector<double> stored(slab.size());  // no type is wider
-  std::vector<double> values(slab.size());
-  std::vector<std::uint8_t> is_missing(slab.size());
-  variable.file->read(variable, slab, stored.data());
-  encoding.decode(stored.data(), {.count = slab.size()}, values.data(), is_missing.data());
-  for (std::size_t i = 0; i < values.size(); ++i) {
-    if (is_missing[i] != 0) values[i] = absent;
+/// CF 2.5.1, in unpacked units. A longitude outside its range is still a longitude, and a flag
+/// outside its range must not pass as a missing one.
+std::array<double, 2> valid_range(const Variable& variable) {
+  std::array range{-infinity, infinity};
+  if (variable.text("standard_name") == "longitude" || variable.text("units").ends_with("_east") ||
+      !variable.text("flag_meanings").empty())
+    return range;
+  const auto first_or = [&](const char* attribute, double otherwise) {
+    const std::vector<double> numbers = variable.numbers(attribute);
+    return numbers.empty() ? otherwise : numbers[0];
+  };
+  const double scale = first_or("scale_factor", 1);
+  const double offset = first_or("add_offset", 0);
+  const auto is_real = [](int type) { return type == NC_FLOAT || type == NC_DOUBLE; };
+  const auto set = [&](const char* attribute, bool is_upper, double limit) {
+    if (is_real(variable.attribute_type(attribute)) && !is_real(variable.type)) {
+      // A real limit on packed integers is in unpacked units, but for rounding.
+      range[is_upper ? 1 : 0] = limit + (is_upper ? 0.25 : -0.25) * std::abs(scale);
+      return;
+    }
+    if (variable.type == NC_FLOAT && std::abs(limit) < 3e38) limit = double(float(limit));
+    range[is_upper == (scale > 0) ? 1 : 0] = limit * scale + offset;
+  };
+  if (const std::vector<double> both = variable.numbers("valid_range"); both.size() == 2) {
+    set("valid_range", false, both[0]);
+    set("valid_range", true, both[1]);
   }
-  return values;
+  for (const double least : variable.numbers("valid_min")) set("valid_min", false, least);
+  for (const double most : variable.numbers("valid_max")) set("valid_max", true, most);
+  return range[0] < range[1] ? range : std::array{-infinity, infinity};
 }
 
 std::vector<char> read_characters(const Variable& variable, const Slab& slab) {
@@ -62,7 +77,10 @@ std::vector<std::string> read_names_of_codes(const Variable& variable, const Sla
   for (const double code : read_numbers(variable, slab)) {
     const std::size_t i = std::ranges::find(codes, code) - codes.begin();
     const bool is_named = i < std::min(codes.size(), meanings.size());
-    texts.push_back(is_named ? meanings[i] : fmt::format("{}", code));
+    const bool is_whole = code == std::floor(code) && std::abs(code) < 0x1p62;
+    texts.push_back(is_named   ? meanings[i]
+                    : is_whole ? std::to_string(Index(code))
+                               : fmt::format("{}", code));
   }
   return texts;
 }
@@ -88,34 +106,20 @@ std::vector<std::string> read_texts(const Variable& variable, Slab slab) {
   return texts;
 }
 
-/// For each place of a slab, the instance of a ragged array that it belongs to.
-std::vector<Index> instances(const Variable& link, const Dimension& instance, const Slab& slab) {
-  std::vector<Index> found;
-  if (link.dimensions[0] != instance) {
-    for (const double index : read_numbers(link, slab)) {
-      if (index >= 0 && index < double(instance.length)) found.push_back(Index(index));
-    }
-  } else {
-    const std::vector<double> counts = read_numbers(link, link.whole());
-    const auto next_place = [&] { return double(slab.start[0] + std::ssize(found)); };
-    double end = 0;
-    for (Index i = 0; i < instance.length; ++i) {
-      end += counts[i] > 0 ? counts[i] : 0;
-      while (next_place() < end && std::ssize(found) < slab.size()) found.push_back(i);
-    }
-  }
-  if (std::ssize(found) != slab.size())
-    reject("{} leaves some observations without a profile or station", link.describe());
-  return found;
+std::optional<TimeUnits> date_units(const Variable& time) {
+  std::string units = time.text("units");
+  // NEMO's feedback files have "days since JULD_REFERENCE", which is a variable.
+  const std::size_t last_word = units.rfind(' ') + 1;
+  const Variable* origin = time.file->find(units.substr(last_word));
+  if (origin != nullptr && holds_texts(*origin) && text_dimensions(*origin).empty())
+    units = units.substr(0, last_word) + read_texts(*origin, {}).front();
+  return parse_time_units(units, time.text("calendar"));
 }
 
-std::optional<TimeUnits> date_units(const Variable& time) {
-  const std::string calendar = lower_case(time.text("calendar"));
-  const bool is_mixed = calendar.empty() || calendar == "standard" || calendar == "gregorian";
-  if (!is_mixed && !calendar.ends_with("gregorian")) return {};
-  std::optional<TimeUnits> units = parse_time_units(time.text("units"));
-  if (units && is_mixed) units->origin = from_mixed_calendar(units->origin);
-  return units;
+template <class Item>
+Item missing_item() {
+  if constexpr (std::is_same_v<Item, double>) return absent;
+  return {};
 }
 
 /// A compressed file can declare far more than it stores.
@@ -135,6 +139,39 @@ void check_size(const ReadRequest& request, double values) {
 
 }  // namespace
 
+std::vector<double> read_numbers(const Variable& variable, const Slab& slab) {
+  const model_files::Encoding encoding(variable);
+  std::vector<double> stored(slab.size());  // no type is wider
+  std::vector<double> values(slab.size());
+  std::vector<std::uint8_t> is_missing(slab.size());
+  variable.file->read(variable, slab, stored.data());
+  encoding.decode(stored.data(), {.count = slab.size()}, values.data(), is_missing.data());
+  const auto [least, most] = valid_range(variable);
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    if (is_missing[i] != 0 || values[i] < least || values[i] > most) values[i] = absent;
+  }
+  return values;
+}
+
+TypeMeaning meaning_of(const Variable& values, const Variable* errors) {
+  return {.units = as_utf8(values.text("units")),
+          .standard_name = as_utf8(values.text("standard_name")),
+          .error_units = errors != nullptr ? as_utf8(errors->text("units")) : "",
+          .is_difference = values.text("units_metadata").find("difference") != std::string::npos};
+}
+
+void describe_positions(const ReadRequest& request, const std::array<const Variable*, 3>& axes,
+                        FilePart& part) {
+  for (std::size_t axis = 0; axis < part.axis_units.size(); ++axis) {
+    if (axes[axis] != nullptr) part.axis_units[axis] = axes[axis]->text("units");
+  }
+  if (const Variable* z = axes[2]) {
+    const std::string name = z->short_name();
+    part.z = z_meaning_of(request, name.substr(0, name.find('@')), z->text("units"),
+                          z->text("standard_name"), z->text("positive"));
+  }
+}
+
 bool holds_texts(const Variable& variable) {
   return variable.type == NC_CHAR || variable.type == NC_STRING;
 }
@@ -150,7 +187,7 @@ bool fits(const Frame& dimensions, const Frame& frame, const ModelFile& file) {
     return dimension.length == 1 || axis_of(dimension, frame) >= 0;
   };
   return std::ranges::all_of(dimensions, is_shared) ||
-         ragged_link(dimensions, frame, file) != nullptr;
+         ragged_path(dimensions, frame, file).has_value();
 }
 
 Block Block::widened(const Dimension& dimension) const {
@@ -169,11 +206,13 @@ auto Block::spread(const Variable& variable, const Frame& dimensions, Read read)
   if (!fits(dimensions, frame_, *variable.file))
     reject("{} does not have the dimensions of the observed values", variable.describe());
   items.reserve(size());
-  if (const Variable* link = ragged_link(dimensions, frame_, *variable.file)) {
-    if (dimensions[0].length > frame_[0].length + block_values)
-      reject("{} is longer than the observations that it describes", variable.describe());
-    const auto source = read(variable, {{0}, {dimensions[0].length}});
-    for (const Index i : instances(*link, dimensions[0], slab_)) items.push_back(source[i]);
+  if (const auto path = ragged_path(dimensions, frame_, *variable.file)) {
+    const std::vector<Index> places = path->follow({slab_.start[0], slab_.start[0] + size()});
+    const Range span = span_of(places, variable);
+    const auto source = span.size() > 0 ? read(variable, {{span.begin}, {span.size()}}) : items;
+    for (const Index i : places)
+      items.push_back(i < 0 ? missing_item<typename decltype(items)::value_type>()
+                            : source[i - span.begin]);
     return items;
   }
   Slab own{std::vector<Index>(dimensions.size(), 0), std::vector<Index>(dimensions.size(), 1)};
@@ -225,6 +264,15 @@ std::vector<double> Block::times(const Variable* variable, const MissingCodes& m
   return times;
 }
 
+std::vector<double> Block::metres(const Variable* variable, const MissingCodes& missing) const {
+  std::vector<double> lengths = numbers(variable);
+  if (variable == nullptr) return lengths;
+  const UnitConversion to_metres =
+      unit_conversion(variable->text("units"), "m").value_or(UnitConversion{});
+  for (double& length : lengths) length = to_metres(missing(length));
+  return lengths;
+}
+
 std::vector<char> Block::characters(const Variable* variable) const {
   if (variable != nullptr) return spread(*variable, variable->dimensions, read_characters);
   std::vector<char> blanks(size(), ' ');
@@ -233,6 +281,29 @@ std::vector<char> Block::characters(const Variable* variable) const {
 
 std::vector<std::string> Block::texts(const Variable& variable) const {
   return spread(variable, text_dimensions(variable), read_texts);
+}
+
+std::vector<FlagVariable> configured_flags(const ModelFile& file, const ReadRequest& request) {
+  std::vector<FlagVariable> flags;
+  for (const std::string& name : request.options.names("flags")) {
+    const Variable* variable = file.find(name);
+    if (variable == nullptr)
+      reject("flags.{} is set, but '{}' has no such variable", name, request.path.string());
+    flags.push_back({variable, FlagTest(request.options.numbers("flags." + name))});
+  }
+  return flags;
+}
+
+std::vector<bool> passes_flags(const Block& block, const std::vector<FlagVariable>& flags) {
+  std::vector<bool> passes(block.size(), true);
+  for (const FlagVariable& flag : flags) {
+    if (!flag.test.is_on()) continue;
+    const std::vector<double> values = block.numbers(flag.variable);
+    for (std::size_t i = 0; i < passes.size(); ++i) {
+      if (flag.test.status_of(values[i]) != Status::used) passes[i] = false;
+    }
+  }
+  return passes;
 }
 
 void for_each_block(const ReadRequest& request, const Frame& frame, Index width,
@@ -260,6 +331,7 @@ void for_each_block(const ReadRequest& request, const Frame& frame, Index width,
 void describe_times(const Variable* time, FilePart& part) {
   if (time == nullptr) return;
   part.has_dates = part.has_seconds = holds_texts(*time) || date_units(*time);
+  part.time_units = time->text("units");
   if (part.has_dates || lower_case(time->text("units")).find("since") == std::string::npos) return;
   part.warnings.push_back(
       fmt::format("{} is in '{}', which gives no Gregorian dates. Its numbers are taken as model "

@@ -1,5 +1,5 @@
 #pragma once
-// What the readers of plain NetCDF, IODA and Argo files share.
+// What the readers of NetCDF files share.
 
 #include "io/model_files/model_file.hpp"
 #include "io/observations/column_names.hpp"
@@ -16,6 +16,16 @@ using Frame = std::vector<Dimension>;
 /// A variable's dimensions, without that of the characters of its texts.
 Frame text_dimensions(const Variable& variable);
 bool holds_texts(const Variable& variable);
+
+/// Unpacked, and NaN where missing or outside the valid range.
+std::vector<double> read_numbers(const Variable& variable, const model_files::Slab& slab);
+
+/// The units and standard name of observed values, and the units of their errors, which may be
+/// null.
+TypeMeaning meaning_of(const Variable& values, const Variable* errors);
+/// Notes in `part` what the attributes say of these coordinates, any of which may be null.
+void describe_positions(const ReadRequest& request, const std::array<const Variable*, 3>& axes,
+                        FilePart& part);
 
 /// Whether a variable with these dimensions has a value for each place of the frame: it has no
 /// others, or it belongs to the profiles or stations of a CF ragged array.
@@ -35,6 +45,8 @@ class Block {
   std::vector<double> numbers(const Variable* variable) const;
   /// In seconds since 1970 if they are dates.
   std::vector<double> times(const Variable* variable, const MissingCodes& missing) const;
+  /// Of a length. One without units is taken to be in metres.
+  std::vector<double> metres(const Variable* variable, const MissingCodes& missing) const;
   std::vector<char> characters(const Variable* variable) const;
   /// Of strings, rows of characters, or numbers, which `flag_meanings` may name.
   std::vector<std::string> texts(const Variable& variable) const;
@@ -46,6 +58,15 @@ class Block {
   Frame frame_;
   model_files::Slab slab_;
 };
+
+struct FlagVariable {
+  const Variable* variable;
+  FlagTest test;
+};
+/// The variables that the entry's `flags` names.
+std::vector<FlagVariable> configured_flags(const ModelFile& file, const ReadRequest& request);
+/// For each place, whether all the flags pass.
+std::vector<bool> passes_flags(const Block& block, const std::vector<FlagVariable>& flags);
 
 /// Visits the request's share of a frame that has `width` values at each place, in file order.
 void for_each_block(const ReadRequest& request, const Frame& frame, Index width,

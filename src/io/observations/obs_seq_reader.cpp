@@ -8,6 +8,7 @@
 #include "io/observations/line_reader.hpp"
 #include "io/observations/obs_seq.hpp"
 #include "io/observations/text_values.hpp"
+#include "io/observations/type_conventions.hpp"
 
 namespace kalmia::obs_io {
 namespace {
@@ -41,14 +42,16 @@ class Items {
   LineReader& lines() { return lines_; }
   /// What is left of the line.
   std::string_view rest() const { return rest_; }
+  /// With its blanks, which matter to Fortran's fixed formats.
+  std::string_view whole_line() const { return whole_line_; }
   Index line_offset() const { return line_offset_; }
-  Index line_bytes() const { return line_bytes_; }
+  Index line_bytes() const { return std::ssize(whole_line_); }
 
   /// Goes to the next line that is not blank, if there is one.
   bool try_line() {
     repeats_ = 0;
     for (line_offset_ = lines_.offset(); lines_.next(rest_); line_offset_ = lines_.offset()) {
-      line_bytes_ = std::ssize(rest_);
+      whole_line_ = rest_;
       rest_ = trimmed(rest_);
       if (!rest_.empty()) return true;
     }
@@ -123,7 +126,7 @@ class Items {
   std::string_view word_;
   Index repeats_ = 0;
   Index line_offset_ = 0;
-  Index line_bytes_ = 0;
+  std::string_view whole_line_;
 };
 
 class ObsSeqReader {
@@ -219,12 +222,15 @@ class ObsSeqReader {
     if (known == location_tags.end()) items_.unexpected(tag, "a location such as loc3d");
     const bool is_column = tag == "loc1c";
     const bool is_sphere = known < location_tags.begin() + 2;
+    if (request_.wants_own_lines) own_lines_.assign(tag).append("\n");
     std::array numbers{absent, absent, absent, absent};
     std::size_t count = is_column ? 2 : 0;
     for (std::string_view text; (text = items_.word("kind")) != "kind"; ++count) {
       if (count == numbers.size()) items_.unexpected(text, "kind");
       numbers[count] = items_.as_number(text, "a coordinate");
+      if (request_.wants_own_lines) own_lines_.append(" ").append(text);
     }
+    if (request_.wants_own_lines) own_lines_.append("\n").push_back(end_of_location);
     const double scale = is_sphere ? degrees_per_radian : 1;
     record.x = scale * numbers[0];
     record.y = scale * numbers[1];
@@ -233,19 +239,26 @@ class ObsSeqReader {
     if (is_sphere && std::abs(record.y) < 90.0001) record.y = std::clamp(record.y, -90., 90.);
     if (!(std::abs(numbers[3]) < 100)) return;
     record.vertical_code = std::int8_t(numbers[3]);
+    if (record.vertical_code == at_surface) record.elevation = float(request_.missing(record.z));
     const bool is_elevation = record.vertical_code == at_surface && vertical_ == in_height;
+    record.z_kind = kind_of_code(is_elevation ? in_height : record.vertical_code);
+    record.z_is_si =
+        record.z_kind == VerticalKind::pressure || record.z_kind == VerticalKind::height;
     const bool is_foreign = vertical_ != 0 && record.vertical_code != vertical_ && !is_elevation;
     if (is_foreign || record.vertical_code == no_vertical) {
       record.z = absent;
+      if (record.z_kind != VerticalKind::surface) record.z_kind = VerticalKind::unknown;
       record.vertical_code = no_vertical;
     }
   }
 
   std::int32_t type_of(Index kind) {
-    if (kind < 0) return part_.type_number(identity_type, request_.path);
-    const auto found = type_names_.find(kind);
-    if (found != type_names_.end()) return part_.type_number(found->second, request_.path);
-    return part_.type_number(fmt::format("kind_{}", kind), request_.path);
+    const auto [known, is_new] = type_numbers_.try_emplace(std::max<Index>(kind, -1));
+    if (!is_new) return known->second;
+    const std::string name = kind < 0                     ? identity_type
+                             : type_names_.contains(kind) ? type_names_.at(kind)
+                                                          : fmt::format("kind_{}", kind);
+    return known->second = part_.type_number(name, request_.path, dart_convention(name));
   }
 
   /// A type's own lines have no declared length, so only the next record shows which two are last.
@@ -253,6 +266,8 @@ class ObsSeqReader {
     Index lines = 0;
     Index last_bytes = 0;
     bool is_ended = true;
+    std::array<std::size_t, 2> ends{own_lines_.size(),
+                                    own_lines_.size()};  // before the last two lines
     while ((has_record_ = items_.try_line()) && !starts_record(items_.rest())) {
       if (items_.rest().starts_with("external_FO")) {
         items_.word("external_FO");
@@ -261,6 +276,10 @@ class ObsSeqReader {
         for (double& member : members_) member = items_.number("a predicted value");
         lines = 0;
         continue;
+      }
+      if (request_.wants_own_lines) {
+        ends = {ends[1], own_lines_.size()};
+        own_lines_.append(items_.whole_line()).append("\n");
       }
       time_line_.swap(variance_line_);
       variance_line_ = items_.rest();
@@ -273,6 +292,7 @@ class ObsSeqReader {
       reject("{}: the record before this line does not end with its time and error variance",
              items_.lines().place());
     }
+    own_lines_.resize(ends[0]);
     if (first_variance_bytes_ == 0) first_variance_bytes_ = last_bytes;
     if (!is_ended) check_last_line(last_bytes);
   }
@@ -327,7 +347,11 @@ class ObsSeqReader {
     items_.expect("obdef");
     read_location(record);
     const Index kind = items_.integer("the type's number");
-    if (kind < 0) record.z = -double(kind) - 1;
+    if (kind < 0) {
+      record.z = -double(kind) - 1;
+      record.z_kind = VerticalKind::unknown;
+      record.z_is_si = false;
+    }
     read_ending(record);
     if (is_first) part_.has_dates = record.time >= first_dated_day * seconds_per_day;
     if (!is_wanted) return;
@@ -335,6 +359,7 @@ class ObsSeqReader {
     record.type = type_of(kind);
     keep_predictions(record);
     part_.records.push_back(record);
+    if (request_.wants_own_lines) part_.own_lines.push_back(own_lines_);
     part_.links.push_back(std::max<Index>(next, 0) - 1);
   }
 
@@ -345,6 +370,8 @@ class ObsSeqReader {
   int vertical_;
   FilePart part_;
   std::map<Index, std::string> type_names_;
+  std::map<Index, std::int32_t> type_numbers_;
+  std::string own_lines_;
   std::vector<Copy> copies_;
   bool has_record_ = false;  // whether the current line starts one
   Index first_variance_bytes_ = 0;

@@ -8,6 +8,9 @@
 #include "core/text.hpp"
 #include "io/observations/dates.hpp"
 #include "io/observations/obs_seq.hpp"
+#include "io/observations/own_lines.hpp"
+#include "io/observations/type_conventions.hpp"
+#include "quantities/units.hpp"
 
 namespace kalmia::obs_io {
 namespace {
@@ -63,6 +66,9 @@ class ObsSeqText {
     is_line_ = !comm.any(std::ranges::any_of(set.records, [&](const Record& record) {
       return std::isfinite(record.y) || std::isfinite(level_of(record));
     }));
+    for (const ObservationType& type : types_)
+      to_dart_.push_back(
+          unit_conversion(type.units, dart_convention(type.name).units).value_or(UnitConversion{}));
   }
 
   std::string header() const {
@@ -86,31 +92,57 @@ class ObsSeqText {
   }
 
   /// `key` counts the records from 1.
-  void append(std::string& text, const Record& record, Index key) const {
+  void append(std::string& text, const Record& record, Index key,
+              std::string_view own_lines) const {
+    const UnitConversion& convert = to_dart_[record.type];
     const auto out = std::back_inserter(text);
     const int incoming = record.status == Status::flagged ? 4 : 0;
     fmt::format_to(out, " OBS {}\n {}\n {}\n {}\n {}\n {}\n {}\n {}\n {} {} -1\nobdef\n", key,
-                   or_missing(record.value), or_missing(record.prior_mean),
-                   or_missing(record.posterior_mean), or_missing(record.prior_spread),
-                   or_missing(record.posterior_spread), incoming, outcome_code(record.status),
-                   key > 1 ? key - 1 : -1, key < count_ ? key + 1 : -1);
-    append_location(text, record);
+                   or_missing(convert(record.value)), or_missing(convert(record.prior_mean)),
+                   or_missing(convert(record.posterior_mean)),
+                   or_missing(convert.of_difference(record.prior_spread)),
+                   or_missing(convert.of_difference(record.posterior_spread)), incoming,
+                   outcome_code(record.status), key > 1 ? key - 1 : -1,
+                   key < count_ ? key + 1 : -1);
+    const std::size_t mark = own_lines.find(end_of_location);
+    if (own_lines.empty() ||
+        (style_.may_have_moved && record.is_active() && !is_identity(record))) {
+      append_location(text, record);
+    } else {
+      text += own_lines.substr(0, mark);
+    }
     const double seconds = clock(record);
     const double days = std::floor(seconds / seconds_per_day);
-    fmt::format_to(out, "kind\n {}\n {:.0f} {:.0f}\n {}\n", kind(record),
-                   seconds - days * seconds_per_day, days,
-                   or_missing(record.error_sd < 0 ? absent : square(record.error_sd)));
+    fmt::format_to(
+        out, "kind\n {}\n{} {:.0f} {:.0f}\n {}\n", kind(record), own_lines.substr(mark + 1),
+        seconds - days * seconds_per_day, days,
+        or_missing(record.error_sd < 0 ? absent : square(convert.of_difference(record.error_sd))));
   }
 
  private:
   bool is_identity(const Record& record) const { return types_[record.type].name == identity_type; }
+
   double level_of(const Record& record) const {
-    return is_identity(record) ? absent : record.z / style_.z_scale;
+    if (is_identity(record)) return absent;
+    if (record.z_kind == VerticalKind::surface)
+      return std::isnan(record.elevation) ? 0 : record.elevation;
+    if (record.z_kind == VerticalKind::unknown) return record.z / style_.z_scale;
+    return std::isnan(record.given_z) ? record.z : record.given_z;
+  }
+
+  std::int8_t code_of(const Record& record) const {
+    using enum VerticalKind;
+    if (record.z_kind == surface) return at_surface;
+    if (record.z_kind == level) return in_levels;
+    if (record.z_kind != unknown) return record.z_kind == pressure ? in_pressure : in_height;
+    if (record.vertical_code != 0) return record.vertical_code;
+    return style_.geometry.is_log_vertical ? in_pressure : in_height;
   }
 
   Index kind(const Record& record) const {
     if (!is_identity(record)) return record.type + 1;
-    return record.z >= 0 && record.z < 0x1p53 ? -Index(record.z) - 1 : 0;
+    const double element = std::isnan(record.given_z) ? record.z : record.given_z;
+    return element >= 0 && element < 0x1p53 ? -Index(element) - 1 : 0;
   }
 
   /// In whole seconds from DART's day 0.
@@ -124,8 +156,7 @@ class ObsSeqText {
     const auto out = std::back_inserter(text);
     const double z = level_of(record);
     if (style_.geometry.is_sphere) {
-      const std::int8_t guess = style_.geometry.is_log_vertical ? in_pressure : in_height;
-      const std::int8_t code = record.vertical_code != 0 ? record.vertical_code : guess;
+      const std::int8_t code = code_of(record);
       const double east = record.x - 360 * std::floor(record.x / 360);
       fmt::format_to(out, "loc3d\n {} {} {} {}\n", or_missing(east / degrees_per_radian),
                      or_missing(record.y / degrees_per_radian), or_missing(z),
@@ -140,6 +171,7 @@ class ObsSeqText {
 
   const ObsSeqStyle& style_;
   const std::vector<ObservationType>& types_;
+  std::vector<UnitConversion> to_dart_;  // for each type
   Index count_;
   bool is_line_;
 };
@@ -176,7 +208,13 @@ void write_obs_seq(const Communicator& comm, const ObservationSet& observations,
   const std::vector<Record> records = in_time_order(comm, observations.records);
   std::string text = comm.is_root() ? format.header() : "";
   Index key = comm.sum_before(std::ssize(records));
-  for (const Record& record : records) format.append(text, record, ++key);
+  std::vector<std::string> own_lines(records.size());
+  const auto with_lines = std::ranges::find_if(
+      observations.types, [](const ObservationType& type) { return bool(type.own_lines); });
+  if (with_lines != observations.types.end())
+    own_lines = fetch_own_lines(comm, records, *with_lines->own_lines);
+  for (std::size_t i = 0; i < records.size(); ++i)
+    format.append(text, records[i], ++key, own_lines[i]);
   write_in_rank_order(comm, text, path);
 }
 

@@ -4,124 +4,104 @@
 #include <cmath>
 
 #include "core/text.hpp"
-#include "io/model_files/encoding.hpp"
-#include "io/observations/netcdf_block.hpp"
-#include "io/observations/text_values.hpp"
+#include "io/observations/netcdf_tables.hpp"
 
 namespace kalmia::obs_io {
 namespace {
 
-/// The coordinate that a variable's CF attributes declare, or else `value`.
-Quantity declared_quantity(const Variable& variable) {
-  const std::string name = variable.text("standard_name");
-  const std::string units = variable.text("units");
-  const std::string axis = variable.text("axis");
-  if (name == "longitude" || units == "degrees_east" || axis == "X") return Quantity::x;
-  if (name == "latitude" || units == "degrees_north" || axis == "Y") return Quantity::y;
-  if (name == "depth" || axis == "Z" || !variable.text("positive").empty()) return Quantity::z;
-  if (name == "time" || axis == "T" || parse_time_units(units)) return Quantity::time;
-  return Quantity::value;
-}
-
 class PlainReader {
  public:
-  PlainReader(const ModelFile& file, const ReadRequest& request) : file_(file), request_(request) {
-    find_quantities();
-    find_values();
-    part_.format = "NetCDF";
-    part_.has_positions = columns_(Quantity::x) != nullptr;
-    describe_times(columns_(Quantity::time), part_);
+  PlainReader(const ModelFile& file, const ReadRequest& request)
+      : file_(file),
+        request_(request),
+        product_(product_of(file, request.options)),
+        missing_(request.missing) {
+    if (!std::isnan(product_.missing_code)) missing_.codes.push_back(product_.missing_code);
+    tables_ = find_tables(file, request, product_, part_);
+    const ByQuantity<const Variable*>& columns = tables_[0].columns;
+    part_.format = product_.format;
+    part_.has_positions = columns(Quantity::x) != nullptr;
+    part_.has_stations = columns(Quantity::station) != nullptr;
+    describe_times(columns(Quantity::time), part_);
+    describe_positions(request, {columns(Quantity::x), columns(Quantity::y), columns(Quantity::z)},
+                       part_);
+    part_.has_errors = false;
+    for (const NetcdfTable& table : tables_) {
+      require_same_axes(table);
+      for (const ObservedVariable& one : table.observed) {
+        if (!has_own_types(table)) type_number(one, one.values->name, "");
+        if (one.errors != nullptr) part_.has_errors = true;
+      }
+    }
     find_predictions();
   }
 
   FilePart read() && {
-    const Index width = std::ssize(observed_) + (predicted_ != nullptr ? part_.members / 8 : 0);
-    for_each_block(request_, frame_, width, [&](const Block& block) { read_block(block); });
+    for (const NetcdfTable& table : tables_) {
+      if (&table != tables_.data()) part_.table_ends.push_back(std::ssize(part_.records));
+      const Index width =
+          std::ssize(table.observed) + (predicted_ != nullptr ? part_.members / 8 : 0);
+      for_each_block(request_, table.frame, width,
+                     [&](const Block& block) { read_block(table, block); });
+    }
     return std::move(part_);
   }
 
  private:
-  const Variable* at(Index i) const { return i < 0 ? nullptr : &file_.variables()[i]; }
+  struct Values {
+    std::vector<double> values, errors;
+    std::vector<bool> passes;
+    std::int32_t type;  // unless the table has its own
+  };
 
-  void find_quantities() {
-    for (const Variable& variable : file_.variables()) names_.push_back(variable.name);
-    found_ = find_columns(names_, request_);
-    check_columns(names_, found_, request_, fmt::format("'{}'", request_.path.string()));
-    for (std::size_t i = 0; i < found_.size(); ++i) columns_[i] = at(found_[i]);
-    for (const Variable& variable : file_.variables()) {
-      const Quantity quantity = declared_quantity(variable);
-      if (quantity != Quantity::value && columns_(quantity) == nullptr && !is_column(variable) &&
-          !variable.name.ends_with("_bnds") && !variable.name.ends_with("_bounds"))
-        columns_(quantity) = &variable;
+  static bool has_own_types(const NetcdfTable& table) {
+    return table.columns(Quantity::variable) != nullptr ||
+           table.columns(Quantity::units) != nullptr;
+  }
+
+  /// The part has one meaning for each coordinate.
+  void require_same_axes(const NetcdfTable& table) const {
+    for (const Quantity quantity : {Quantity::x, Quantity::y, Quantity::z}) {
+      const Variable* own = table.columns(quantity);
+      const Variable* first = tables_[0].columns(quantity);
+      if (own == nullptr || own == first) continue;
+      if (first != nullptr && own->text("units") == first->text("units") &&
+          own->text("positive") == first->text("positive"))
+        continue;
+      reject(
+          "{} differs from the {} of the file's other observations. Give each variable an entry of "
+          "its own, with columns.value.",
+          own->describe(), quantity_names[std::size_t(quantity)]);
     }
   }
 
-  bool is_column(const Variable& variable) const {
-    return std::ranges::count(columns_, &variable) > 0;
-  }
-
-  /// Reals that lie where the positions do, and are no coordinate.
-  bool could_be_observed(const Variable& variable) const {
-    const Variable* x = columns_(Quantity::x);
-    return model_files::holds_reals(variable) && !variable.dimensions.empty() &&
-           !is_column(variable) && declared_quantity(variable) == Quantity::value &&
-           variable.name != variable.dimensions[0].name && !is_prediction(variable) &&
-           std::ranges::all_of(std::array{x, columns_(Quantity::y)}, [&](const Variable* axis) {
-             return axis == nullptr || fits(axis->dimensions, variable.dimensions, file_);
-           });
-  }
-
-  /// Without a variable for the value, each of the largest that could be observed is a type.
-  void find_values() {
-    std::vector<Index> candidates{found_(Quantity::value)};
-    if (candidates[0] < 0) {
-      candidates.clear();
-      columns_(Quantity::variable) = nullptr;
-      for (Index i = 0; columns_(Quantity::x) != nullptr && i < std::ssize(names_); ++i) {
-        if (could_be_observed(*at(i))) candidates.push_back(i);
+  std::int32_t type_number(const ObservedVariable& one, const std::string& name,
+                           const std::string& units) {
+    const auto [known, is_new] = types_.try_emplace({name, units});
+    if (!is_new) return known->second;
+    TypeMeaning meaning = meaning_of(*one.values, one.errors);
+    meaning.has_variances = one.has_variances;
+    if (!units.empty()) meaning.units = units;
+    if (const auto fixed = product_.meanings.find(name); fixed != product_.meanings.end()) {
+      meaning.usual_field = fixed->second.usual_field;
+      if (!fixed->second.standard_name.empty()) meaning.standard_name = fixed->second.standard_name;
+      if (!fixed->second.units.empty()) {
+        meaning.units = fixed->second.units;
+        meaning.error_units.clear();
+        meaning.are_units_implied = true;
       }
     }
-    observed_ = with_companions(candidates, names_, found_);
-    if (observed_.empty()) {
-      reject(
-          "'{}' has no observed values with positions among {}. Set columns.value and columns.x.",
-          request_.path.string(), shown(join(names_), 400));
-    }
-    const auto size = [&](const ValueColumn& one) { return at(one.values)->whole().size(); };
-    frame_ = at(std::ranges::max(observed_, {}, size).values)->dimensions;
-    std::erase_if(observed_,
-                  [&](const ValueColumn& one) { return at(one.values)->dimensions != frame_; });
-    part_.has_errors = false;
-    for (const ValueColumn& one : observed_) {
-      if (columns_(Quantity::variable) == nullptr)
-        part_.type_number(names_[one.values], request_.path);
-      if (one.errors >= 0) part_.has_errors = true;
-      if (one.flags >= 0 && !flags_) flags_.emplace(request_.options, std::vector<double>{});
-    }
-    drop_stray_coordinates();
-  }
-
-  /// A file may hold a time or a depth that belongs to other variables than the observed ones.
-  void drop_stray_coordinates() {
-    for (const Quantity quantity : {Quantity::z, Quantity::time}) {
-      const Variable*& variable = columns_(quantity);
-      if (variable == nullptr || fits(text_dimensions(*variable), frame_, file_)) continue;
-      part_.warnings.push_back(fmt::format("{} was left out: it does not have the dimensions of {}",
-                                           variable->describe(), names_[observed_[0].values]));
-      variable = nullptr;
-    }
-  }
-
-  static bool is_prediction(const Variable& variable) {
-    return lower_case(variable.name) == "predicted" || lower_case(variable.name) == "hofx";
+    return known->second = part_.type_number(name, request_.path, meaning);
   }
 
   void find_predictions() {
     const auto found = std::ranges::find_if(file_.variables(), is_prediction);
-    if (found == file_.variables().end() || observed_.size() > 1) return;
+    if (found == file_.variables().end() || tables_.size() > 1 || tables_[0].observed.size() > 1)
+      return;
     Frame others = found->dimensions;
-    std::erase_if(others,
-                  [&](const Dimension& one) { return std::ranges::count(frame_, one) > 0; });
+    std::erase_if(others, [&](const Dimension& one) {
+      return std::ranges::count(tables_[0].frame, one) > 0;
+    });
     if (others.size() != 1) return;
     member_dimension_ = others[0];
     part_.members = member_dimension_.length;
@@ -130,39 +110,79 @@ class PlainReader {
     if (request_.options.flag("use_predictions")) predicted_ = &*found;
   }
 
-  void read_block(const Block& block) {
-    const std::array place{block.numbers(columns_(Quantity::x)),
-                           block.numbers(columns_(Quantity::y)),
-                           block.numbers(columns_(Quantity::z)),
-                           block.times(columns_(Quantity::time), request_.missing)};
-    std::vector<std::string> names;
-    if (columns_(Quantity::variable) != nullptr) names = block.texts(*columns_(Quantity::variable));
+  std::vector<double> numbers(const Block& block, const Variable* variable) const {
+    std::vector<double> found = block.numbers(variable);
+    if (variable != nullptr && !missing_.codes.empty())
+      std::ranges::transform(found, found.begin(), std::cref(missing_));
+    return found;
+  }
+
+  std::vector<double> times(const NetcdfTable& table, const Block& block) const {
+    std::vector<double> found = block.times(table.columns(Quantity::time), missing_);
+    const Variable* offset = file_.find(product_.time_offset);
+    if (offset == nullptr || !part_.has_dates || !fits(offset->dimensions, table.frame, file_))
+      return found;
+    const double unit = seconds_in(offset->text("units")).value_or(1);
+    const std::vector<double> later = numbers(block, offset);
+    for (std::size_t i = 0; i < found.size(); ++i)
+      found[i] += std::isnan(later[i]) ? 0 : unit * later[i];
+    return found;
+  }
+
+  Values read_values(const NetcdfTable& table, const ObservedVariable& one, const Block& block) {
+    Values read{numbers(block, one.values), numbers(block, one.errors),
+                passes_flags(block, one.flags),
+                has_own_types(table) ? -1 : type_number(one, one.values->name, "")};
+    if (one.has_variances)
+      std::ranges::transform(read.errors, read.errors.begin(), sd_from_variance);
+    if (one.bias == nullptr) return read;
+    const std::vector<double> bias = block.numbers(one.bias);
+    for (std::size_t i = 0; i < bias.size(); ++i)
+      read.values[i] = without_bias(request_, read.values[i], bias[i]);
+    return read;
+  }
+
+  void read_block(const NetcdfTable& table, const Block& block) {
+    const auto texts = [&](Quantity quantity) {
+      return table.columns(quantity) != nullptr ? block.texts(*table.columns(quantity))
+                                                : std::vector<std::string>();
+    };
+    const std::array place{numbers(block, table.columns(Quantity::x)),
+                           numbers(block, table.columns(Quantity::y)),
+                           numbers(block, table.columns(Quantity::z)), times(table, block),
+                           block.metres(table.columns(Quantity::elevation), missing_)};
+    const std::vector<std::string> names = texts(Quantity::variable);
+    const std::vector<std::string> units = texts(Quantity::units);
+    const std::vector<std::string> stations = texts(Quantity::station);
     std::vector<double> predictions;
     if (predicted_ != nullptr) predictions = block.widened(member_dimension_).numbers(predicted_);
     const Index members = std::ssize(predictions) / block.size();
-    std::vector<std::array<std::vector<double>, 3>> all;
-    all.reserve(observed_.size());
-    for (const ValueColumn& one : observed_) {
-      const Variable* flags = flags_ && flags_->is_on() ? at(one.flags) : nullptr;
-      all.push_back(
-          {block.numbers(at(one.values)), block.numbers(at(one.errors)), block.numbers(flags)});
-    }
+    std::vector<Values> all;
+    all.reserve(table.observed.size());
+    for (const ObservedVariable& one : table.observed)
+      all.push_back(read_values(table, one, block));
 
     for (Index i = 0, places = block.size(); i < places; ++i) {
       const std::size_t before = part_.records.size();
-      for (std::int32_t v = 0; v < std::ssize(all); ++v) {
-        const auto& [values, errors, flags] = all[v];
+      for (std::size_t v = 0; v < all.size(); ++v) {
         // Gaps in an array of several dimensions are land, cloud or padding, not observations.
-        if (frame_.size() > 1 && std::isnan(values[i])) continue;
-        const double error = request_.missing(errors[i]);
+        if (table.frame.size() > 1 && std::isnan(all[v].values[i])) continue;
         Record record{.x = place[0][i],
                       .y = place[1][i],
                       .z = place[2][i],
                       .time = place[3][i],
-                      .value = values[i],
-                      .error_sd = observed_[v].has_variances ? sd_from_variance(error) : error,
-                      .type = names.empty() ? v : part_.type_number(names[i], request_.path),
-                      .status = flags_ ? flags_->status_of(flags[i]) : Status::used};
+                      .value = all[v].values[i],
+                      .error_sd = all[v].errors[i],
+                      .station = stations.empty() ? 0 : station_code(stations[i]),
+                      .elevation = float(place[4][i]),
+                      .type = all[v].type,
+                      .status = all[v].passes[i] ? Status::used : Status::flagged};
+        const ObservedVariable& one = table.observed[v];
+        if (record.type < 0)
+          record.type = type_number(one, names.empty() ? one.values->name : names[i],
+                                    units.empty() ? "" : units[i]);
+        if (product_.set_vertical != nullptr)
+          product_.set_vertical(record, part_.meanings[record.type]);
         part_.add_predictions(record, std::span(predictions).subspan(i * members, members));
         part_.records.push_back(record);
       }
@@ -172,13 +192,11 @@ class PlainReader {
 
   const ModelFile& file_;
   const ReadRequest& request_;
+  Product product_;
+  MissingCodes missing_;
   FilePart part_;
-  std::vector<std::string> names_;
-  ByQuantity<Index> found_{};  // by name
-  ByQuantity<const Variable*> columns_{};
-  std::vector<ValueColumn> observed_;
-  Frame frame_;
-  std::optional<FlagTest> flags_;
+  std::vector<NetcdfTable> tables_;
+  std::map<std::pair<std::string, std::string>, std::int32_t> types_;  // by name and units
   const Variable* predicted_ = nullptr;
   Dimension member_dimension_;
 };

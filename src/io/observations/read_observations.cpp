@@ -1,16 +1,22 @@
 // Chooses each file's reader, and joins the ranks' and files' parts.
 
 #include <cmath>
+#include <utility>
 
 #include "core/files.hpp"
 #include "core/text.hpp"
+#include "io/model_files/member_files.hpp"
 #include "io/observation_files.hpp"
 #include "io/observations/entry_settings.hpp"
 #include "io/observations/line_reader.hpp"
 #include "io/observations/linked_order.hpp"
 #include "io/observations/obs_seq.hpp"
+#include "io/observations/own_lines.hpp"
+#include "io/observations/position_units.hpp"
 #include "io/observations/text_values.hpp"
+#include "io/observations/value_units.hpp"
 #include "io/run_outputs.hpp"
+#include "quantities/units.hpp"
 
 namespace kalmia {
 namespace {
@@ -23,6 +29,12 @@ class EntryOptions : public ReadOptions {
   std::string text(const std::string& key) const override { return entry_.text_or(key, ""); }
   std::vector<double> numbers(const std::string& key) const override { return entry_.numbers(key); }
   bool flag(const std::string& key) const override { return entry_.flag(key); }
+  std::vector<std::string> texts(const std::string& key) const override {
+    return entry_.texts(key);
+  }
+  std::vector<std::string> names(const std::string& table) const override {
+    return entry_.names(table);
+  }
 
  private:
   Settings entry_;
@@ -58,11 +70,16 @@ Reader reader_for(const ReadRequest& request) {
   return trimmed(line) == "obs_sequence" ? read_obs_seq : read_csv;
 }
 
-FilePart read_part(const Communicator& comm, const Settings& entry, const AxisNames& axis_names) {
-  const EntryOptions options(entry);
-  ReadRequest request{entry.path("file"), options,     axis_names,
-                      comm.rank(),        comm.size(), comm.size() == 1};
-  request.missing = {entry.numbers("missing")};
+FilePart read_part(const EntryFile& file) {
+  const Communicator& comm = file.comm;
+  const EntryOptions options(file.entry);
+  ReadRequest request{file.path,   options,     file.model.axis_names,
+                      comm.rank(), comm.size(), comm.size() == 1};
+  request.missing = {file.entry.numbers("missing")};
+  request.is_on_plane = file.model.layout != nullptr && !file.model.layout->geometry.is_sphere;
+  request.wants_stations = file.settings.has("grid.stations") || file.entry.has("columns.station");
+  request.wants_own_lines =
+      file.settings.has("output.obs_seq") && file.settings.flag("output.obs_seq");
   Reader reader = nullptr;
   comm.agree([&] { reader = reader_for(request); });
   FilePart part;
@@ -82,37 +99,46 @@ FilePart read_part(const Communicator& comm, const Settings& entry, const AxisNa
   return part;
 }
 
-/// Numbers the types alike on all ranks, in order of first appearance, and gives each its field.
-std::vector<ObservationType> unite_types(const Communicator& comm, const Settings& entry,
-                                         FilePart& part, Log& log) {
+/// Numbers the types alike on all ranks, in order of first appearance.
+void unite_types(const EntryFile& file, FilePart& part) {
+  std::vector<std::string> texts;
+  std::vector<std::array<bool, 3>> flags;
+  for (std::size_t type = 0; type < part.types.size(); ++type) {
+    const TypeMeaning& own = part.meanings[type];
+    texts.insert(texts.end(), {part.types[type], own.units, own.standard_name, own.usual_field,
+                               own.error_units});
+    flags.push_back({own.are_units_implied, own.has_variances, own.is_difference});
+  }
+  texts = file.comm.gather_texts(texts);
   FilePart united;
-  const std::filesystem::path path = entry.path("file");
-  for (const std::string& name : comm.gather_texts(part.types)) {
-    const std::string text = as_utf8(name);
-    united.type_number(text, path);
-    if (text == name) continue;
-    log.warn(
-        fmt::format("'{}' is not UTF-8, and was read as Windows-1252. If the type '{}' looks "
-                    "wrong, set `encoding`.",
-                    path.string(), text));
+  auto text = texts.begin();
+  for (const auto& flag : file.comm.gather(flags)) {
+    const std::string name = as_utf8(text[0]);
+    united.type_number(name, file.path,
+                       {text[1], text[2], text[3], text[4], flag[0], flag[1], flag[2]});
+    if (name != text[0]) {
+      file.log.warn(
+          fmt::format("'{}' is not UTF-8, and was read as Windows-1252. If the type '{}' looks "
+                      "wrong, set `encoding`.",
+                      file.path.string(), name));
+    }
+    text += 5;
   }
   std::vector<std::int32_t> numbers;
   numbers.reserve(part.types.size());
-  for (const std::string& name : part.types)
-    numbers.push_back(united.type_number(as_utf8(name), path));
+  for (std::size_t type = 0; type < part.types.size(); ++type)
+    numbers.push_back(
+        united.type_number(as_utf8(part.types[type]), file.path, part.meanings[type]));
   for (Record& record : part.records) record.type = numbers[record.type];
-
-  std::vector<ObservationType> types;
-  types.reserve(united.types.size());
-  for (const std::string& name : united.types) types.push_back({name, field_of(entry, name)});
-  return types;
+  part.types = std::move(united.types);
+  part.meanings = std::move(united.meanings);
 }
 
-Matrix given_predictions(const Communicator& comm, const Settings& entry, const FilePart& part) {
+Matrix given_predictions(const EntryFile& file, const FilePart& part) {
+  const Communicator& comm = file.comm;
   const Index members = comm.max(part.predictions.empty() ? 0 : part.members);
   if (comm.any(!part.predictions.empty() && part.members != members)) {
-    reject("the records of '{}' differ in their number of predicted values",
-           entry.path("file").string());
+    reject("the records of '{}' differ in their number of predicted values", file.path.string());
   }
   Matrix predicted(members, std::ssize(part.records));
   auto next = part.predictions.begin();
@@ -126,8 +152,10 @@ Matrix given_predictions(const Communicator& comm, const Settings& entry, const 
 
 /// Numbers the records along the file's linked list. Those that are not on it were deleted; they
 /// come last, as flagged.
-void follow_links(const Communicator& comm, const Settings& entry, FilePart& part, Log& log) {
-  const std::string name = entry.path("file").string();
+void follow_links(const EntryFile& file, FilePart& part) {
+  const Communicator& comm = file.comm;
+  Log& log = file.log;
+  const std::string name = file.path.string();
   const auto places = places_in_list(comm, part.first_link.value_or(0), std::move(part.links));
   if (!places) {  // as when records were cut out by hand
     return log.warn(fmt::format(
@@ -145,60 +173,123 @@ void follow_links(const Communicator& comm, const Settings& entry, FilePart& par
                        part.declared_rows - listed, name));
 }
 
-void check_vertical_codes(const Communicator& comm, const Settings& entry, const FilePart& part,
-                          Log& log) {
-  std::vector<std::string> found;
-  for (const auto& known : vertical_codes) {
-    if (comm.any(std::ranges::count(part.records, known.second, &Record::vertical_code) > 0))
-      found.emplace_back(known.first);
+/// Table by table, and within each by rank.
+void number_records(const Communicator& comm, FilePart& part) {
+  part.table_ends.push_back(std::ssize(part.records));
+  Index first = 0;
+  Index i = 0;
+  for (const Index end : part.table_ends) {
+    Index next = first + comm.sum_before(end - i);
+    first += comm.sum(end - i);
+    for (; i < end; ++i) part.records[i].id = next++;
   }
-  const bool are_heights = found == std::vector<std::string>{"surface", "height"};
-  if (found.size() < 2 || are_heights || entry.has("vertical")) return;
-  log.warn(fmt::format("'{}' mixes vertical coordinates in z: {}. Set `vertical` to the model's.",
-                       entry.path("file").string(), join(found)));
 }
 
-/// Takes the part's records, numbered from 0.
-ObservationSet assemble(const Communicator& comm, const Settings& entry, FilePart& part, Log& log) {
-  for (const std::string& warning : comm.gather_texts(part.warnings)) log.warn(warning);
-  Index next = comm.sum_before(std::ssize(part.records));
-  for (Record& record : part.records) {
-    record.id = next++;
+/// Takes the part's records, numbered from `first_number`, and does to them what the entry says.
+ObservationSet assemble(const EntryFile& file, FilePart& part, Index first_number,
+                        const std::shared_ptr<OwnLines>& own_lines) {
+  for (const std::string& warning : file.comm.gather_texts(part.warnings)) file.log.warn(warning);
+  number_records(file.comm, part);
+  if (part.first_link) follow_links(file, part);
+  unite_types(file, part);
+  ObservationSet set;
+  for (std::size_t type = 0; type < part.types.size(); ++type)
+    set.types.push_back(type_for(file, part.types[type], part.meanings[type]));
+  set.predicted = given_predictions(file, part);
+  set.records = std::move(part.records);
+  for (Record& record : set.records) {
+    record.number = first_number + record.id;
     record.is_dated = part.has_dates;
   }
-  if (part.first_link) {
-    follow_links(comm, entry, part, log);
-    check_vertical_codes(comm, entry, part, log);
+  if (part.first_link && file.comm.any(!part.own_lines.empty())) {
+    std::vector<Index> numbers(set.size());
+    std::ranges::transform(set.records, numbers.begin(), &Record::number);
+    store_own_lines(file.comm, numbers, std::exchange(part.own_lines, {}), *own_lines);
+    for (ObservationType& type : set.types) type.own_lines = own_lines;
   }
-  ObservationSet set;
-  set.types = unite_types(comm, entry, part, log);
-  set.predicted = given_predictions(comm, entry, part);
-  set.records = std::move(part.records);
-  for (Record& record : set.records) record.number = record.id;
-  complete_records(entry, set);
+  apply_missing_codes(file.entry, set);
+  settle_positions(file, part, set);
+  settle_values(file, part.meanings, set);
   set.sort();
   return set;
 }
 
+/// The files of an entry: those that match its pattern, without the absent ones if it is optional.
+std::vector<std::filesystem::path> files_of(const Communicator& comm, const Settings& entry,
+                                            Log& log) {
+  namespace fs = std::filesystem;
+  const fs::path given = entry.path("file");
+  const bool is_optional = entry.flag("optional");
+  std::vector<std::string> found;
+  std::vector<std::string> warnings;
+  comm.on_root([&] {
+    std::error_code unknown;
+    const bool is_pattern =
+        given.string().find_first_of("*?[") != std::string::npos && !fs::exists(given, unknown);
+    found = is_pattern ? model_files::expand_pattern(given) : std::vector{given.string()};
+    if (found.empty() && !is_optional)
+      reject(
+          "no observation file matches '{}'. If that may happen, set optional = true in its entry.",
+          given.string());
+    if (found.empty()) found = {given.string()};
+    std::erase_if(found, [&](const std::string& path) {
+      const bool is_absent = fs::status(path, unknown).type() == fs::file_type::not_found;
+      if (is_absent && !is_optional) {
+        reject(
+            "cannot read the observation file '{}': No such file or directory. If that may happen, "
+            "set optional = true in its entry.",
+            path);
+      }
+      if (!is_optional ||
+          !(is_absent || (fs::is_regular_file(path, unknown) && fs::file_size(path, unknown) == 0)))
+        return false;
+      warnings.push_back(fmt::format("the optional observation file '{}' is {}", path,
+                                     is_absent ? "absent" : "empty"));
+      return true;
+    });
+  });
+  for (const std::string& warning : comm.gather_texts(warnings)) log.warn(warning);
+  found = comm.gather_texts(found);
+  return {found.begin(), found.end()};
+}
+
+/// If the field states no units, then nothing has converted a type that comes in two.
+void require_same_units(const EntryFile& file, const ObservationType& first,
+                        const ObservationType& second) {
+  const Field* field = file.field_of(first);
+  if (field == nullptr || first.units == second.units) return;
+  file.comm.agree([&] {
+    const UnitComparison both = compare_units(first.units, second.units);
+    if (both.conversion.is_identity() && both.verdict != UnitComparison::Verdict::incompatible)
+      return;
+    reject(
+        "observations of '{}' come in '{}' and, in '{}', in '{}', but the field states no units to "
+        "convert them to. Set ensemble.units.{}.",
+        first.name, first.units, file.path.string(), second.units, field->name);
+  });
+}
+
 /// Types of the same name and field become one.
-void append(ObservationSet& all, ObservationSet more, Index first_number, const Settings& entry) {
+void append(ObservationSet& all, ObservationSet more, const EntryFile& file) {
   std::vector<std::int32_t> numbers;
   for (const ObservationType& type : more.types) {
     const auto same = std::ranges::find_if(all.types, [&](const ObservationType& other) {
       return other.name == type.name && other.field == type.field;
     });
     numbers.push_back(std::int32_t(same - all.types.begin()));
-    if (same == all.types.end()) all.types.push_back(type);
+    if (same == all.types.end()) {
+      all.types.push_back(type);
+      continue;
+    }
+    if (type.own_lines) same->own_lines = type.own_lines;
+    require_same_units(file, *same, type);
   }
-  for (Record& record : more.records) {
-    record.type = numbers[record.type];
-    record.number += first_number;
-  }
+  for (Record& record : more.records) record.type = numbers[record.type];
   const Index before = all.predicted.rows();
   const Index added = more.predicted.rows();
   if (before > 0 && added > 0 && before != added) {
     reject("'{}' has predicted values for {} members, but an earlier file has them for {}",
-           entry.path("file").string(), added, before);
+           file.path.string(), added, before);
   }
   Matrix predicted(std::max(before, added), all.size() + more.size());
   std::ranges::copy(all.predicted.values(), predicted.data());
@@ -211,33 +302,64 @@ void append(ObservationSet& all, ObservationSet more, Index first_number, const 
 }  // namespace
 
 FileContents inspect_observations(const Communicator& comm, const Settings& entry, Log& log) {
-  FilePart part = read_part(comm, entry, {});
-  if (lacks_errors(entry, part))
-    log.note(
+  const Settings none;
+  const ObservedModel unknown;
+  const EntryFile file{
+      comm, none, entry, unknown, log, entry.path("file"), entry.path("file").string()};
+  FilePart part = read_part(file);
+  FileContents contents{.format = part.format,
+                        .rows = comm.sum(part.rows),
+                        .members = comm.max(part.members),
+                        .has_dates = part.has_dates,
+                        .has_errors = !lacks_errors(entry, part),
+                        .has_positions = part.has_positions || entry.has("x"),
+                        .z_kind = part.z.kind,
+                        .z_units = part.z.units};
+  contents.observations = assemble(file, part, 0, nullptr);
+  if (!contents.has_errors)
+    contents.undecided.emplace_back(
         "the file gives no errors, so an analysis needs error_sd in its [[observations]] entry");
-  return {part.format, comm.sum(part.rows), comm.max(part.members), part.has_dates,
-          assemble(comm, entry, part, log)};
+  if (!part.has_values)
+    contents.undecided.emplace_back("the file gives no values, so an analysis needs columns.value");
+  if (!contents.has_positions) {
+    contents.undecided.emplace_back(part.has_stations
+                                        ? "the file names stations but gives no positions, so an "
+                                          "analysis needs grid.stations, or x and y"
+                                        : "the file gives no positions, so an analysis needs "
+                                          "columns.x and columns.y, or x and y");
+  }
+  return contents;
 }
 
 ObservationSet read_observations(const Communicator& comm, const Settings& settings,
-                                 const AxisNames& axis_names, Log& log) {
+                                 const ObservedModel& model, Log& log) {
+  const std::vector<Settings> entries = settings.entries("observations");
+  std::vector<EntryFile> files;
+  std::vector<std::filesystem::path> inputs;
+  for (const Settings& entry : entries) {
+    for (const std::filesystem::path& path : files_of(comm, entry, log)) {
+      files.push_back({comm, settings, entry, model, log, path, entry.path("file").string()});
+      inputs.push_back(path);
+    }
+  }
   if (settings.has("output.directory"))
-    comm.on_root([&] { require_inputs_safe(settings, settings.path("output.directory")); });
+    comm.on_root([&] { require_inputs_safe(settings, settings.path("output.directory"), inputs); });
   ObservationSet all;
   Index count = 0;
-  for (const Settings& entry : settings.entries("observations")) {
-    FilePart part = read_part(comm, entry, axis_names);
-    ObservationSet set = assemble(comm, entry, part, log);
-    require_essentials(settings, entry, part, set);
-    if (!part.has_positions && !entry.has("x")) {
+  const auto own_lines = std::make_shared<OwnLines>();
+  for (const EntryFile& file : files) {
+    FilePart part = read_part(file);
+    ObservationSet set = assemble(file, part, count, own_lines);
+    require_essentials(file, part, set);
+    if (!part.has_positions && !file.entry.has("x") &&
+        !(part.has_stations && settings.has("grid.stations"))) {
       log.warn(
-          fmt::format("'{}' gives no x or longitude. Name its column with columns.x, or set x.",
-                      entry.path("file").string()));
+          fmt::format("'{}' gives no x or longitude. Name its column with columns.x, or set {}.",
+                      file.label, part.has_stations ? "grid.stations to find its stations" : "x"));
     }
-    settle_times(settings, entry, part, set);
-    const Index added = comm.sum(set.size());
-    append(all, std::move(set), count, entry);
-    count += added;
+    settle_times(settings, file.entry, part, set);
+    count += comm.sum(set.size());
+    append(all, std::move(set), file);
   }
   return all;
 }

@@ -126,6 +126,9 @@ void write_netcdf(const Communicator& comm, const Settings& settings, const Reco
   std::ranges::transform(batches.types, type_names.begin(), &ObservationType::name);
   const int type = add_coded(file, "type", dimension, type_names);
   file.set_attribute(type, "long_name", "observation type");
+  std::vector<std::string> units(set.types.size());
+  std::ranges::transform(set.types, units.begin(), &ObservationType::units);
+  if (!join(units, "").empty()) file.set_attribute(type, "value_units", join(units, "; "));
   std::vector<int> variables;
   for (const Column& column : columns) {
     variables.push_back(file.add_variable(column.name, Type::float64, {dimension}));
@@ -160,7 +163,8 @@ ObsSeqStyle obs_seq_style(const Settings& settings, const Geometry& geometry) {
   const auto entry = clock_entry(settings);
   if (!entry) return {geometry, 1, seconds_per_day};  // as DART's toy models count
   return {geometry, entry->number("z_scale"), seconds_in(entry->text("time_unit")).value_or(1),
-          parse_date(entry->text_or("time_origin", "")).value_or(0)};
+          parse_date(entry->text_or("time_origin", "")).value_or(0),
+          settings.has("quality.superob_box")};
 }
 
 }  // namespace

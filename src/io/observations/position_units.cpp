@@ -1,0 +1,207 @@
+#include "io/observations/position_units.hpp"
+
+#include <cmath>
+
+#include "core/text.hpp"
+#include "io/observations/obs_seq.hpp"
+#include "quantities/units.hpp"
+
+namespace kalmia::obs_io {
+namespace {
+
+UnitConversion axis_conversion(const EntryFile& file, std::size_t axis, const std::string& units) {
+  if (file.model.layout == nullptr) return {};
+  const std::string wanted =
+      file.model.layout->geometry.is_sphere ? "degree" : file.model.axis_units[axis];
+  if (standard_spelling(units) == standard_spelling(wanted) || wanted.empty()) return {};
+  // A header's "lat (N)" is not in newtons.
+  const auto is_of_position = [](Measure measure) {
+    return measure == Measure::length || measure == Measure::angle;
+  };
+  const bool is_westward = units == "degrees_west" || units == "degree_west";
+  if (!is_of_position(measure_of(wanted)) || !(is_westward || is_of_position(measure_of(units))))
+    return {};
+  const char* name = axis == 0 ? "x" : "y";
+  const auto conversion = unit_conversion(units, wanted);
+  if (!conversion) {
+    reject(
+        "{0} in '{1}' is in '{2}', but the grid's is in '{3}'. Choose another column with "
+        "columns.{0}.",
+        name, file.label, units, wanted);
+  }
+  if (!conversion->is_identity())
+    file.log.note(
+        fmt::format("{} in '{}' is converted from '{}' to '{}'", name, file.label, units, wanted));
+  return *conversion;
+}
+
+/// The z of the field that a type observes, or else of any grid that says what its z is.
+VerticalAxis axis_of_model(const EntryFile& file, const ObservationType& type) {
+  const Layout* layout = file.model.layout;
+  if (layout == nullptr) return {};
+  const auto is_stated = [](const GridShare& grid) {
+    return grid.vertical.kind != VerticalKind::unknown &&
+           grid.vertical.kind != VerticalKind::surface;
+  };
+  const Field* field = file.field_of(type);
+  if (field != nullptr && field->grid >= 0 && field->grid < std::ssize(layout->grids) &&
+      is_stated(layout->grid_of(*field)))
+    return layout->grid_of(*field).vertical;
+  const auto found = std::ranges::find_if(layout->grids, is_stated);
+  return found == layout->grids.end() ? VerticalAxis{} : found->vertical;
+}
+
+class HeightRules {
+ public:
+  HeightRules(const EntryFile& file, const FilePart& part, const ObservationSet& set)
+      : file_(file),
+        z_scale_(file.entry.number("z_scale")),
+        is_scaled_(file.entry.has("z_scale")),
+        kind_(part.z.kind) {
+    for (const ObservationType& type : set.types) axes_.push_back(axis_of_model(file, type));
+    for (const char* key : {"grid.pressure", "grid.height", "grid.depth"})
+      has_further_axes_ |= file.settings.has(key);
+    if (!is_scaled_) file.comm.agree([&] { read_meaning(part.z); });
+    turn_negative_depths(set);
+    if (part.first_link) find_mixture(set);
+  }
+
+  void apply(Record& record, double given) const {
+    const VerticalAxis& axis = axes_[record.type];
+    if (record.z_kind == VerticalKind::unknown && kind_ == VerticalKind::level && !is_scaled_)
+      record.z_kind = kind_;
+    if (record.z_kind == VerticalKind::level && !std::isnan(record.z)) return;
+    // Beside pressures, an obs_seq file may hold heights, for which z_scale was not meant.
+    const bool is_foreign =
+        is_mixed_ && axis.kind != VerticalKind::unknown && record.z_kind != VerticalKind::unknown &&
+        (record.z_kind == VerticalKind::pressure) != (axis.kind == VerticalKind::pressure);
+    const bool is_bare =
+        (is_scaled_ && !is_foreign) || (axis.kind == VerticalKind::unknown && !has_further_axes_);
+    if (is_bare) record.z *= z_scale_;
+    if (std::isnan(record.z) && !std::isnan(given)) {
+      record.z = given;
+      if (record.z_kind == VerticalKind::level) return;
+      record.z_kind = VerticalKind::unknown;
+    }
+    if (std::isnan(record.z) || is_bare) {
+      if (!std::isnan(record.z)) record.z_kind = VerticalKind::unknown;
+      record.z_is_si = false;
+    } else if (record.z_kind != VerticalKind::unknown || record.vertical_code == in_scale_height) {
+      settle_own_kind(record, axis);
+    } else {
+      give_kind(record, axis);
+    }
+  }
+
+ private:
+  void read_meaning(const ZMeaning& stated) {
+    using enum VerticalKind;
+    const Settings& entry = file_.entry;
+    const std::string units = entry.text_or("z_units", stated.units);
+    const Measure measure = measure_of(units);
+    if (entry.has("z_units") && measure != Measure::length && measure != Measure::pressure)
+      reject("{} must be a unit of length or of pressure", entry.describe("z_units"));
+    if (measure == Measure::pressure) kind_ = pressure;
+    if (measure == Measure::length && kind_ == pressure) kind_ = unknown;
+    if (entry.has("z_kind")) {
+      const std::string name = entry.text("z_kind");
+      kind_ = name == "depth" ? depth : kind_of_code(vertical_code(name));
+      if (measure != Measure::unknown && (kind_ == pressure) != (measure == Measure::pressure) &&
+          kind_ != level && kind_ != surface)
+        reject("{}, but z in '{}' is in '{}'. Correct that with z_units.", entry.describe("z_kind"),
+               file_.label, units);
+    }
+    if (const auto to_si = unit_conversion(units, kind_ == pressure ? "Pa" : "m"))
+      unit_ = to_si->scale;
+  }
+
+  /// Models whose z points up have "depths" that are all negative.
+  void turn_negative_depths(const ObservationSet& set) {
+    if (kind_ != VerticalKind::depth || file_.entry.has("z_kind")) return;
+    const auto any_with_sign = [&](double sign) {
+      return file_.comm.any(std::ranges::any_of(
+          set.records, [&](const Record& record) { return sign * record.z > 0; }));
+    };
+    if (any_with_sign(-1) && !any_with_sign(1)) kind_ = VerticalKind::height;
+  }
+
+  void find_mixture(const ObservationSet& set) {
+    std::vector<std::string> found;
+    for (const auto& known : vertical_codes) {
+      if (file_.comm.any(std::ranges::count(set.records, known.second, &Record::vertical_code) > 0))
+        found.emplace_back(known.first);
+    }
+    is_mixed_ = found.size() > 1 && found != std::vector<std::string>{"surface", "height"};
+    const bool is_converted =
+        has_further_axes_ || (!axes_.empty() && axes_[0].kind != VerticalKind::unknown);
+    if (!is_mixed_ || is_converted || file_.entry.has("vertical")) return;
+    file_.log.warn(
+        fmt::format("'{}' mixes vertical coordinates in z: {}. Unless the model says what its z "
+                    "is, set grid.z_kind or `vertical`.",
+                    file_.label, join(found)));
+  }
+
+  /// For DART and ROMS, whose records say what their z is.
+  void settle_own_kind(Record& record, const VerticalAxis& axis) const {
+    const bool is_convertible =
+        record.z_kind != VerticalKind::unknown || file_.entry.has("vertical");
+    if (record.z_kind == VerticalKind::surface || !is_convertible) record.z = absent;
+    // DART has no code for depth, and gives it as a positive height.
+    const bool is_below = axis.is_sea || axis.kind == VerticalKind::depth;
+    if (record.vertical_code != 0 && record.z_kind == VerticalKind::height && is_below &&
+        record.z > 0)
+      record.z_kind = VerticalKind::depth;
+    if (record.z_kind == axis.kind && axis.unit == 0) record.z_is_si = false;
+  }
+
+  void give_kind(Record& record, const VerticalAxis& axis) const {
+    using enum VerticalKind;
+    record.z_kind = kind_;
+    if (kind_ == unknown && unit_ > 0)
+      record.z_kind = axis.kind == depth ? depth : height;  // a length
+
+    // A number that needs no conversion keeps its bits, so that it meets a level exactly.
+    const bool is_as_model = record.z_kind == axis.kind && (axis.unit == 0 || axis.unit == unit_);
+    record.z_is_si = unit_ > 0 && (!is_as_model || (unit_ == 1 && axis.unit == 1));
+    if (record.z_is_si) record.z *= unit_;
+  }
+
+  const EntryFile& file_;
+  double z_scale_;
+  bool is_scaled_;
+  VerticalKind kind_;
+  double unit_ = 0;  // pascals or metres in one unit of the file's z; 0 if it is not stated
+  std::vector<VerticalAxis> axes_;
+  bool has_further_axes_ = false;
+  bool is_mixed_ = false;
+};
+
+}  // namespace
+
+void settle_positions(const EntryFile& file, const FilePart& part, ObservationSet& set) {
+  std::array<UnitConversion, 2> to_grid;
+  file.comm.agree([&] {
+    for (std::size_t axis = 0; axis < to_grid.size(); ++axis)
+      to_grid[axis] = axis_conversion(file, axis, part.axis_units[axis]);
+  });
+  const HeightRules heights(file, part, set);
+  const Settings& entry = file.entry;
+  const std::array given{entry.number_or("x", absent), entry.number_or("y", absent),
+                         entry.number_or("z", absent)};
+  const bool is_at_surface = entry.text_or("z_kind", "") == "surface";
+  const Index identity = set.find_type(identity_type);
+  for (Record& record : set.records) {
+    record.x = std::isnan(record.x) ? given[0] : to_grid[0](record.x);
+    record.y = std::isnan(record.y) ? given[1] : to_grid[1](record.y);
+    if (record.type == identity) {
+      if (std::isnan(record.z)) record.z = given[2];
+    } else if (is_at_surface) {
+      record.z = absent;
+      record.z_kind = VerticalKind::surface;
+    } else {
+      heights.apply(record, given[2]);
+    }
+  }
+}
+
+}  // namespace kalmia::obs_io
