@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "diagnostics/innovations.hpp"
+#include "obs/innovation_guard.hpp"
 
 namespace kalmia {
 namespace {

@@ -30,9 +30,11 @@ class Method : public Restartable {
   /// Takes the ensemble to the end of the window, sampling the observations on the way. An
   /// override must call this one, which also feeds in the increments of update.incremental.
   virtual Coroutine forecast();
-  /// For the outlier test: the background error at each record. It leaves `spreads` empty if that
-  /// is the spread of the members.
+  /// The background error at each record. It leaves `spreads` empty if that is the spread of the
+  /// members.
   virtual Coroutine background_spreads(std::vector<double>& /*spreads*/) { co_return; }
+  /// Whether the outlier test takes those.
+  virtual bool tests_outliers_by_background() const { return true; }
   /// Before a callback that may change the forecast.
   virtual void keep_forecast() {}
   /// Corrects the ensemble with CycleState::observations, which have been compared with it. It may

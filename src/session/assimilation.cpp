@@ -15,6 +15,7 @@ Assimilation::Assimilation(const Context& context, CycleState& cycle, Scheduler*
       cycle_(cycle),
       scheduler_(scheduler),
       operator_(context, cycle, scheduler),
+      guard_(context.world, context.settings, context.log, scheduler != nullptr),
       bounds_(read_bounds(context)),
       uses_iau_(context.settings.flag("update.incremental")) {
   const Callbacks& callbacks = context.callbacks;
@@ -41,6 +42,12 @@ void Assimilation::open(ObservationSet arrived) {
   recorder.add_analysis_seconds(wall_seconds() - start);
 }
 
+Coroutine Assimilation::judge_innovations() {
+  std::vector<double> spreads;
+  co_await method_->background_spreads(spreads);
+  guard_.judge(cycle_.observations, spreads);
+}
+
 void Assimilation::keep_bounds() {
   for (const Bounds& bounds : bounds_) {
     recorder.count({"clamped", context_.layout->fields[bounds.field].name},
@@ -53,13 +60,17 @@ Coroutine Assimilation::analyse() {
   const auto scope = context_.timers.measure(Phase::update);
   operator_.compare();
   std::vector<double> spreads;
-  if (operator_.tests_outliers()) co_await method_->background_spreads(spreads);
+  if (operator_.tests_outliers() && method_->tests_outliers_by_background())
+    co_await method_->background_spreads(spreads);
   operator_.check_quality(spreads);
   if (uses_iau_) keep_background(cycle_);
   if (context_.callbacks.before) {
     method_->keep_forecast();
     co_await operator_.call_before_analysis();
   }
+  // A twin experiment makes its own observations, so their units cannot be wrong.
+  if (!cycle_.ensemble.has_truth && guard_.suspects(cycle_.observations, cycle_.ensemble.members))
+    co_await judge_innovations();
   recorder.before_analysis();
   co_await method_->analyse();
   keep_bounds();

@@ -4,6 +4,7 @@
 #include "filters/bounds.hpp"
 #include "methods/method.hpp"
 #include "methods/observation_operator.hpp"
+#include "obs/innovation_guard.hpp"
 
 namespace kalmia {
 
@@ -24,12 +25,14 @@ class Assimilation {
   Recorder recorder;
 
  private:
+  Coroutine judge_innovations();
   void keep_bounds();
 
   const Context& context_;
   CycleState& cycle_;
   Scheduler* scheduler_;
   ObservationOperator operator_;
+  InnovationGuard guard_;
   std::unique_ptr<Method> method_;
   std::vector<Bounds> bounds_;
   bool uses_iau_;

@@ -30,8 +30,11 @@ Vector CovarianceMethod::background_variances() {
 }
 
 // Interpolated deviations: exact at a grid point, and a little too large between points.
+bool CovarianceMethod::tests_outliers_by_background() const {
+  return context_.settings.flag("quality.outlier_background");
+}
+
 Coroutine CovarianceMethod::background_spreads(std::vector<double>& spreads) {
-  if (!context_.settings.flag("quality.outlier_background")) co_return;
   Vector deviations = background_variances();
   for (double& value : deviations.values()) value = std::sqrt(std::max(value, 0.));
   const Matrix interpolated = operator_.bound_change(deviations);

@@ -12,6 +12,7 @@ class CovarianceMethod : public Method {
   explicit CovarianceMethod(const MethodSetup& setup);
   Coroutine forecast() override;
   Coroutine background_spreads(std::vector<double>& spreads) override;
+  bool tests_outliers_by_background() const override;
 
  protected:
   /// Called when the state at the window's start is ready, and about to be advanced.
