@@ -97,6 +97,7 @@ class HealthCheck {
     if (cycle_.ensemble.members > 1 && now.prior_spread < least_spread * now.error_sd)
       return report_collapse(type, now);
     if (has_diverged_) return;
+    if (is_too_large && !context_.model && has_absurd_innovations(context_.log, type)) return;
     if (is_too_large) {
       const double best = best_innovation_rms(context_, cycle_, type, judged_.end);
       if (context_.model && now.innovation_rms > 2.5 * best) return report_growth(type, now, best);

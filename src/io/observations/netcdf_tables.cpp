@@ -88,13 +88,15 @@ class TableFinder {
     const auto lies_along = [&](const Variable* axis) {
       return axis == nullptr || fits(axis->dimensions, variable.dimensions, file_);
     };
-    using enum Quantity;
+    constexpr std::array companions{Quantity::error_sd, Quantity::error_variance, Quantity::flag,
+                                    Quantity::station,  Quantity::elevation,      Quantity::bias};
     return model_files::holds_reals(variable) && !variable.dimensions.empty() &&
-           std::ranges::count(likely_, &variable) == 0 && declared_quantity(variable) == value &&
-           std::ranges::none_of(
-               std::array{error_sd, error_variance, flag, station, elevation, bias}, is_claimed) &&
+           std::ranges::count(likely_, &variable) == 0 &&
+           declared_quantity(variable) == Quantity::value &&
+           std::ranges::none_of(companions, is_claimed) &&
            variable.name != variable.dimensions[0].name && !is_prediction(variable) &&
-           !describes_another(variable) && lies_along(likely_(x)) && lies_along(likely_(y)) &&
+           !describes_another(variable) && lies_along(likely_(Quantity::x)) &&
+           lies_along(likely_(Quantity::y)) &&
            std::ranges::count(request_.options.names("flags"), variable.name) == 0;
   }
 

@@ -126,8 +126,8 @@ void write_netcdf(const Communicator& comm, const Settings& settings, const Reco
   std::ranges::transform(batches.types, type_names.begin(), &ObservationType::name);
   const int type = add_coded(file, "type", dimension, type_names);
   file.set_attribute(type, "long_name", "observation type");
-  std::vector<std::string> units(set.types.size());
-  std::ranges::transform(set.types, units.begin(), &ObservationType::units);
+  std::vector<std::string> units(batches.types.size());
+  std::ranges::transform(batches.types, units.begin(), &ObservationType::units);
   if (!join(units, "").empty()) file.set_attribute(type, "value_units", join(units, "; "));
   std::vector<int> variables;
   for (const Column& column : columns) {

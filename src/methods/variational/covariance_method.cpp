@@ -39,6 +39,7 @@ Coroutine CovarianceMethod::background_spreads(std::vector<double>& spreads) {
   for (double& value : deviations.values()) value = std::sqrt(std::max(value, 0.));
   const Matrix interpolated = operator_.bound_change(deviations);
   spreads.assign(interpolated.values().begin(), interpolated.values().end());
+  co_return;
 }
 
 Coroutine CovarianceMethod::forecast() {
