@@ -56,7 +56,7 @@ Examples, in a copy of examples/files after running its make_inputs.py:
   kalmia analyze analyze.toml --set 'ensemble.variables=["thetao"]'
   mpiexec.mpich -n 2 kalmia analyze analyze.toml --set localization.radius=500
 
-See model-files.md and observations.md in the manual.)";
+See model-files.md and observation-files.md in the manual.)";
 
 inline constexpr const char* obs =
     R"(Shows the types, counts, extent and times, and what the file itself rules out.
@@ -66,7 +66,7 @@ Examples, in a copy of examples/files after running its make_inputs.py:
   kalmia obs obs.csv
   kalmia obs obs.csv --json --set observations.error_floor=0.1
 
-See observations.md in the manual.)";
+See observation-files.md in the manual.)";
 
 inline constexpr const char* launch =
     R"(The job comes last: kalmia launch [OPTIONS] -- COMMAND...

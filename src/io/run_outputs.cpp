@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "core/files.hpp"
+#include "io/model_files/file_patterns.hpp"
 
 namespace kalmia {
 namespace {
@@ -23,7 +24,9 @@ std::optional<std::pair<dev_t, ino_t>> identity_of(const fs::path& path) {
 void require_inputs_safe(const Settings& settings, const fs::path& directory,
                          std::vector<fs::path> inputs, std::vector<fs::path> outputs) {
   for (const Settings& entry : settings.entries("observations")) {
-    if (entry.has("file")) inputs.push_back(entry.path("file"));
+    if (!entry.has("file")) continue;
+    for (const fs::path& path : model_files::files_matching(entry.path("file")))
+      inputs.push_back(path);
   }
   std::vector names{summary_file_name, observations_file_name, diagnostics_file_name,
                     analysis_error_file_name};

@@ -94,7 +94,7 @@ class Units(PhysicalTest):
 
     def test_vertical_coordinates(self):
         for header, z, more in [("depth (km)", 0.05, ""), ("z (cm)", 5000, ""), ("height (m)", -50, ""),
-                                ("depth (m)", -50, ""), ("z", -0.05, "z_kind = 'height'\nz_units = 'km'"),
+                                ("z", -0.05, "z_kind = 'height'\nz_units = 'km'"),
                                 ("z", 1.5, "z_kind = 'level'"), ("depth (km)", 100, "z_scale = 0.5")]:
             with self.subTest(header, more=more):
                 self.assert_holds(self.table(f"lon,lat,{header},temp,error\n11,41,{z},15,1\n", more), prior_mean=[15])

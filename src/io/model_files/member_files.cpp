@@ -37,8 +37,6 @@ Index record_of(const Dimension& time, const Variable& variable, const Settings&
 
 }  // namespace
 
-std::vector<std::string> expand_pattern(const fs::path& pattern) { return expand(pattern); }
-
 std::vector<fs::path> find_files(const Communicator& comm, const fs::path& pattern) {
   std::vector<std::string> names;
   comm.on_root([&] {

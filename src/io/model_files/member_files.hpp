@@ -18,9 +18,6 @@ namespace kalmia::model_files {
 std::vector<std::filesystem::path> find_files(const Communicator& comm,
                                               const std::filesystem::path& pattern);
 
-/// The same on this rank alone. There may be none.
-std::vector<std::string> expand_pattern(const std::filesystem::path& pattern);
-
 /// The files of an ensemble: one with a member dimension, or one for each member.
 class MemberFiles {
  public:

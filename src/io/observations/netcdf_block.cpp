@@ -300,7 +300,8 @@ std::vector<bool> passes_flags(const Block& block, const std::vector<FlagVariabl
     if (!flag.test.is_on()) continue;
     const std::vector<double> values = block.numbers(flag.variable);
     for (std::size_t i = 0; i < passes.size(); ++i) {
-      if (flag.test.status_of(values[i]) != Status::used) passes[i] = false;
+      const bool is_unwritten = flag.variable->type == NC_BYTE && values[i] == NC_FILL_BYTE;
+      if (!is_unwritten && flag.test.status_of(values[i]) != Status::used) passes[i] = false;
     }
   }
   return passes;

@@ -62,7 +62,7 @@ class HeightRules {
     for (const char* key : {"grid.pressure", "grid.height", "grid.depth"})
       has_further_axes_ |= file.settings.has(key);
     if (!is_scaled_) file.comm.agree([&] { read_meaning(part.z); });
-    turn_negative_depths(set);
+
     if (part.first_link) find_mixture(set);
   }
 
@@ -87,7 +87,7 @@ class HeightRules {
       if (!std::isnan(record.z)) record.z_kind = VerticalKind::unknown;
       record.z_is_si = false;
     } else if (record.z_kind != VerticalKind::unknown || record.vertical_code == in_scale_height) {
-      settle_own_kind(record, axis);
+      settle_own_kind(record);
     } else {
       give_kind(record, axis);
     }
@@ -115,16 +115,6 @@ class HeightRules {
       unit_ = to_si->scale;
   }
 
-  /// Models whose z points up have "depths" that are all negative.
-  void turn_negative_depths(const ObservationSet& set) {
-    if (kind_ != VerticalKind::depth || file_.entry.has("z_kind")) return;
-    const auto any_with_sign = [&](double sign) {
-      return file_.comm.any(std::ranges::any_of(
-          set.records, [&](const Record& record) { return sign * record.z > 0; }));
-    };
-    if (any_with_sign(-1) && !any_with_sign(1)) kind_ = VerticalKind::height;
-  }
-
   void find_mixture(const ObservationSet& set) {
     std::vector<std::string> found;
     for (const auto& known : vertical_codes) {
@@ -142,16 +132,10 @@ class HeightRules {
   }
 
   /// For DART and ROMS, whose records say what their z is.
-  void settle_own_kind(Record& record, const VerticalAxis& axis) const {
+  void settle_own_kind(Record& record) const {
     const bool is_convertible =
         record.z_kind != VerticalKind::unknown || file_.entry.has("vertical");
     if (record.z_kind == VerticalKind::surface || !is_convertible) record.z = absent;
-    // DART has no code for depth, and gives it as a positive height.
-    const bool is_below = axis.is_sea || axis.kind == VerticalKind::depth;
-    if (record.vertical_code != 0 && record.z_kind == VerticalKind::height && is_below &&
-        record.z > 0)
-      record.z_kind = VerticalKind::depth;
-    if (record.z_kind == axis.kind && axis.unit == 0) record.z_is_si = false;
   }
 
   void give_kind(Record& record, const VerticalAxis& axis) const {
@@ -161,8 +145,8 @@ class HeightRules {
       record.z_kind = axis.kind == depth ? depth : height;  // a length
 
     // A number that needs no conversion keeps its bits, so that it meets a level exactly.
-    const bool is_as_model = record.z_kind == axis.kind && (axis.unit == 0 || axis.unit == unit_);
-    record.z_is_si = unit_ > 0 && (!is_as_model || (unit_ == 1 && axis.unit == 1));
+    const bool is_as_model = record.z_kind == axis.kind && axis.unit == unit_;
+    record.z_is_si = unit_ > 0 && (!is_as_model || unit_ == 1);
     if (record.z_is_si) record.z *= unit_;
   }
 

@@ -5,7 +5,7 @@
 
 #include "core/files.hpp"
 #include "core/text.hpp"
-#include "io/model_files/member_files.hpp"
+#include "io/model_files/file_patterns.hpp"
 #include "io/observation_files.hpp"
 #include "io/observations/entry_settings.hpp"
 #include "io/observations/line_reader.hpp"
@@ -225,8 +225,10 @@ std::vector<std::filesystem::path> files_of(const Communicator& comm, const Sett
   comm.on_root([&] {
     std::error_code unknown;
     const bool is_pattern =
-        given.string().find_first_of("*?[") != std::string::npos && !fs::exists(given, unknown);
-    found = is_pattern ? model_files::expand_pattern(given) : std::vector{given.string()};
+        given.string().find_first_of("*?[{") != std::string::npos && !fs::exists(given, unknown);
+    for (const fs::path& path :
+         is_pattern ? model_files::files_matching(given) : std::vector{given})
+      found.push_back(path);
     if (found.empty() && !is_optional)
       reject(
           "no observation file matches '{}'. If that may happen, set optional = true in its entry.",
@@ -335,15 +337,14 @@ ObservationSet read_observations(const Communicator& comm, const Settings& setti
                                  const ObservedModel& model, Log& log) {
   const std::vector<Settings> entries = settings.entries("observations");
   std::vector<EntryFile> files;
-  std::vector<std::filesystem::path> inputs;
+
   for (const Settings& entry : entries) {
     for (const std::filesystem::path& path : files_of(comm, entry, log)) {
       files.push_back({comm, settings, entry, model, log, path, entry.path("file").string()});
-      inputs.push_back(path);
     }
   }
   if (settings.has("output.directory"))
-    comm.on_root([&] { require_inputs_safe(settings, settings.path("output.directory"), inputs); });
+    comm.on_root([&] { require_inputs_safe(settings, settings.path("output.directory")); });
   ObservationSet all;
   Index count = 0;
   const auto own_lines = std::make_shared<OwnLines>();
