@@ -21,7 +21,10 @@ Model::Model(const TaskSplit& tasks, const Registry& registered, const Settings&
     }
     rows->grids[g].numbers = ExchangePlan(split.world, holders).send(whole.numbers[g]);
   }
-  for (const Field& field : whole.fields) rows->add_field(field);
+  for (Field& field : whole.fields) {
+    field.units = settings.text_or("ensemble.units." + field.name, field.units);
+    rows->add_field(field);
+  }
   for (const RegisteredField& field : registry.fields) {
     fields.add(registry.tiles[field.grid].shape, field.values);
     perturbations.add(registry.tiles[field.grid].shape, field.perturbation);

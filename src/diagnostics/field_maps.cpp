@@ -17,6 +17,16 @@ constexpr const char* maps_name = "diagnostics:maps";
 
 std::string track_name(Index field) { return fmt::format("track:{}", field); }
 
+/// A survey of all levels reads the members twice. That is nothing beside many cycles, but a single
+/// analysis of a large state would feel it, so there the maps are thinner.
+Index affordable_columns(const Context& context, Index values_in_column) {
+  constexpr double values_per_cycle = 2e6;
+  constexpr double fewest_columns = 1024;
+  const double cycles = context.model ? double(context.clock.cycles) : 1;
+  return Index(std::clamp(values_per_cycle * cycles / double(values_in_column), fewest_columns,
+                          double{map_columns}));
+}
+
 bool is_line(const GridShare& grid) {
   return grid.mesh && grid.mesh->columns() > 1 && std::ranges::min(grid.mesh->shape()) == 1 &&
          (grid.mesh->is_structured() || !grid.mesh->has_axes()[1]);
@@ -37,7 +47,7 @@ FieldMaps::FieldMaps(const Context& context, CycleState& cycle, bool takes_all)
         std::min(context.settings.integer_or("diagnostics.level", 0), grid.levels - 1);
     if (grid.global_columns() > 1 && grid.levels > 1 && grid.levels <= most_profile_levels &&
         (takes_all || !context.settings.has("diagnostics.level")))
-      surveyed_.insert(f);
+      surveyed_[f] = affordable_columns(context, grid.levels * cycle.ensemble.members);
     levels_[f] = {level, level + 1};
     if (context.model && is_line(grid))
       lines_.try_emplace(f, context, cycle, f, levels_[f], track_columns);
@@ -47,9 +57,11 @@ FieldMaps::FieldMaps(const Context& context, CycleState& cycle, bool takes_all)
 }
 
 void FieldMaps::choose_maps() {
-  const Index columns = takes_all_ ? std::numeric_limits<Index>::max() : map_columns;
-  for (const auto& [field, levels] : levels_)
-    maps_.try_emplace(field, context_, cycle_, field, levels, columns);
+  for (const auto& [field, levels] : levels_) {
+    const Index columns = surveyed_.contains(field) ? surveyed_.at(field) : map_columns;
+    maps_.try_emplace(field, context_, cycle_, field, levels,
+                      takes_all_ ? std::numeric_limits<Index>::max() : columns);
+  }
 }
 
 void FieldMaps::choose_level(Index field, FieldSample& map) const {

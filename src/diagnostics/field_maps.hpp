@@ -1,7 +1,5 @@
 #pragma once
 
-#include <set>
-
 #include "diagnostics/field_sample.hpp"
 
 namespace kalmia {
@@ -35,8 +33,8 @@ class FieldMaps {
   const Context& context_;
   CycleState& cycle_;
   bool takes_all_;
-  std::map<Index, Range> levels_;  // of each field that is shown
-  std::set<Index> surveyed_;       // those whose every level is measured
+  std::map<Index, Range> levels_;    // of each field that is shown
+  std::map<Index, Index> surveyed_;  // those whose every level is measured, and on how many columns
   std::map<Index, FieldSample> maps_;
   std::map<Index, FieldSample> lines_;
 };

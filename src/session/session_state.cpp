@@ -123,12 +123,12 @@ void Session::State::registering(const std::string& call,
         if (deferred) throw Error(*deferred);
         naming(call, [&] { work(extents); });
       });
-    } catch (const Error& error) {
+    } catch (const Error& cause) {
       // Ranks whose own arguments were right take the call back, so that all stay alike.
       registry.tiles.resize(counts[0]);
       if (registry.fields.size() > counts[1]) registry.fields.pop_back();
       deferred.reset();
-      tell_launcher(error);
+      tell_launcher(cause);
       if (!is_deferred) throw;
       deferred = error;
     }
@@ -139,9 +139,9 @@ void Session::State::registering_alone(const std::string& call, const std::funct
   require_open(context, call);
   try {
     naming(call, work);
-  } catch (const Error& error) {
+  } catch (const Error& cause) {
     if (context.world.size() == 1) throw;
-    if (!deferred) deferred = error;
+    if (!deferred) deferred = cause;
   }
 }
 
