@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "core/text.hpp"
+
 namespace kalmia {
 namespace {
 
@@ -64,6 +66,7 @@ void InnovationGuard::judge(const ObservationSet& observations, std::span<const 
   }
   comm_.reduce(used, MPI_SUM);
   comm_.reduce(absurd, MPI_SUM);
+  std::vector<std::string> refused;
   for (std::size_t type = 0; type < types; ++type) {
     if (absurd[type] == 0) continue;
     for (const WorstRecord& other : comm_.gather_one(worst[type])) worst[type].take_if_worse(other);
@@ -79,10 +82,16 @@ void InnovationGuard::judge(const ObservationSet& observations, std::span<const 
             ? "Check their `units`, the field's (ensemble.units), and codes for `missing` values."
             : "If that value is a code, list it under `missing`. To reject such observations, set "
               "quality.outlier.";
-    if (is_whole && stops_)
-      reject("{} {} To analyse them all the same, set quality.on_absurd = \"warn\".", finding,
-             remedy);
+    if (is_whole) refused.push_back("'" + name + "'");
     if (reported_.insert(name).second) log_.warn(fmt::format("{} {}", finding, remedy));
+  }
+  if (stops_ && !refused.empty()) {
+    reject(
+        "most observations of {} differ from the forecast by more than {} times the expected "
+        "difference, so the analysis "
+        "would be wrong. Check their units. To analyse them all the same, set quality.on_absurd = "
+        "\"warn\".",
+        join(refused), limit_);
   }
 }
 

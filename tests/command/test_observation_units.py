@@ -99,6 +99,18 @@ class Units(PhysicalTest):
             with self.subTest(header, more=more):
                 self.assert_holds(self.table(f"lon,lat,{header},temp,error\n11,41,{z},15,1\n", more), prior_mean=[15])
 
+    def test_darts_pressures_are_pascals_unless_that_is_impossible(self):
+        write_netcdf(self.folder / "prior.nc",
+                     {"lon": ("lon", [10.0, 12]), "lat": ("lat", [40.0, 42]), "p": ("p", [100.0, 900]),
+                      "t": ("member p lat lon", np.reshape([0.0, 8, 2, 10], (2, 2, 1, 1)) + np.zeros((2, 2)))},
+                     {"lon": {"units": "degrees_east"}, "lat": {"units": "degrees_north"}, "p": {"units": "hPa"}})
+        for z, more, warns in [(50000, "", False), (50000, "z_scale = 0.01", False), (500, "", True),
+                               (50, "z_units = 'kPa'", False)]:
+            self.write_obs_seq(["t"], [(5, f"{z} 2", 1, ""), (5, "500 3", 1, "")])
+            found = self.analyze("obs_seq.out", more, ranks=2, settings={"ensemble.variables": "t"})
+            self.assert_holds(found, prior_mean=[5, nan], status=["used", "other_vertical"])
+            self.assertEqual("z_units" in self.messages, warns)
+
     def test_the_conventional_units_of_dart(self):
         self.write_obs_seq(["RADIOSONDE_TEMPERATURE", "ARGO_TEMPERATURE"], [(294.15, "0 -2", 1, ""), (15, "50 3", 2, "")])
         more = "fields = {RADIOSONDE_TEMPERATURE = 'sst', ARGO_TEMPERATURE = 'temp'}\n[output]\nobs_seq = true"
@@ -113,7 +125,7 @@ class Guard(PhysicalTest):
             with self.subTest(count=count, method=method):
                 settings = {"filter.method": method} | ({"enoi.file": "prior.nc"} if method == "enoi" else {})
                 self.table("lon,lat,sst,error\n" + "11,41,294,1\n" * count, status=2, ranks=ranks, settings=settings)
-                self.assertRegex(self.messages, f"{count} of the {count} observations of 'sst'.*quality.on_absurd")
+                self.assertRegex(self.messages, f"{count} of the {count} observations of 'sst'.*\n.*quality.on_absurd")
                 self.assertEqual(list(self.folder.glob("out/*.nc")), [])
 
     def test_a_key_overrides_that(self):

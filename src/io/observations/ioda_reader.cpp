@@ -67,6 +67,8 @@ class IodaReader {
       station_ = coordinate(Quantity::station, {"stationIdentification", "station_id"});
     part_.has_stations = station_ != nullptr;
     describe_positions(request, {x_, y_, z_}, part_);
+    if (part_.z.units.empty() && part_.z.kind != VerticalKind::unknown)  // IODA is in SI units
+      part_.z.units = part_.z.kind == VerticalKind::pressure ? "Pa" : "m";
     part_.has_positions = x_ != nullptr;
     describe_times(time_, part_);
   }

@@ -63,7 +63,9 @@ class HeightRules {
       has_further_axes_ |= file.settings.has(key);
     if (!is_scaled_) file.comm.agree([&] { read_meaning(part.z); });
 
-    if (part.first_link) find_mixture(set);
+    if (!part.first_link) return;
+    find_mixture(set);
+    if (!is_scaled_ && !file.entry.has("z_units")) doubt_pascals(set);
   }
 
   void apply(Record& record, double given) const {
@@ -87,7 +89,7 @@ class HeightRules {
       if (!std::isnan(record.z)) record.z_kind = VerticalKind::unknown;
       record.z_is_si = false;
     } else if (record.z_kind != VerticalKind::unknown || record.vertical_code == in_scale_height) {
-      settle_own_kind(record);
+      settle_own_kind(record, axis);
     } else {
       give_kind(record, axis);
     }
@@ -131,11 +133,44 @@ class HeightRules {
                     file_.label, join(found)));
   }
 
+  /// DART's pressures are in pascals, but a file that was written for a grid in hectopascals may
+  /// have those. Only the grid's top can show which.
+  void doubt_pascals(const ObservationSet& set) {
+    constexpr double most_hectopascals = 1100;
+    if (axes_.empty() || axes_[0].kind != VerticalKind::pressure || axes_[0].unit != 100) return;
+    double greatest = -infinity;
+    for (const Record& record : set.records) {
+      if (record.z_kind == VerticalKind::pressure) greatest = std::fmax(greatest, record.z);
+    }
+    greatest = file_.comm.max(greatest);
+    if (!(greatest > 0 && greatest <= most_hectopascals)) return;
+    double top = infinity;
+    for (const GridShare& grid : file_.model.layout->grids) {
+      for (const double z : grid.heights) top = std::fmin(top, z);
+    }
+    const bool are_above_top = greatest / 100 < file_.comm.min(top);
+    if (are_above_top) {
+      kind_ = VerticalKind::pressure;
+      unit_ = 100;
+    }
+    file_.log.warn(
+        fmt::format("no pressure in '{}' exceeds {}. {}. Set z_units to say which they are.",
+                    file_.label, greatest,
+                    are_above_top ? "In pascals, as DART has them, all would lie above the model, "
+                                    "so they are taken as hPa"
+                                  : "They are taken as pascals, as DART has them, and not as hPa"));
+  }
+
   /// For DART and ROMS, whose records say what their z is.
-  void settle_own_kind(Record& record) const {
+  void settle_own_kind(Record& record, const VerticalAxis& axis) const {
     const bool is_convertible =
         record.z_kind != VerticalKind::unknown || file_.entry.has("vertical");
     if (record.z_kind == VerticalKind::surface || !is_convertible) record.z = absent;
+    // z_units is for the records that measure what it measures.
+    const bool takes_units =
+        record.z_is_si && unit_ > 0 &&
+        (record.z_kind == VerticalKind::pressure) == (kind_ == VerticalKind::pressure);
+    if (takes_units) apply_unit(record, axis);
   }
 
   void give_kind(Record& record, const VerticalAxis& axis) const {
@@ -144,7 +179,11 @@ class HeightRules {
     if (kind_ == unknown && unit_ > 0)
       record.z_kind = axis.kind == depth ? depth : height;  // a length
 
-    // A number that needs no conversion keeps its bits, so that it meets a level exactly.
+    apply_unit(record, axis);
+  }
+
+  /// A number that needs no conversion keeps its bits, so that it meets a level exactly.
+  void apply_unit(Record& record, const VerticalAxis& axis) const {
     const bool is_as_model = record.z_kind == axis.kind && axis.unit == unit_;
     record.z_is_si = unit_ > 0 && (!is_as_model || unit_ == 1);
     if (record.z_is_si) record.z *= unit_;
