@@ -37,11 +37,12 @@ if(KALMIA_HAS_FORTRAN)
   set_target_properties(kalmia_fortran PROPERTIES Fortran_MODULE_DIRECTORY ${PROJECT_BINARY_DIR}/modules)
   target_link_libraries(kalmia_fortran PRIVATE MPI::MPI_Fortran)
   # gfortran 12 takes the length of a bind(C) procedure's string for uninitialised.
-  set_source_files_properties(bindings/fortran/real_kinds.f90 PROPERTIES
+  set(with_descriptors bindings/fortran/real_kinds.f90 bindings/fortran/grids.f90)
+  set_source_files_properties(${with_descriptors} PROPERTIES
     COMPILE_OPTIONS $<$<Fortran_COMPILER_ID:GNU>:-Wno-uninitialized>)
   if(KALMIA_SANITIZE)
     # On entry to such a procedure, it also reads the first stride of a scalar's descriptor, which has none.
-    set_property(SOURCE bindings/fortran/real_kinds.f90 APPEND PROPERTY COMPILE_OPTIONS -fno-sanitize=address)
+    set_property(SOURCE ${with_descriptors} APPEND PROPERTY COMPILE_OPTIONS -fno-sanitize=address)
   endif()
   target_link_libraries(kalmia PUBLIC $<BUILD_INTERFACE:MPI::MPI_Fortran>
                                PRIVATE $<BUILD_INTERFACE:kalmia_fortran>)

@@ -61,6 +61,19 @@ KALMIA_API kalmia_array kalmia_strided_doubles(double* first, int64_t x_stride, 
 KALMIA_API kalmia_array kalmia_strided_floats(float* first, int64_t x_stride, int64_t y_stride,
                                               int64_t z_stride);
 
+/* For a grid with several tiles on this rank: an array for each, in the grid's order. The list
+ * itself need last only for the call that takes it. */
+KALMIA_API kalmia_array kalmia_tiles(const kalmia_array* tiles, int64_t count);
+
+/* One of several tiles that a rank holds of a grid. */
+typedef struct kalmia_grid_tile {
+  const double* x; /* nx and ny values; on a curvilinear grid, nx * ny each */
+  const double* y;
+  int64_t nx;
+  int64_t ny;
+  int64_t first[2];
+} kalmia_grid_tile;
+
 typedef struct kalmia_forecast {
   int64_t member; /* from 0, or KALMIA_TRUTH */
   int64_t cycle;  /* from 1 */
@@ -161,6 +174,13 @@ KALMIA_API kalmia_status kalmia_add_curvilinear_grid(kalmia_session* session, co
                                                      const double* y, int64_t nx, int64_t ny,
                                                      const double* z, int64_t nz,
                                                      const int64_t first[2], kalmia_grid* grid);
+KALMIA_API kalmia_status kalmia_add_tiled_grid(kalmia_session* session,
+                                               const kalmia_grid_tile* tiles, int64_t count,
+                                               const double* z, int64_t nz, kalmia_grid* grid);
+KALMIA_API kalmia_status kalmia_add_tiled_curvilinear_grid(kalmia_session* session,
+                                                           const kalmia_grid_tile* tiles,
+                                                           int64_t count, const double* z,
+                                                           int64_t nz, kalmia_grid* grid);
 KALMIA_API kalmia_status kalmia_add_unstructured_grid(kalmia_session* session,
                                                       const int64_t* numbers, const double* x,
                                                       const double* y, int64_t columns,
@@ -175,6 +195,15 @@ KALMIA_API kalmia_status kalmia_set_mask(kalmia_session* session, kalmia_grid gr
                                          const int* is_valid, int64_t size);
 KALMIA_API kalmia_status kalmia_add_field(kalmia_session* session, const char* name,
                                           kalmia_grid grid, kalmia_array values, kalmia_role role);
+KALMIA_API kalmia_status kalmia_add_surface_field(kalmia_session* session, const char* name,
+                                                  kalmia_grid grid, kalmia_array values,
+                                                  kalmia_role role);
+KALMIA_API kalmia_status kalmia_add_carried(kalmia_session* session, const char* name, void* first,
+                                            int64_t bytes);
+KALMIA_API kalmia_status kalmia_after_load(kalmia_session* session, kalmia_advance_fn callback,
+                                           void* user);
+KALMIA_API kalmia_status kalmia_before_take(kalmia_session* session, kalmia_advance_fn callback,
+                                            void* user);
 KALMIA_API kalmia_status kalmia_add_parameter(kalmia_session* session, const char* name,
                                               kalmia_array values, kalmia_role role);
 KALMIA_API kalmia_status kalmia_on_initial(kalmia_session* session, kalmia_initial_fn fill,
@@ -196,6 +225,7 @@ KALMIA_API kalmia_status kalmia_set_operator(kalmia_session* session, const char
 KALMIA_API kalmia_status kalmia_run(kalmia_session* session, kalmia_advance_fn advance, void* user);
 KALMIA_API kalmia_status kalmia_next(kalmia_session* session, kalmia_forecast* forecast);
 KALMIA_API kalmia_status kalmia_step(kalmia_session* session, double* time);
+KALMIA_API kalmia_status kalmia_step_integer(kalmia_session* session, int64_t* time);
 KALMIA_API kalmia_status kalmia_current_forecast(const kalmia_session* session,
                                                  kalmia_forecast* forecast);
 KALMIA_API kalmia_status kalmia_fail(kalmia_session* session, const char* reason);

@@ -60,6 +60,11 @@ class KALMIA_API Session {
   /// The same for a curvilinear grid: `x` and `y` are given for each column, `nx` to a row.
   Grid add_curvilinear_grid(Index nx, Coordinates x, Coordinates y, Coordinates z = {},
                             std::array<Index, 2> first = {});
+  /// These two take any number of tiles from each rank. The rank's columns count through its tiles
+  /// in turn. Masks, heights and contiguous fields hold one tile after another; see also
+  /// Array::of_tiles.
+  Grid add_tiled_grid(std::span<const GridTile> tiles, Coordinates z = {});
+  Grid add_tiled_curvilinear_grid(std::span<const GridTile> tiles, Coordinates z = {});
   /// This rank's columns of an unstructured grid, with their global numbers from 0.
   Grid add_unstructured_grid(std::span<const Index> numbers, Coordinates x, Coordinates y,
                              Coordinates z = {});
@@ -71,10 +76,24 @@ class KALMIA_API Session {
   /// Zero where the grid holds no value (land), for each column or for each point.
   void set_mask(Grid grid, std::span<const int> is_valid);
 
-  /// Halos are not part of a field: refresh them at the start of each forecast.
+  /// Halos are not part of a field: refresh them in after_load.
   void add_field(const std::string& name, Grid grid, Array values, Role role = Role::analysed);
+  /// One value for each column, without a height. It is masked where the whole column is.
+  void add_surface_field(const std::string& name, Grid grid, Array values,
+                         Role role = Role::analysed);
   /// Values without a position, of which every rank of a task holds a copy.
   void add_parameter(const std::string& name, Array values, Role role = Role::analysed);
+
+  /// State that belongs to the member and that Kalmia only keeps, as this rank's own bytes. It may
+  /// enclose fields, as an array with its halos does.
+  void add_carried(const std::string& name, Bytes state);
+
+  /// Runs on all ranks of a task whenever Kalmia has written the fields: before the model goes on
+  /// from `start`, and for the last mean.
+  void after_load(Advance callback);
+  /// Runs on all ranks of a task before Kalmia reads the fields: when the model has reached `end`,
+  /// and once before the initial ensemble is made.
+  void before_take(Advance callback);
 
   /// Fills the registered fields with one initial member. Without it, members come from
   /// ensemble.file, or from the fields' present values and the settings under [initial].
@@ -98,6 +117,9 @@ class KALMIA_API Session {
   /// For a model that keeps its own time loop: call it before the first time step and after each.
   /// It sets `time` when it loads a member, and returns false when the run is over.
   bool step(double& time);
+  /// The same for an integer clock, such as a count of steps. All settings use its unit.
+  bool step(Index& time);
+  bool step(int& time);
   /// The forecast in progress.
   Forecast current_forecast() const;
   /// Reports, from any one rank, that the forecast in progress has failed. Throwing from the

@@ -33,6 +33,9 @@ enum class Role {
 /// Values in the model's own memory, which must stay in place while the Session runs.
 class Array {
  public:
+  /// For a grid with several tiles on this rank: the values of each, in the grid's order. The list
+  /// itself need last only for the call that takes it.
+  static Array of_tiles(std::span<const Array> tiles) { return {tiles.data(), std::ssize(tiles)}; }
   /// A whole contiguous container of float or double, with x varying fastest, then y, then z.
   template <class Container, class = decltype(std::data(std::declval<Container&>()))>
   Array(Container& values) : Array(std::data(values), static_cast<Index>(std::size(values))) {}
@@ -58,10 +61,42 @@ class Array {
 
  private:
   friend struct ArrayParts;
+  Array(const Array* tiles, Index count)
+      : data_(const_cast<Array*>(tiles)), is_float_(false), strides_{1, 0, 0}, size_(count) {}
   void* data_;
   bool is_float_;
   std::array<Index, 3> strides_;
   Index size_ = -1;
+};
+
+/// Any contiguous part of the model's memory, which must stay in place while the Session runs.
+struct Bytes {
+  /// A container's items, or else one object: an integer, an array, a plain structure.
+  template <class Object, class = std::enable_if_t<!std::is_same_v<std::decay_t<Object>, Bytes>>>
+  Bytes(Object& object) {
+    if constexpr (requires { std::data(object) + std::size(object); }) {
+      *this = Bytes(std::data(object), static_cast<Index>(std::size(object)));
+    } else {
+      *this = Bytes(&object, 1);
+    }
+  }
+  template <class Item, std::size_t extent>
+  Bytes(std::span<Item, extent> items) : Bytes(items.data(), static_cast<Index>(items.size())) {}
+  template <class Item>
+  Bytes(Item* items, Index count) : first(items), size(count * static_cast<Index>(sizeof(Item))) {
+    static_assert(std::is_trivially_copyable_v<Item> && !std::is_pointer_v<Item>,
+                  "carried state is copied between processes, so it cannot hold or own pointers");
+  }
+
+  void* first = nullptr;
+  Index size = 0;
+};
+
+/// One of several tiles that a rank holds of a grid.
+struct GridTile {
+  std::span<const double> x, y;  ///< along the axes; on a curvilinear grid, for each column
+  std::array<Index, 2> first{};  ///< the global indices (i, j) of its first column
+  Index nx = 0;                  ///< on a curvilinear grid, the columns in a row
 };
 
 /// A request to advance the registered fields from `start` to `end`.

@@ -122,6 +122,26 @@ kalmia_status kalmia_step(kalmia_session* session, double* time) {
   return is_over ? KALMIA_DONE : status;
 }
 
+kalmia_status kalmia_step_integer(kalmia_session* session, int64_t* time) {
+  bool is_over = false;
+  const kalmia_status status = on_all_ranks(session, "step", [&](kalmia_session& s) {
+    is_over = !s.session.step(*required(time, "time"));
+  });
+  return is_over ? KALMIA_DONE : status;
+}
+
+kalmia_status kalmia_after_load(kalmia_session* session, kalmia_advance_fn callback, void* user) {
+  return on_all_ranks(session, "after_load", [&](kalmia_session& s) {
+    s.session.after_load(advance_of("after_load", required(callback, "callback"), user));
+  });
+}
+
+kalmia_status kalmia_before_take(kalmia_session* session, kalmia_advance_fn callback, void* user) {
+  return on_all_ranks(session, "before_take", [&](kalmia_session& s) {
+    s.session.before_take(advance_of("before_take", required(callback, "callback"), user));
+  });
+}
+
 kalmia_status kalmia_current_forecast(const kalmia_session* session, kalmia_forecast* forecast) {
   return on_this_rank(session, "current_forecast", [&](kalmia_session& s) {
     *required(forecast, "forecast") = c_forecast(s.session.current_forecast());

@@ -14,8 +14,22 @@ Array typed_array(const kalmia_array& values) {
   return {items(first, values.size, "values").data(), values.size};
 }
 
-Array array_of(const kalmia_array& values) {
+/// The value of kalmia_array::is_strided that marks a list of tiles.
+constexpr std::int32_t list_of_tiles = 2;
+
+Array one_array(const kalmia_array& values) {
+  if (values.is_strided == list_of_tiles)
+    mistake("a parameter, or one tile, cannot be a list of tiles");
   return values.is_float != 0 ? typed_array<float>(values) : typed_array<double>(values);
+}
+
+/// The result may refer to `tiles`.
+Array array_of(const kalmia_array& values, std::vector<Array>& tiles) {
+  if (values.is_strided != list_of_tiles) return one_array(values);
+  for (const kalmia_array& tile :
+       items(static_cast<kalmia_array*>(values.first), values.size, "tiles"))
+    tiles.push_back(one_array(tile));
+  return Array::of_tiles(tiles);
 }
 
 Role role_of(int role) {
@@ -40,6 +54,30 @@ kalmia_grid remember(kalmia_session& handle, Grid grid, Index nx, Index ny, Inde
   handle.shapes[named.id] = {{nx, std::max<Index>(ny, 1), std::max<Index>(nz, 1)},
                              std::string("x") + (ny > 0 ? "y" : "") + (nz > 0 ? "z" : "")};
   return named;
+}
+
+kalmia_status add_tiles(kalmia_session* session, bool is_curvilinear, const kalmia_grid_tile* given,
+                        Index count, const double* z, Index nz, kalmia_grid* grid) {
+  const char* const call = is_curvilinear ? "add_tiled_curvilinear_grid" : "add_tiled_grid";
+  return on_all_ranks(session, call, [&](kalmia_session& s) {
+    *required(grid, "grid") = {};
+    std::vector<GridTile> tiles;
+    std::vector<std::array<Index, 2>> sizes;
+    std::array<Index, 2> largest{};
+    for (const auto& [x, y, nx, ny, first] : items(given, count, "tiles")) {
+      const Index x_count = is_curvilinear ? times(nx, ny, "x") : nx;
+      tiles.push_back({items(x, x_count, "x"), items(y, is_curvilinear ? x_count : ny, "y"),
+                       first_column(first), nx});
+      sizes.push_back({nx, ny});
+      largest = {std::max(largest[0], nx), std::max(largest[1], ny)};
+    }
+    const Grid added = is_curvilinear
+                           ? s.session.add_tiled_curvilinear_grid(tiles, items(z, nz, "z"))
+                           : s.session.add_tiled_grid(tiles, items(z, nz, "z"));
+    *grid = remember(s, added, largest[0], largest[1], nz);
+    s.shapes[grid->id].tile_counts = {count};
+    s.shapes[grid->id].tile_sizes = sizes;
+  });
 }
 
 }  // namespace
@@ -75,6 +113,10 @@ kalmia_array kalmia_strided_floats(float* first, int64_t x_stride, int64_t y_str
       .first = first, .strides = {x_stride, y_stride, z_stride}, .is_float = 1, .is_strided = 1};
 }
 
+kalmia_array kalmia_tiles(const kalmia_array* tiles, int64_t count) {
+  return {.first = const_cast<kalmia_array*>(tiles), .size = count, .is_strided = list_of_tiles};
+}
+
 kalmia_status kalmia_add_grid(kalmia_session* session, const double* x, int64_t nx, const double* y,
                               int64_t ny, const double* z, int64_t nz, const int64_t first[2],
                               kalmia_grid* grid) {
@@ -96,6 +138,17 @@ kalmia_status kalmia_add_curvilinear_grid(kalmia_session* session, const double*
         nx, items(x, columns, "x"), items(y, columns, "y"), items(z, nz, "z"), first_column(first));
     *grid = remember(s, added, columns == 0 ? 0 : nx, ny, nz);
   });
+}
+
+kalmia_status kalmia_add_tiled_grid(kalmia_session* session, const kalmia_grid_tile* tiles,
+                                    int64_t count, const double* z, int64_t nz, kalmia_grid* grid) {
+  return add_tiles(session, false, tiles, count, z, nz, grid);
+}
+
+kalmia_status kalmia_add_tiled_curvilinear_grid(kalmia_session* session,
+                                                const kalmia_grid_tile* tiles, int64_t count,
+                                                const double* z, int64_t nz, kalmia_grid* grid) {
+  return add_tiles(session, true, tiles, count, z, nz, grid);
 }
 
 kalmia_status kalmia_add_unstructured_grid(kalmia_session* session, const int64_t* numbers,
@@ -135,22 +188,43 @@ kalmia_status kalmia_set_mask(kalmia_session* session, kalmia_grid grid, const i
 kalmia_status kalmia_add_field(kalmia_session* session, const char* name, kalmia_grid grid,
                                kalmia_array values, kalmia_role role) {
   return on_all_ranks(session, "add_field", [&](kalmia_session& s) {
-    s.session.add_field(required(name, "name"), grid_of(s, grid), array_of(values), role_of(role));
-    s.grid_of_field[name] = grid;
+    std::vector<Array> tiles;
+    s.session.add_field(required(name, "name"), grid_of(s, grid), array_of(values, tiles),
+                        role_of(role));
+    if (s.session.task() >= 0) s.field_shapes[name] = shape_of(s, grid);
+  });
+}
+
+kalmia_status kalmia_add_surface_field(kalmia_session* session, const char* name, kalmia_grid grid,
+                                       kalmia_array values, kalmia_role role) {
+  return on_all_ranks(session, "add_surface_field", [&](kalmia_session& s) {
+    std::vector<Array> tiles;
+    s.session.add_surface_field(required(name, "name"), grid_of(s, grid), array_of(values, tiles),
+                                role_of(role));
+    if (s.session.task() >= 0) s.field_shapes[name] = shape_of(s, grid).surface();
+  });
+}
+
+kalmia_status kalmia_add_carried(kalmia_session* session, const char* name, void* first,
+                                 int64_t bytes) {
+  return on_all_ranks(session, "add_carried", [&](kalmia_session& s) {
+    s.session.add_carried(required(name, "name"),
+                          items(static_cast<std::byte*>(first), bytes, "first"));
   });
 }
 
 kalmia_status kalmia_add_parameter(kalmia_session* session, const char* name, kalmia_array values,
                                    kalmia_role role) {
   return on_all_ranks(session, "add_parameter", [&](kalmia_session& s) {
-    s.session.add_parameter(required(name, "name"), array_of(values), role_of(role));
+    s.session.add_parameter(required(name, "name"), one_array(values), role_of(role));
   });
 }
 
 kalmia_status kalmia_add_perturbation(kalmia_session* session, const char* field,
                                       kalmia_array values) {
   return on_all_ranks(session, "add_perturbation", [&](kalmia_session& s) {
-    s.session.add_perturbation(required(field, "field"), array_of(values));
+    std::vector<Array> tiles;
+    s.session.add_perturbation(required(field, "field"), array_of(values, tiles));
   });
 }
 

@@ -33,6 +33,20 @@ kalmia_status add_each(const std::vector<NamedArray>& arrays, const Add& add) {
   return KALMIA_OK;
 }
 
+template <class Value>
+std::vector<Value> in_tiles(const char* name, const FlatArray& array, const TileExtents& tile) {
+  std::vector<Value> values;
+  for (const Index place : places_in_tiles(name, array.shape(), tile))
+    values.push_back(static_cast<const Value*>(array.values)[place]);
+  return values;
+}
+
+/// The Fortran standard fixes these as the first members of any compiler's C descriptor.
+struct DescriptorHead {
+  void* base_address;
+  std::size_t element_bytes;
+};
+
 int world_rank() {
   int is_started = 0;
   int is_finalized = 0;
@@ -72,17 +86,58 @@ kalmia_status kalmia_bridge_reject(kalmia_session* session, const char* call, co
   return on_all_ranks(session, call, [&](kalmia_session&) { mistake("{}", message); });
 }
 
+kalmia_status kalmia_bridge_add_tiled_grid(kalmia_session* session, bool is_curvilinear,
+                                           const FlatArray* x, const FlatArray* y, const double* z,
+                                           Index nz, const FlatArray* first, const FlatArray* sizes,
+                                           kalmia_grid* grid) {
+  FortranTiles found;
+  const auto split = [&](kalmia_session&) {
+    found = tiles_in(is_curvilinear, *x, *y, *first, *sizes);
+  };
+  return checked(
+      session, is_curvilinear ? "add_tiled_curvilinear_grid" : "add_tiled_grid", split, [&] {
+        const auto add = is_curvilinear ? kalmia_add_tiled_curvilinear_grid : kalmia_add_tiled_grid;
+        const kalmia_status status =
+            add(session, found.tiles.data(), std::ssize(found.tiles), z, nz, grid);
+        if (status != KALMIA_OK || grid->id == 0) return status;
+        TileExtents& shape = session->shapes[grid->id];
+        shape.extents = {found.extents[0], found.extents[1], shape.extents[2]};
+        shape.axes = nz > 0 ? "xyz" : "xy";
+        shape.tile_counts = std::move(found.counts);
+        return status;
+      });
+}
+
 kalmia_status kalmia_bridge_add_field(kalmia_session* session, const char* name, kalmia_grid grid,
-                                      const ArrayLayout* array, const char* axes,
-                                      kalmia_role role) {
+                                      const ArrayLayout* array, const char* axes, kalmia_role role,
+                                      bool is_surface) {
   std::vector<NamedArray> fields;
   const auto split = [&](kalmia_session& s) {
-    fields = fields_in(name, *array, shape_of(s, grid), axes);
+    const TileExtents& shape = shape_of(s, grid);
+    fields = fields_in(name, *array, is_surface ? shape.surface() : shape, axes);
   };
-  return checked(session, "add_field", split, [&] {
+  const auto add = is_surface ? kalmia_add_surface_field : kalmia_add_field;
+  return checked(session, is_surface ? "add_surface_field" : "add_field", split, [&] {
     return add_each(fields, [&](const NamedArray& field) {
-      return kalmia_add_field(session, field.name.c_str(), grid, field.values, role);
+      return add(session, field.name.c_str(), grid, field.values(), role);
     });
+  });
+}
+
+kalmia_status kalmia_bridge_add_carried(kalmia_session* session, const char* name,
+                                        const DescriptorHead* state, Index count,
+                                        bool is_contiguous) {
+  const auto check = [&](kalmia_session&) {
+    if (state->base_address == nullptr && count != 0)
+      mistake("'{}' is not allocated. Allocate it first.", name);
+    if (count < 0) mistake("'{}' has an assumed size. Pass a section with its bounds.", name);
+    if (!is_contiguous && count > 1)
+      mistake("the carried state '{}' must be contiguous. Pass the whole array, halos and all.",
+              name);
+  };
+  return checked(session, "add_carried", check, [&] {
+    return kalmia_add_carried(session, name, state->base_address,
+                              count * Index(state->element_bytes));
   });
 }
 
@@ -98,37 +153,48 @@ kalmia_status kalmia_bridge_add_perturbation(kalmia_session* session, const char
                                              const ArrayLayout* array, const char* axes) {
   std::vector<NamedArray> fields;
   const auto split = [&](kalmia_session& s) {
-    auto found = s.grid_of_field.find(name);
-    if (found == s.grid_of_field.end()) found = s.grid_of_field.find(std::string(name) + "_1");
-    if (found != s.grid_of_field.end()) {
-      fields = fields_in(name, *array, shape_of(s, found->second), axes);
+    auto found = s.field_shapes.find(name);
+    if (found == s.field_shapes.end()) found = s.field_shapes.find(std::string(name) + "_1");
+    if (found != s.field_shapes.end()) {
+      fields = fields_in(name, *array, found->second, axes);
     } else {
-      fields = {{name, contiguous_values(name, *array)}};
+      fields = {{name, {contiguous_values(name, *array)}}};
     }
   };
   return checked(session, "add_perturbation", split, [&] {
     return add_each(fields, [&](const NamedArray& field) {
-      return kalmia_add_perturbation(session, field.name.c_str(), field.values);
+      return kalmia_add_perturbation(session, field.name.c_str(), field.values());
     });
   });
 }
 
-kalmia_status kalmia_bridge_set_heights(kalmia_session* session, kalmia_grid grid, const double* z,
-                                        Index size, const Index* extents, int rank) {
+kalmia_status kalmia_bridge_set_heights(kalmia_session* session, kalmia_grid grid,
+                                        const FlatArray* z) {
+  std::vector<double> values;
   const auto check = [&](kalmia_session& s) {
-    require_tile_order("z", {extents, extents + rank}, shape_of(s, grid));
+    values = in_tiles<double>("z", *z, shape_of(s, grid));
   };
-  return checked(session, "set_heights", check,
-                 [&] { return kalmia_set_heights(session, grid, z, size); });
+  return checked(session, "set_heights", check, [&] {
+    return kalmia_set_heights(session, grid, values.data(), std::ssize(values));
+  });
 }
 
-kalmia_status kalmia_bridge_set_mask(kalmia_session* session, kalmia_grid grid, const int* is_valid,
-                                     Index size, const Index* extents, int rank) {
+kalmia_status kalmia_bridge_set_mask(kalmia_session* session, kalmia_grid grid,
+                                     const FlatArray* is_valid) {
+  std::vector<int> values;
   const auto check = [&](kalmia_session& s) {
-    require_tile_order("is_valid", {extents, extents + rank}, shape_of(s, grid));
+    values = in_tiles<int>("is_valid", *is_valid, shape_of(s, grid));
   };
   return checked(session, "set_mask", check,
-                 [&] { return kalmia_set_mask(session, grid, is_valid, size); });
+                 [&] { return kalmia_set_mask(session, grid, values.data(), std::ssize(values)); });
+}
+
+/// For a clock of 32 bits.
+kalmia_status kalmia_bridge_step(kalmia_session* session, int* time) {
+  bool is_over = false;
+  const kalmia_status status =
+      on_all_ranks(session, "step", [&](kalmia_session& s) { is_over = !s.session.step(*time); });
+  return is_over ? KALMIA_DONE : status;
 }
 
 /// Null if the session is not a live one, which the call that takes the pair then reports.

@@ -23,7 +23,7 @@ struct kalmia_session {
 
   kalmia::Session session;
   std::map<std::int32_t, kalmia::bindings::TileExtents> shapes;  ///< by kalmia_grid::id
-  std::map<std::string, kalmia_grid> grid_of_field;
+  std::map<std::string, kalmia::bindings::TileExtents> field_shapes;
   std::string findings;  ///< of the last check
   /// Pairs of Fortran procedures that share one user pointer.
   std::deque<std::array<void*, 2>> procedure_pairs;

@@ -22,7 +22,7 @@ struct Callbacks {
   Session::Update update;
   Session::Increment increment;
   Session::LocalEquations local_filter;
-  Session::Advance tangent, adjoint;
+  Session::Advance tangent, adjoint, after_load, before_take;
 };
 
 /// What this rank's model has asked for through the Session, and no one has acted on yet.

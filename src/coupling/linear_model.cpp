@@ -22,9 +22,10 @@ LinearModel::LinearModel(const Context& context)
   bool has_floats = false;
   const std::vector<RegisteredField>& fields = context.model->registry.fields;
   for (std::size_t f = 0; f < fields.size(); ++f) {
-    is_perturbed_[f] = fields[f].perturbation.has_value() ? 1 : 0;
-    has_floats |= ArrayParts(fields[f].values).is_float ||
-                  ArrayParts(fields[f].perturbation.value_or(fields[f].values)).is_float;
+    is_perturbed_[f] = fields[f].has_perturbation ? 1 : 0;
+    for (const auto* arrays : {&fields[f].values, &fields[f].perturbation}) {
+      for (const Array& array : *arrays) has_floats |= ArrayParts(array).is_float;
+    }
   }
   context.world.reduce(is_perturbed_, MPI_MIN);
   epsilon_ = context.world.any(has_floats) ? FLT_EPSILON : DBL_EPSILON;
@@ -68,7 +69,9 @@ void LinearModel::step(const Session::Advance& callback, const char* name, const
   try {
     const auto in_model = context_.timers.measure(Phase::forecast);
     context_.world.agree([&] {
-      if (model.assigned(first_task) >= 0) callback({0, stretch.cycle, stretch.start, stretch.end});
+      if (model.assigned(first_task) < 0) return;
+      model.after_load({0, stretch.cycle, stretch.start, stretch.end});
+      callback({0, stretch.cycle, stretch.start, stretch.end});
     });
   } catch (const Error& error) {
     throw linear_model_error(error, name, stretch);

@@ -20,6 +20,8 @@ std::string list_fields(const Registry& registry) {
     entries.push_back(fmt::format("'{}' (grid {}, {} levels{})", field.name, field.grid,
                                   shape.levels, field.role == Role::carried ? ", carried" : ""));
   }
+  for (const CarriedState& state : registry.carried)
+    entries.push_back(fmt::format("'{}' (carried bytes)", state.name));
   return join(entries);
 }
 
@@ -32,6 +34,7 @@ void require_agreement(const TaskSplit& split, const Registry& registry) {
     append_bytes(bytes, std::vector{tile.shape.nx, tile.shape.ny, tile.first[0], tile.first[1]});
     for (const auto* coordinates : {&tile.x, &tile.y, &tile.z}) append_bytes(bytes, *coordinates);
     append_bytes(bytes, tile.numbers);
+    append_bytes(bytes, tile.shape.patches);
     append_bytes(bytes, tile.is_missing);
   }
   const auto hashes = split.world.gather_one(stable_hash(bytes));
@@ -58,11 +61,16 @@ struct Coordinate {
   double value;
 };
 
-std::vector<double> join_axis(const Communicator& world, const std::vector<double>& part,
-                              Index first, const char* name) {
+/// Along x (0) or y (1).
+std::vector<double> join_axis(const Communicator& world, const Tile& tile, int along) {
+  const char* const name = along == 0 ? "x" : "y";
+  const std::vector<double>& part = along == 0 ? tile.x : tile.y;
   std::vector<Coordinate> mine;
-  mine.reserve(part.size());
-  for (const double value : part) mine.push_back({first + std::ssize(mine), value});
+  for (const Patch& patch : tile.patches()) {
+    if (patch.columns() == 0 || part.empty()) continue;
+    for (Index i = 0; i < (along == 0 ? patch.nx : patch.ny); ++i)
+      mine.push_back({patch.first[along] + i, part[mine.size()]});
+  }
   std::vector<Coordinate> all = world.gather(mine);
   std::ranges::stable_sort(all, {}, &Coordinate::index);
   std::vector<double> axis;
@@ -89,6 +97,7 @@ struct Outline {
   Tile::Kind kind;
   Index levels;
   bool has_varying_heights;
+  Index surface_of;
 };
 
 struct Joined {
@@ -124,11 +133,18 @@ Joined join_grid(const Communicator& world, Tile::Kind kind, const Tile& tile,
     columns = world.max(is_empty ? 0 : std::ranges::max(numbers) + 1);
   } else {
     if (kind == Tile::Kind::rectilinear) {
-      joined.x = join_axis(world, is_empty ? std::vector<double>() : tile.x, tile.first[0], "x");
-      joined.y = join_axis(world, is_empty ? std::vector<double>() : tile.y, tile.first[1], "y");
+      joined.x = join_axis(world, tile, 0);
+      joined.y = join_axis(world, tile, 1);
     }
-    joined.nx = world.max(is_empty ? 0 : tile.first[0] + tile.shape.nx);
-    const Index ny = world.max(is_empty ? 0 : tile.first[1] + tile.shape.ny);
+    std::array<Index, 2> reach{};
+    for (const Patch& patch : tile.patches()) {
+      if (patch.columns() == 0) continue;
+      reach = {std::max(reach[0], patch.first[0] + patch.nx),
+               std::max(reach[1], patch.first[1] + patch.ny)};
+    }
+    world.reduce(reach, MPI_MAX);
+    joined.nx = reach[0];
+    const Index ny = reach[1];
     if (double(joined.nx) * double(ny) > double(column_limit)) {
       reject(
           "the tiles of a grid reach to {} × {} columns, more than 2^62. Check the global index of "
@@ -136,9 +152,10 @@ Joined join_grid(const Communicator& world, Tile::Kind kind, const Tile& tile,
           joined.nx, ny);
     }
     columns = joined.nx * ny;
-    for (Index c = 0; c < tile.shape.columns(); ++c) {
-      numbers.push_back(tile.first[0] + c % tile.shape.nx +
-                        joined.nx * (tile.first[1] + c / tile.shape.nx));
+    for (const Patch& patch : tile.patches()) {
+      for (Index c = 0; c < patch.columns(); ++c)
+        numbers.push_back(patch.first[0] + c % patch.nx +
+                          joined.nx * (patch.first[1] + c / patch.nx));
     }
   }
   if (columns == 0) reject("a grid has no columns on any rank");
@@ -210,7 +227,7 @@ WholeGrids join_tiles(const TaskSplit& split, const Registry& registry, const Se
   std::vector<Outline> outlines;
   outlines.reserve(registry.tiles.size());
   for (const Tile& tile : registry.tiles)
-    outlines.push_back({tile.kind, tile.shape.levels, tile.has_varying_heights});
+    outlines.push_back({tile.kind, tile.shape.levels, tile.has_varying_heights, tile.surface_of});
   world.broadcast(outlines);
 
   WholeGrids whole{.layout = {world}, .fields = share_fields(world, registry)};
@@ -219,7 +236,9 @@ WholeGrids join_tiles(const TaskSplit& split, const Registry& registry, const Se
   for (std::size_t g = 0; g < outlines.size(); ++g) {
     const Tile& tile = split.task == 0 ? registry.tiles[g] : no_tile;
     std::vector<Index>& numbers = whole.numbers.emplace_back();
-    if (outlines[g].kind != Tile::Kind::parameters) {
+    if (outlines[g].surface_of >= 0) {
+      numbers = whole.numbers[outlines[g].surface_of];
+    } else if (outlines[g].kind != Tile::Kind::parameters) {
       joined[g] = join_grid(world, outlines[g].kind, tile, numbers);
     } else if (world.is_root()) {
       numbers = {0};
@@ -244,7 +263,9 @@ WholeGrids join_tiles(const TaskSplit& split, const Registry& registry, const Se
     auto& [x, y, nx, positions, triangles] = joined[g];
     auto& mesh = whole.layout.grids[g].mesh;
     using enum Tile::Kind;
-    if (outlines[g].kind == rectilinear)
+    if (outlines[g].surface_of >= 0)
+      mesh = whole.layout.grids[outlines[g].surface_of].mesh;
+    else if (outlines[g].kind == rectilinear)
       mesh = make_rectilinear_mesh(geometry, std::move(x), std::move(y));
     else if (outlines[g].kind == curvilinear)
       mesh = make_curvilinear_mesh(geometry, nx, std::move(positions));

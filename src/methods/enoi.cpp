@@ -85,7 +85,10 @@ class Enoi final : public Method {
     for (Index m = 0; m < members.members; ++m) {
       for (Index row = 0; row < members.values.rows(); ++row) {
         const double anomaly = members.values(row, m) - means[row];  // NaN if the file lacks it
-        members.values(row, m) = background[row] + (std::isnan(anomaly) ? 0 : scale_ * anomaly);
+        members.values(row, m) =
+            context_.layout->is_missing[row] != 0
+                ? cycle_.ensemble.values(row, 0)
+                : background[row] + (std::isnan(anomaly) ? 0 : scale_ * anomaly);
       }
     }
     return members;

@@ -45,6 +45,9 @@ std::vector<Index> Layout::global_rows() const {
       for (const Index column : grid.numbers) numbers.push_back(first + column);
     }
   }
+  for (const Range words : carried_words) {
+    for (Index word = words.begin; word < words.end; ++word) numbers.push_back(first + word);
+  }
   return numbers;
 }
 

@@ -63,9 +63,15 @@ struct Layout {
   /// What can be observed beside the fields: formulas, and other vertical coordinates. May be null.
   std::shared_ptr<const Quantities> quantities = {};
 
+  /// A linked model's carried bytes, as words that follow all fields and count as missing: the
+  /// global numbers of this rank's words, and the count on all ranks.
+  std::vector<Range> carried_words = {};
+  Index carried_size = 0;
+
   Index rows() const { return std::ssize(is_missing); }
   /// Appends its rows, none of them missing.
   void add_field(Field field);
+  Range carried_rows() const { return {fields.empty() ? 0 : rows_of(fields.back()).end, rows()}; }
   /// -1 if there is none.
   Index find_field(const std::string& name) const;
   std::vector<std::string> field_names() const;
@@ -81,6 +87,7 @@ struct Layout {
   std::vector<Range> analysed_rows() const;
   /// For each row, a number that is the same on any layout: by field, then level, then column.
   std::vector<Index> global_rows() const;
+  /// Of the fields.
   Index global_size() const;
 };
 

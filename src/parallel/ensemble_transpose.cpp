@@ -6,26 +6,43 @@
 namespace kalmia {
 namespace {
 
-/// Calls visit(field, piece, the piece's place in the message) for each field.
+/// What a link moves of one field, or of the carried words, which count as the field after the
+/// last.
+struct FieldPiece {
+  Index field;
+  Range in_tile;
+  Index levels;
+  Index first_row;     // in the share
+  Index level_stride;  // there
+  Index offset;        // in the message
+};
+
+/// Calls visit(piece) for each that is not empty, and returns the size of the message.
 template <class Visit>
-void for_each_piece(const Layout& layout, const Link& link, Visit visit) {
+Index for_each_piece(const Layout& layout, const Link& link, Visit visit) {
   Index offset = 0;
+  const auto add = [&](Index f, const Link::Piece& piece, Index levels, Range rows) {
+    if (piece.in_tile.size() == 0) return;
+    visit(FieldPiece{f, piece.in_tile, levels, rows.begin + piece.first_in_share,
+                     rows.size() / levels, offset});
+    offset += piece.in_tile.size() * levels;
+  };
   for (Index f = 0; f < std::ssize(layout.fields); ++f) {
-    const Link::Piece& piece = link.pieces[layout.fields[f].grid];
-    if (piece.in_tile.size() > 0) visit(f, piece, offset);
-    offset += piece.in_tile.size() * layout.grid_of(layout.fields[f]).levels;
+    const Field& field = layout.fields[f];
+    add(f, link.pieces[field.grid], layout.grid_of(field).levels, layout.rows_of(field));
   }
+  if (layout.carried_size > 0)
+    add(std::ssize(layout.fields), link.pieces.back(), 1, layout.carried_rows());
+  return offset;
 }
 
 /// Calls copy(row of the share, place in the message, count) for each level of each piece.
 template <class Copy>
 void for_each_level(const Layout& layout, const Link& link, Copy copy) {
-  for_each_piece(layout, link, [&](Index f, const Link::Piece& piece, Index offset) {
-    const Field& field = layout.fields[f];
+  for_each_piece(layout, link, [&](const FieldPiece& piece) {
     const Index count = piece.in_tile.size();
-    for (Index level = 0; level < layout.grid_of(field).levels; ++level) {
-      copy(layout.row(field, piece.first_in_share, level), offset + level * count, count);
-    }
+    for (Index level = 0; level < piece.levels; ++level)
+      copy(piece.first_row + level * piece.level_stride, piece.offset + level * count, count);
   });
 }
 
@@ -78,10 +95,7 @@ EnsembleTranspose::EnsembleTranspose(const TaskSplit& split,
 }
 
 Index EnsembleTranspose::message_size(const Layout& layout, const Link& link) {
-  Index size = 0;
-  for (const Field& field : layout.fields)
-    size += link.pieces[field.grid].in_tile.size() * layout.grid_of(field).levels;
-  return size;
+  return for_each_piece(layout, link, [](const FieldPiece&) {});
 }
 
 void EnsembleTranspose::pack(const Layout& layout, const Link& link, const double* share,
@@ -100,15 +114,15 @@ void EnsembleTranspose::unpack(const Layout& layout, const Link& link, const dou
 
 void EnsembleTranspose::pack(const Layout& layout, const Link& link, const TileMemory& memory,
                              double* message) {
-  for_each_piece(layout, link, [&](Index field, const Link::Piece& piece, Index offset) {
-    memory.read(field, piece.in_tile, message + offset, piece.in_tile.size());
+  for_each_piece(layout, link, [&](const FieldPiece& piece) {
+    memory.read(piece.field, piece.in_tile, message + piece.offset, piece.in_tile.size());
   });
 }
 
 void EnsembleTranspose::unpack(const Layout& layout, const Link& link, const double* message,
                                const TileMemory& memory) {
-  for_each_piece(layout, link, [&](Index field, const Link::Piece& piece, Index offset) {
-    memory.write(field, piece.in_tile, message + offset, piece.in_tile.size());
+  for_each_piece(layout, link, [&](const FieldPiece& piece) {
+    memory.write(piece.field, piece.in_tile, message + piece.offset, piece.in_tile.size());
   });
 }
 
@@ -157,11 +171,9 @@ void EnsembleTranspose::load(const Layout& layout, const Matrix& values,
     transfers.send(message.peer, is_whole_share() ? share : message.values, message.size);
   }
   if (const Link* link = own_link(assignment)) {
-    for_each_piece(layout, *link, [&](Index f, const Link::Piece& piece, Index /*offset*/) {
-      const Field& field = layout.fields[f];
-      const double* first = values.column(assignment[split_.task]).data() +
-                            layout.row(field, piece.first_in_share, 0);
-      memory.write(f, piece.in_tile, first, layout.grid_of(field).columns());
+    for_each_piece(layout, *link, [&](const FieldPiece& piece) {
+      const double* first = values.column(assignment[split_.task]).data() + piece.first_row;
+      memory.write(piece.field, piece.in_tile, first, piece.level_stride);
     });
   }
   transfers.wait();
@@ -183,10 +195,9 @@ void EnsembleTranspose::store(const Layout& layout, Matrix& values, const Assign
     transfers.send(message.peer, message.values, message.size);
   }
   if (const Link* link = own_link(assignment)) {
-    for_each_piece(layout, *link, [&](Index f, const Link::Piece& piece, Index /*offset*/) {
-      const Field& field = layout.fields[f];
-      double* first = &values(layout.row(field, piece.first_in_share, 0), assignment[split_.task]);
-      memory.read(f, piece.in_tile, first, layout.grid_of(field).columns());
+    for_each_piece(layout, *link, [&](const FieldPiece& piece) {
+      double* first = &values(piece.first_row, assignment[split_.task]);
+      memory.read(piece.field, piece.in_tile, first, piece.level_stride);
     });
   }
   transfers.wait();

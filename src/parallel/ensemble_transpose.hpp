@@ -16,7 +16,7 @@ struct Link {
   };
   int tile;                   ///< a rank within any task
   int holder;                 ///< the world rank of the share
-  std::vector<Piece> pieces;  ///< one for each grid
+  std::vector<Piece> pieces;  ///< one for each grid, and one for any carried words
 };
 
 /// For each task, a column of a matrix of members; negative for an idle task.

@@ -21,26 +21,23 @@ MemberForecast::MemberForecast(Model& model, const EnsembleForecast& ensemble_fo
   stops_.erase(std::unique(stops_.begin(), stops_.end()), stops_.end());
 }
 
-void MemberForecast::pause_at(double time) {
-  const auto scope = timers_.measure(Phase::observe);
-  if (std::ranges::count(ensemble_forecast_.increment_times, time) > 0) {
-    model_.fields.add_scaled(increments_, 1 / double(ensemble_forecast_.increment_times.size()));
-  }
-  if (ensemble_forecast_.model_side != nullptr) ensemble_forecast_.model_side->take(time);
+Forecast MemberForecast::stretch_after(const Forecast& done) const {
+  const auto next = std::ranges::upper_bound(stops_, done.end);
+  return {done.member, done.cycle, done.end, next == stops_.end() ? done.end : *next};
 }
 
-bool MemberForecast::has_failed(const Forecast& forecast) {
-  const Communicator& task = model_.split.task_comm;
+void MemberForecast::pause_at(const Forecast& done) {
+  const auto scope = timers_.measure(Phase::observe);
+  if (std::ranges::count(ensemble_forecast_.increment_times, done.end) > 0) {
+    model_.fields.add_scaled(increments_, 1 / double(ensemble_forecast_.increment_times.size()));
+    model_.after_load(stretch_after(done));
+  }
+  if (ensemble_forecast_.model_side != nullptr) ensemble_forecast_.model_side->take(done.end);
+}
+
+bool MemberForecast::fails(const Forecast& forecast, const std::function<void()>& work) {
   try {
-    if (forecast.end == ensemble_forecast_.window.end && !model_.failure) {
-      if (const auto spoilt = model_.find_non_finite())
-        model_.failure.emplace(Error::Kind::failure, *spoilt);
-    }
-    task.agree([&] {
-      if (model_.failure) throw Error(*model_.failure);
-    });
-    if (ensemble_forecast_.model_side != nullptr || ensemble_forecast_.increments != nullptr)
-      task.agree([&] { pause_at(forecast.end); });
+    model_.split.task_comm.agree(work);
   } catch (const Error& error) {
     model_.failure.emplace(
         error.kind(),
@@ -51,6 +48,24 @@ bool MemberForecast::has_failed(const Forecast& forecast) {
   return model_.failure.has_value();
 }
 
+bool MemberForecast::has_failed(const Forecast& forecast) {
+  const auto rethrow = [&] {
+    if (model_.failure) throw Error(*model_.failure);
+  };
+  const bool takes = model_.has_before_take() && forecast.end > forecast.start;
+  if (takes && fails(forecast, rethrow)) return true;  // the callback may need all ranks
+  const auto take = [&] {
+    rethrow();
+    if (takes) model_.before_take(forecast);
+    if (forecast.end != ensemble_forecast_.window.end) return;
+    if (const auto spoilt = model_.find_non_finite()) fail("{}", *spoilt);
+  };
+  if (fails(forecast, take)) return true;
+  const bool pauses =
+      ensemble_forecast_.model_side != nullptr || ensemble_forecast_.increments != nullptr;
+  return pauses && fails(forecast, [&] { pause_at(forecast); });
+}
+
 Coroutine MemberForecast::travel(Index member, const std::function<bool()>& go_on) {
   ++trips_;
   model_.failure.reset();
@@ -58,6 +73,11 @@ Coroutine MemberForecast::travel(Index member, const std::function<bool()>& go_o
                     ensemble_forecast_.window.start};
   for (const double stop : stops_) {
     if (go_on && !go_on()) co_return;
+    if (stop == stops_.front() && model_.has_after_load()) {
+      const auto scope = timers_.measure(Phase::forecast);
+      const Forecast first = stretch_after(forecast);
+      if (fails(first, [&] { model_.after_load(first); })) co_return;
+    }
     forecast.start = std::exchange(forecast.end, stop);
     if (forecast.end > forecast.start) {
       const auto scope = timers_.measure(Phase::forecast);

@@ -38,8 +38,11 @@ class MemberForecast {
   double mean_seconds() const { return trips_ > 0 ? seconds_ / double(trips_) : absent; }
 
  private:
-  void pause_at(double time);
+  void pause_at(const Forecast& done);
+  /// Runs the user's code on all ranks of the task. Whether it failed on any.
+  bool fails(const Forecast& forecast, const std::function<void()>& work);
   bool has_failed(const Forecast& forecast);
+  Forecast stretch_after(const Forecast& done) const;
 
   Model& model_;
   const EnsembleForecast& ensemble_forecast_;

@@ -57,6 +57,8 @@ void hand_over_mean(const Context& context, CycleState& cycle) {
     if (context.layout->is_missing[row] != 0) mean(row, 0) = ensemble.values(row, 0);
   }
   context.model->load(mean, Assignment(context.model->split.tasks, 0), context.model->fields);
+  const Window& last = cycle.window;
+  context.world.agree([&] { context.model->after_load({0, last.cycle, last.end, last.end}); });
 }
 
 }  // namespace
@@ -85,6 +87,8 @@ Coroutine run_cycles(const Context& context, CycleState& cycle, ObservationQueue
   queue.is_running = true;
   const bool is_resumed = checkpoints.resume();
   if (!is_resumed) {
+    const double start = context.clock.start;
+    context.world.agree([&] { context.model->before_take({0, 0, start, start}); });
     co_await make_initial_ensemble(context, cycle, *scheduler);
     checkpoints.start_afresh();
   }
@@ -111,12 +115,12 @@ Coroutine run_cycles(const Context& context, CycleState& cycle, ObservationQueue
   heartbeat.before_output();
   checkpoints.finish();
 
-  hand_over_mean(context, cycle);
   if (folder) folder->require_still_held();
   feedback.add(leftovers(context, cycle, queue), queue.file_records());
   feedback.finish();
   if (folder) record_results(context.settings, *folder);
   assimilation.recorder.finish();
+  hand_over_mean(context, cycle);  // last, so that a callback that fails loses no output
 }
 
 }  // namespace kalmia

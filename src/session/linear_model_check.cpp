@@ -75,7 +75,11 @@ class LinearModelCheck {
     add_scaled(state, step, dx);
     model_.load(state, model_.first_task_only(), model_.fields);
     context_.world.agree([&] {
-      if (is_first_task()) advance_({0, window_.cycle, window_.start, window_.end});
+      if (!is_first_task()) return;
+      const Forecast wanted{0, window_.cycle, window_.start, window_.end};
+      model_.after_load(wanted);
+      advance_(wanted);
+      model_.before_take(wanted);
     });
     model_.store(state, model_.first_task_only(), model_.fields);
     return state;
@@ -174,6 +178,8 @@ std::vector<std::string> Session::check_linear_model(const Advance& advance) {
     advance(wanted);
     if (model.failure) throw Error(*model.failure);
   };
+  const double start = state.context.clock.start;
+  state.context.world.agree([&] { model.before_take({0, 0, start, start}); });
   Matrix present(model.layout->rows(), 1);
   model.store(present, model.first_task_only(), model.fields);
   const auto leave = [&] {
@@ -181,6 +187,9 @@ std::vector<std::string> Session::check_linear_model(const Advance& advance) {
     state.forecast.reset();
     model.failure.reset();
     model.load(present, model.first_task_only(), model.fields);
+    state.context.world.agree([&] {
+      if (model.split.task == 0) model.after_load({0, 0, start, start});
+    });
   };
   state.is_busy = true;
   try {

@@ -1,5 +1,7 @@
 // The Session while it runs: the three forms of the loop.
 
+#include <cmath>
+
 #include "core/text.hpp"
 #include "restart/heartbeat.hpp"
 #include "session/cycling.hpp"
@@ -59,7 +61,8 @@ bool Session::step(double& time) {
   if (state.forecast && !state.context.model->failure) {
     const double length = time - std::exchange(state.last_step_time, time);
     const double beyond = time - state.forecast->end;
-    const double tolerance = length / 100;  // for a clock that adds up rounding errors
+    // A real clock adds up rounding errors.
+    const double tolerance = state.has_integer_clock ? 0.25 : length / 100;
     if (length > 0 && beyond < -tolerance) return true;
     if (!(length > 0) || beyond > tolerance) {
       state.context.model->failure.emplace(
@@ -70,7 +73,8 @@ bool Session::step(double& time) {
               time - length, time, state.forecast->end));
     }
   } else if (state.forecast && time > state.last_step_time &&
-             time < state.forecast->end - (time - state.last_step_time) / 100) {
+             time < state.forecast->end -
+                        (state.has_integer_clock ? 0.25 : (time - state.last_step_time) / 100)) {
     state.last_step_time = time;  // the task's other ranks go on, and may wait for this one's halos
     return true;
   }
@@ -78,6 +82,31 @@ bool Session::step(double& time) {
   time = state.last_step_time = wanted ? wanted->start : state.cycle.window.end;
   return wanted.has_value();
 }
+
+template <class Integer>
+bool Session::State::step_integer(Session& session, Integer& time) {
+  has_integer_clock = true;
+  const double limit = std::min(double(std::numeric_limits<Integer>::max()), 0x1p53);
+  const auto fits = [&](double t) {
+    return std::abs(t) <= limit && std::abs(t - std::round(t)) < 1e-6;
+  };
+  auto clock = double(time);
+  bool goes_on = session.step(clock);
+  while (goes_on && !(fits(forecast->start) && fits(forecast->end))) {
+    context.model->failure.emplace(
+        Error::Kind::bad_input,
+        fmt::format(
+            "the model's clock is an integer, which cannot hold the time {}. Give time.start, "
+            "time.interval and time.step as whole numbers in the clock's unit, up to {}.",
+            fits(forecast->start) ? forecast->end : forecast->start, limit));
+    goes_on = session.step(clock);
+  }
+  if (fits(clock)) time = Integer(std::llround(clock));
+  return goes_on;
+}
+
+bool Session::step(Index& time) { return state_->step_integer(*this, time); }
+bool Session::step(int& time) { return state_->step_integer(*this, time); }
 
 Forecast Session::current_forecast() const {
   if (!state_->forecast) reject("no forecast is in progress");

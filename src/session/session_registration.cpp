@@ -36,6 +36,14 @@ Grid Session::add_curvilinear_grid(Index nx, Coordinates x, Coordinates y, Coord
       {Tile::Kind::curvilinear, {nx}, copy_of(x), copy_of(y), copy_of(z), first});
 }
 
+Grid Session::add_tiled_grid(std::span<const GridTile> tiles, Coordinates z) {
+  return state_->add_tiled_grid("add_tiled_grid", Tile::Kind::rectilinear, tiles, z);
+}
+
+Grid Session::add_tiled_curvilinear_grid(std::span<const GridTile> tiles, Coordinates z) {
+  return state_->add_tiled_grid("add_tiled_curvilinear_grid", Tile::Kind::curvilinear, tiles, z);
+}
+
 Grid Session::add_unstructured_grid(std::span<const Index> numbers, Coordinates x, Coordinates y,
                                     Coordinates z) {
   return state_->add_grid("add_unstructured_grid", {Tile::Kind::unstructured,
@@ -65,6 +73,17 @@ void Session::add_field(const std::string& name, Grid grid, Array values, Role r
     state_->registry.tile(grid);
     state_->registry.add_field(name, grid, values, role);
   });
+}
+
+void Session::add_surface_field(const std::string& name, Grid grid, Array values, Role role) {
+  state_->registering("add_surface_field", [&](const auto&) {
+    state_->registry.add_surface_field(name, grid, values, role);
+  });
+}
+
+void Session::add_carried(const std::string& name, Bytes state) {
+  state_->registering("add_carried",
+                      [&](const auto&) { state_->registry.add_carried(name, state); });
 }
 
 void Session::add_parameter(const std::string& name, Array values, Role role) {
@@ -98,6 +117,16 @@ void Session::set_operator(const std::string& type, Grid grid, Operator predict)
 void Session::on_initial(std::function<void(Index)> fill) {
   state_->registering_alone("on_initial",
                             [&] { state_->context.callbacks.initial = std::move(fill); });
+}
+
+void Session::after_load(Advance callback) {
+  state_->registering_alone("after_load",
+                            [&] { state_->context.callbacks.after_load = std::move(callback); });
+}
+
+void Session::before_take(Advance callback) {
+  state_->registering_alone("before_take",
+                            [&] { state_->context.callbacks.before_take = std::move(callback); });
 }
 
 void Session::on_window(std::function<void(const Window&)> supply) {

@@ -65,6 +65,8 @@ void require_same_callbacks(const TaskSplit& split, Callbacks& callbacks) {
     if (is_set) of_all.emplace_back(name);
   }
   for (const auto& [is_set, name] : {std::pair{bool(callbacks.initial), "on_initial"},
+                                     {bool(callbacks.after_load), "after_load"},
+                                     {bool(callbacks.before_take), "before_take"},
                                      {bool(callbacks.tangent), "tangent"},
                                      {bool(callbacks.adjoint), "adjoint"}}) {
     if (is_set) of_model.emplace_back(name);
@@ -115,7 +117,7 @@ void Session::State::registering(const std::string& call,
   if (!split.is_model()) return;
   const bool is_deferred = split.filter_ranks > 0;
   const Communicator& comm = is_deferred ? split.task_comm : context.world;
-  const std::array counts{registry.tiles.size(), registry.fields.size()};
+  const std::array counts{registry.tiles.size(), registry.fields.size(), registry.carried.size()};
   alarm->guard([&] {
     try {
       meet(comm, call, extents);
@@ -127,6 +129,7 @@ void Session::State::registering(const std::string& call,
       // Ranks whose own arguments were right take the call back, so that all stay alike.
       registry.tiles.resize(counts[0]);
       if (registry.fields.size() > counts[1]) registry.fields.pop_back();
+    if (registry.carried.size() > counts[2]) registry.carried.pop_back();
       deferred.reset();
       tell_launcher(cause);
       if (!is_deferred) throw;
@@ -153,6 +156,20 @@ Grid Session::State::add_grid(const std::string& call, Tile tile) {
   return grid;
 }
 
+Grid Session::State::add_tiled_grid(const std::string& call, Tile::Kind kind,
+                                    std::span<const GridTile> tiles, Coordinates z) {
+  const auto grid = static_cast<Grid>(registry.tiles.size());
+  std::array<Index, 3> extents{0, 0, std::ssize(z)};
+  for (const GridTile& tile : tiles) {
+    extents[0] = std::max<Index>(extents[0], std::ssize(tile.x));
+    extents[1] = std::max<Index>(extents[1], std::ssize(tile.y));
+  }
+  registering(
+      call, [&](const auto& longest) { registry.add_tiled_grid(kind, tiles, z, longest); },
+      extents);
+  return grid;
+}
+
 void Session::State::couple() {
   if (cycles) return;
   alarm->guard([&] {
@@ -163,7 +180,8 @@ void Session::State::couple() {
     });
     if (context.model) return;  // a check has made it
     require_same_callbacks(split, context.callbacks);
-    context.model = std::make_unique<Model>(split, registry, context.settings, context.log);
+    context.model =
+        std::make_unique<Model>(split, registry, context.callbacks, context.settings, context.log);
     context.layout = context.model->layout;
   });
 }

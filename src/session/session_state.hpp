@@ -22,6 +22,11 @@ struct Session::State {
   /// The same for a call that each rank makes for itself; its error waits for a collective one.
   void registering_alone(const std::string& call, const std::function<void()>& work);
   Grid add_grid(const std::string& call, Tile tile);
+  Grid add_tiled_grid(const std::string& call, Tile::Kind kind, std::span<const GridTile> tiles,
+                      Coordinates z);
+
+  template <class Integer>
+  bool step_integer(Session& session, Integer& time);
 
   /// Closes the registration and makes Context::model, unless that has been done. Collective.
   void couple();
@@ -43,6 +48,7 @@ struct Session::State {
   bool has_ended = false;
   bool is_busy = false;  ///< inside next()
   double last_step_time = 0;
+  bool has_integer_clock = false;
 };
 
 }  // namespace kalmia

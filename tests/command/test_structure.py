@@ -18,12 +18,14 @@ CALLS = {
         set_heights set_mask add_field add_parameter on_initial add_observations on_window set_operator run next step
         current_forecast fail park unpark request_checkpoint statistic before_analysis after_analysis after_smoothing
         set_analysis set_transform set_update set_increment add_perturbation set_linear_model set_covariance
-        set_local_filter set_linear_operator check_coupling check_linear_model""",
+        set_local_filter set_linear_operator check_coupling check_linear_model add_tiled_grid
+        add_tiled_curvilinear_grid add_surface_field add_carried after_load before_take""",
     "EnsembleView": "comm members cycle time iteration field observations observation_type predicted",
 }
 PREFIXES = {"Config": "config_", "Session": "", "EnsembleView": "view_"}
 NOT_IN_CPP = "create free config_free last_error callback_error version"
-ONLY_IN_C = "create_with config_create config_set_number blank_observation doubles floats strided_doubles strided_floats"
+ONLY_IN_C = """create_with config_create config_set_number blank_observation doubles floats strided_doubles strided_floats
+    tiles step_integer"""
 IN_C_AND_FORTRAN = {PREFIXES[owner] + name for owner in CALLS for name in CALLS[owner].split()} | set(NOT_IN_CPP.split())
 
 

@@ -54,6 +54,18 @@ module kalmia_internal_c
       real(c_double), intent(inout) :: time
     end function
 
+    integer(c_int) function c_step_int32(handle, time) bind(C, name='kalmia_bridge_step')
+      import
+      type(c_ptr), value :: handle
+      integer(c_int32_t), intent(inout) :: time
+    end function
+
+    integer(c_int) function c_step_int64(handle, time) bind(C, name='kalmia_step_integer')
+      import
+      type(c_ptr), value :: handle
+      integer(c_int64_t), intent(inout) :: time
+    end function
+
     integer(c_int) function c_current_forecast(handle, forecast) &
         bind(C, name='kalmia_current_forecast')
       import
@@ -203,29 +215,34 @@ module kalmia_internal_c
       integer(c_int64_t), value :: triangles
     end function
 
-    integer(c_int) function c_set_heights(session, grid, z, size, extents, rank) &
+    integer(c_int) function c_add_tiled_grid(session, is_curvilinear, x, y, z, nz, first, sizes, &
+                                             grid) bind(C, name='kalmia_bridge_add_tiled_grid')
+      import
+      type(c_ptr), value :: session
+      logical(c_bool), value :: is_curvilinear
+      type(flat_array), intent(in) :: x, y, first, sizes
+      real(c_double), intent(in) :: z(*)
+      integer(c_int64_t), value :: nz
+      type(kalmia_grid), intent(inout) :: grid
+    end function
+
+    integer(c_int) function c_set_heights(session, grid, z) &
         bind(C, name='kalmia_bridge_set_heights')
       import
       type(c_ptr), value :: session
       type(kalmia_grid), value :: grid
-      real(c_double), intent(in) :: z(*)
-      integer(c_int64_t), value :: size
-      integer(c_int64_t), intent(in) :: extents(*)
-      integer(c_int), value :: rank
+      type(flat_array), intent(in) :: z
     end function
 
-    integer(c_int) function c_set_mask(session, grid, is_valid, size, extents, rank) &
+    integer(c_int) function c_set_mask(session, grid, is_valid) &
         bind(C, name='kalmia_bridge_set_mask')
       import
       type(c_ptr), value :: session
       type(kalmia_grid), value :: grid
-      integer(c_int), intent(in) :: is_valid(*)
-      integer(c_int64_t), value :: size
-      integer(c_int64_t), intent(in) :: extents(*)
-      integer(c_int), value :: rank
+      type(flat_array), intent(in) :: is_valid
     end function
 
-    integer(c_int) function c_add_field(session, name, grid, array, axes, role) &
+    integer(c_int) function c_add_field(session, name, grid, array, axes, role, is_surface) &
         bind(C, name='kalmia_bridge_add_field')
       import
       type(c_ptr), value :: session
@@ -233,6 +250,17 @@ module kalmia_internal_c
       type(kalmia_grid), value :: grid
       type(array_layout), intent(in) :: array
       integer(c_int), value :: role
+      logical(c_bool), value :: is_surface
+    end function
+
+    integer(c_int) function c_add_carried(session, name, state, count, is_contiguous) &
+        bind(C, name='kalmia_bridge_add_carried')
+      import
+      type(c_ptr), value :: session
+      character(kind=c_char), intent(in) :: name(*)
+      type(*), target, asynchronous, intent(inout) :: state(..)
+      integer(c_int64_t), value :: count
+      logical(c_bool), value :: is_contiguous
     end function
 
     integer(c_int) function c_add_parameter(session, name, array, role) &

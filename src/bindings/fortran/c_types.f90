@@ -29,8 +29,15 @@ module kalmia_internal_c_types
   !> The twin of ArrayLayout in tile_extents.hpp.
   type, bind(C) :: array_layout
     type(c_ptr) :: first = c_null_ptr
-    integer(c_int64_t) :: extents(4) = 0, byte_strides(4) = 0
+    integer(c_int64_t) :: extents(7) = 0, byte_strides(7) = 0
     integer(c_int32_t) :: rank = 0, value_bytes = 0, has_storage = 0
+  end type
+
+  !> The twin of FlatArray there.
+  type, bind(C) :: flat_array
+    type(c_ptr) :: values = c_null_ptr
+    integer(c_int64_t) :: extents(7) = 0
+    integer(c_int32_t) :: rank = -1
   end type
 
   abstract interface
@@ -66,6 +73,8 @@ module kalmia_internal_c_types
   procedure(gives_index), bind(C, name='kalmia_tasks') :: c_tasks
   procedure(gives_index), bind(C, name='kalmia_members') :: c_members
   procedure(takes_callback), bind(C, name='kalmia_on_initial') :: c_on_initial
+  procedure(takes_callback), bind(C, name='kalmia_after_load') :: c_after_load
+  procedure(takes_callback), bind(C, name='kalmia_before_take') :: c_before_take
   procedure(takes_callback), bind(C, name='kalmia_on_window') :: c_on_window
   procedure(takes_callback), bind(C, name='kalmia_run') :: c_run
   procedure(takes_callback), bind(C, name='kalmia_before_analysis') :: c_before_analysis

@@ -8,6 +8,7 @@ module kalmia_callbacks
   implicit none
   private
   public :: kalmia_on_initial, kalmia_on_window, kalmia_set_operator, kalmia_run
+  public :: kalmia_after_load, kalmia_before_take
   public :: kalmia_before_analysis, kalmia_after_analysis, kalmia_after_smoothing
   public :: kalmia_set_analysis, kalmia_set_transform, kalmia_set_update, kalmia_set_increment
   public :: kalmia_set_linear_model, kalmia_set_linear_operator, kalmia_set_covariance
@@ -29,6 +30,20 @@ contains
     procedure(kalmia_initial_procedure) :: fill
     integer, intent(out), optional :: stat
     call hand_over(c_on_initial, session, c_funloc(call_initial), c_funloc(fill), stat)
+  end subroutine
+
+  subroutine kalmia_after_load(session, callback, stat)
+    type(kalmia_session), intent(in) :: session
+    procedure(kalmia_advance_procedure) :: callback
+    integer, intent(out), optional :: stat
+    call hand_over(c_after_load, session, c_funloc(call_advance), c_funloc(callback), stat)
+  end subroutine
+
+  subroutine kalmia_before_take(session, callback, stat)
+    type(kalmia_session), intent(in) :: session
+    procedure(kalmia_advance_procedure) :: callback
+    integer, intent(out), optional :: stat
+    call hand_over(c_before_take, session, c_funloc(call_advance), c_funloc(callback), stat)
   end subroutine
 
   subroutine kalmia_on_window(session, supply, stat)

@@ -5,7 +5,7 @@ module kalmia_internal_conversions
   implicit none
   private
   public :: c_text, fortran_text, fortran_forecast, first_from_zero, role_or_default
-  public :: report, index_of, comm_of, as_user
+  public :: report, index_of, comm_of, as_user, describe, flatten_pairs
 
 contains
 
@@ -41,6 +41,33 @@ contains
     given = min(2, size(first))
     first_from_zero(:given) = first(:given) - 1
   end function
+
+  !> Gives the C side an array of this shape, whose values are in `flat`.
+  subroutine describe(array, flat, extents)
+    type(flat_array), intent(out) :: array
+    type(*), target, intent(in) :: flat(*)
+    integer(c_int64_t), intent(in) :: extents(:)
+    integer :: known
+    known = min(size(extents), size(array%extents))
+    array%values = c_loc(flat)
+    array%rank = size(extents)
+    array%extents(:known) = max(extents(:known), 0_c_int64_t)  ! gfortran: -1 if empty
+  end subroutine
+
+  subroutine flatten_pairs(pairs, flat, array)
+    integer, intent(in) :: pairs(..)
+    integer(c_int64_t), allocatable, target, intent(out) :: flat(:)
+    type(flat_array), intent(out) :: array
+    select rank (pairs)
+    rank (1); flat = pairs
+    rank (2); flat = pack(pairs, .true.)
+    rank (3); flat = pack(pairs, .true.)
+    rank default
+      array%rank = 0  ! which the C side rejects
+      return
+    end select
+    call describe(array, flat, shape(pairs, c_int64_t))
+  end subroutine
 
   pure integer(c_int) function role_or_default(role)
     integer, intent(in), optional :: role

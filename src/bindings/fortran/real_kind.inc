@@ -2,6 +2,7 @@
   private
   public :: kalmia_add_grid, kalmia_add_curvilinear_grid, kalmia_add_unstructured_grid
   public :: kalmia_set_heights, kalmia_add_field, kalmia_add_parameter, kalmia_add_perturbation
+  public :: kalmia_add_tiled_grid, kalmia_add_tiled_curvilinear_grid, kalmia_add_surface_field
   public :: kalmia_step
 
   interface kalmia_add_grid
@@ -9,6 +10,12 @@
   end interface
   interface kalmia_add_curvilinear_grid
     module procedure add_curvilinear_grid
+  end interface
+  interface kalmia_add_tiled_grid
+    module procedure add_tiled_grid
+  end interface
+  interface kalmia_add_tiled_curvilinear_grid
+    module procedure add_tiled_curvilinear_grid
   end interface
   interface kalmia_add_unstructured_grid
     module procedure add_unstructured_grid_int32, add_unstructured_grid_int64
@@ -18,6 +25,9 @@
   end interface
   interface kalmia_add_field
     module procedure add_field
+  end interface
+  interface kalmia_add_surface_field
+    module procedure add_surface_field
   end interface
   interface kalmia_add_parameter
     module procedure add_parameter
@@ -46,6 +56,21 @@ contains
     length = 0
     if (present(values)) length = size(values, kind=c_int64_t)
   end function
+
+  subroutine flatten(values, flat, array)
+    real(wp), intent(in) :: values(..)
+    real(c_double), allocatable, target, intent(out) :: flat(:)
+    type(flat_array), intent(out) :: array
+    select rank (values)
+    rank (1); flat = values
+    rank (2); flat = pack(values, .true.)
+    rank (3); flat = pack(values, .true.)
+    rank (4); flat = pack(values, .true.)
+    rank (5); flat = pack(values, .true.)
+    rank default; allocate (flat(size(values)), source=0.0_c_double)
+    end select
+    call describe(array, flat, shape(values, c_int64_t))
+  end subroutine
 
   subroutine add_grid(session, grid, x, y, z, first, stat)
     type(kalmia_session), intent(in) :: session
@@ -78,6 +103,47 @@ contains
     call report(c_add_curvilinear_grid(session%handle, real(x, c_double), real(y, c_double), &
                                        size(x, 1, c_int64_t), size(x, 2, c_int64_t), doubles(z), &
                                        length(z), first_from_zero(first), grid), stat)
+  end subroutine
+
+  subroutine add_tiles(session, grid, is_curvilinear, x, y, z, first, sizes, stat)
+    type(kalmia_session), intent(in) :: session
+    type(kalmia_grid), intent(out) :: grid
+    logical(c_bool), intent(in) :: is_curvilinear
+    real(wp), intent(in) :: x(..), y(..)
+    real(wp), intent(in), optional :: z(:)
+    integer, intent(in), optional :: first(..), sizes(..)
+    integer, intent(out), optional :: stat
+    real(c_double), allocatable, target :: flat_x(:), flat_y(:)
+    integer(c_int64_t), allocatable, target :: flat_first(:), flat_sizes(:)
+    type(flat_array) :: arrays(4)
+    call flatten(x, flat_x, arrays(1))
+    call flatten(y, flat_y, arrays(2))
+    if (present(first)) call flatten_pairs(first, flat_first, arrays(3))
+    if (present(sizes)) call flatten_pairs(sizes, flat_sizes, arrays(4))
+    call report(c_add_tiled_grid(session%handle, is_curvilinear, arrays(1), arrays(2), doubles(z), &
+                                 length(z), arrays(3), arrays(4), grid), stat)
+  end subroutine
+
+  !> x(nx, tiles) and y(ny, tiles), or x(nx, bi, bj) and y(ny, bi, bj).
+  subroutine add_tiled_grid(session, grid, x, y, z, first, sizes, stat)
+    type(kalmia_session), intent(in) :: session
+    type(kalmia_grid), intent(out) :: grid
+    real(wp), intent(in) :: x(..), y(..)
+    real(wp), intent(in), optional :: z(:)
+    integer, intent(in), optional :: first(..), sizes(..)
+    integer, intent(out), optional :: stat
+    call add_tiles(session, grid, .false._c_bool, x, y, z, first, sizes, stat)
+  end subroutine
+
+  !> x and y are (nx, ny, tiles) or (nx, ny, bi, bj).
+  subroutine add_tiled_curvilinear_grid(session, grid, x, y, z, first, sizes, stat)
+    type(kalmia_session), intent(in) :: session
+    type(kalmia_grid), intent(out) :: grid
+    real(wp), intent(in) :: x(..), y(..)
+    real(wp), intent(in), optional :: z(:)
+    integer, intent(in), optional :: first(..), sizes(..)
+    integer, intent(out), optional :: stat
+    call add_tiles(session, grid, .true._c_bool, x, y, z, first, sizes, stat)
   end subroutine
 
   subroutine add_unstructured_grid_int64(session, grid, numbers, x, y, z, stat)
@@ -113,15 +179,10 @@ contains
     type(kalmia_grid), intent(in) :: grid
     real(wp), intent(in) :: z(..)
     integer, intent(out), optional :: stat
-    real(wp), allocatable :: flat(:)
-    select rank (z)
-    rank (1); flat = z
-    rank (2); flat = pack(z, .true.)
-    rank (3); flat = pack(z, .true.)
-    rank default; allocate (flat(0))
-    end select
-    call report(c_set_heights(session%handle, grid, doubles(flat), length(flat), &
-                              max(shape(z, c_int64_t), 0_c_int64_t), rank(z)), stat)
+    real(c_double), allocatable, target :: flat(:)
+    type(flat_array) :: array
+    call flatten(z, flat, array)
+    call report(c_set_heights(session%handle, grid, array), stat)
   end subroutine
 
   ! The library keeps the address of `values`, so a temporary copy must not get this far. Only a
@@ -137,7 +198,19 @@ contains
     character(*, kind=c_char), intent(in), optional :: axes
     integer(c_int), intent(out), optional :: stat
     call report(c_add_field(session%handle, c_text(name), grid, layout_of(values), c_text(axes), &
-                            role_or_default(role)), stat)
+                            role_or_default(role), .false._c_bool), stat)
+  end subroutine
+
+  subroutine add_surface_field(session, name, grid, values, role, axes, stat) bind(C, name='')
+    type(kalmia_session), intent(in) :: session
+    character(*, kind=c_char), intent(in) :: name
+    type(kalmia_grid), intent(in) :: grid
+    real(wp), pointer, asynchronous, intent(in) :: values(..)
+    integer(c_int), intent(in), optional :: role
+    character(*, kind=c_char), intent(in), optional :: axes
+    integer(c_int), intent(out), optional :: stat
+    call report(c_add_field(session%handle, c_text(name), grid, layout_of(values), c_text(axes), &
+                            role_or_default(role), .true._c_bool), stat)
   end subroutine
 
   subroutine add_parameter(session, name, values, role, stat) bind(C, name='')
@@ -163,7 +236,7 @@ contains
   function layout_of(values) result(layout)
     real(wp), pointer, asynchronous, intent(in) :: values(..)
     type(array_layout) :: layout
-    integer(c_int64_t) :: first(4), next(4)
+    integer(c_int64_t) :: first(7), next(7)
     integer :: d
     layout%rank = rank(values)
     layout%value_bytes = storage_size(0.0_wp)/8
@@ -188,7 +261,7 @@ contains
   contains
 
     type(c_ptr) function address(i)
-      integer(c_int64_t), intent(in) :: i(4)
+      integer(c_int64_t), intent(in) :: i(7)
       address = c_null_ptr
       select rank (values)
       rank (0); address = c_loc(values)
@@ -196,6 +269,9 @@ contains
       rank (2); address = c_loc(values(i(1), i(2)))
       rank (3); address = c_loc(values(i(1), i(2), i(3)))
       rank (4); address = c_loc(values(i(1), i(2), i(3), i(4)))
+      rank (5); address = c_loc(values(i(1), i(2), i(3), i(4), i(5)))
+      rank (6); address = c_loc(values(i(1), i(2), i(3), i(4), i(5), i(6)))
+      rank (7); address = c_loc(values(i(1), i(2), i(3), i(4), i(5), i(6), i(7)))
       end select
     end function
   end function

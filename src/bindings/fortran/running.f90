@@ -1,5 +1,5 @@
-!> Observations and the course of a run. kalmia_run is in callbacks.f90, and kalmia_step in
-!> real_kind.inc.
+!> Observations and the course of a run. kalmia_run is in callbacks.f90, and kalmia_step for a
+!> real clock in real_kind.inc.
 module kalmia_running
   use kalmia_internal_c
   use kalmia_internal_conversions
@@ -8,8 +8,33 @@ module kalmia_running
   private
   public :: kalmia_add_observations, kalmia_next, kalmia_current_forecast, kalmia_fail
   public :: kalmia_park, kalmia_unpark, kalmia_request_checkpoint, kalmia_statistic
+  public :: kalmia_step
+
+  interface kalmia_step
+    module procedure step_int32, step_int64
+  end interface
 
 contains
+
+  logical function step_int32(session, time, stat)
+    type(kalmia_session), intent(in) :: session
+    integer(c_int32_t), intent(inout) :: time
+    integer, intent(out), optional :: stat
+    integer(c_int) :: status
+    status = c_step_int32(session%handle, time)
+    step_int32 = status == kalmia_ok
+    call report(status, stat)
+  end function
+
+  logical function step_int64(session, time, stat)
+    type(kalmia_session), intent(in) :: session
+    integer(c_int64_t), intent(inout) :: time
+    integer, intent(out), optional :: stat
+    integer(c_int) :: status
+    status = c_step_int64(session%handle, time)
+    step_int64 = status == kalmia_ok
+    call report(status, stat)
+  end function
 
   subroutine kalmia_add_observations(session, type, observations, stat)
     type(kalmia_session), intent(in) :: session

@@ -18,7 +18,9 @@ struct Stretch {
 }  // namespace
 
 FileOrder::FileOrder(const Layout& layout)
-    : comm_(layout.comm), global_rows_(layout.global_size()), local_rows_(layout.rows()) {
+    : comm_(layout.comm),
+      global_rows_(layout.global_size() + layout.carried_size),
+      local_rows_(layout.rows()) {
   const std::vector<Index> numbers = layout.global_rows();
   for (const Index number : numbers) {
     if (runs_.empty() || runs_.back().end != number) runs_.push_back({number, number});

@@ -64,7 +64,9 @@ ColumnPropagator::ColumnPropagator(const Context& context, FullCovariance& p)
 }
 
 void ColumnPropagator::propagate(const Window& stretch, const Vector& reference) {
-  reference_ = tile_of(*context_.model, reference);
+  Model& model = *context_.model;
+  model.load(reference, Assignment(model.split.tasks, 0), model.fields);
+  reference_ = model.fields.save();
   try {
     multiply(stretch);
     p_.transpose();
@@ -76,8 +78,9 @@ void ColumnPropagator::propagate(const Window& stretch, const Vector& reference)
 
 void ColumnPropagator::step(const Window& stretch, std::span<const Slot> slots, double* column) {
   const Model& model = *context_.model;
-  write_tile(model.fields, reference_);  // the callback may have advanced it
-  perturbation_.assign(reference_.size(), 0);
+  model.fields.restore(reference_);  // the callback may have advanced it
+  model.after_load({0, stretch.cycle, stretch.start, stretch.end});
+  perturbation_.assign(std::ssize(reference_) - model.fields.carried_words(), 0);
   for (const auto [in_tile, place] : slots) perturbation_[in_tile] = column[place];
   write_tile(model.perturbations, perturbation_);
   context_.callbacks.tangent({0, stretch.cycle, stretch.start, stretch.end});

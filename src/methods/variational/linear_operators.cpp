@@ -76,10 +76,19 @@ Vector LinearOperators::collect(const char* name) {
   return y;
 }
 
-// A prediction that is not finite makes the cost so, and the step that led to it is halved.
-Vector LinearOperators::predict(const Vector& state) {
+void LinearOperators::load_state(const Vector& state) const {
   Model& model = *context_.model;
   model.load(state, model.first_task_only(), model.fields);
+  if (!context_.world.any(model.has_after_load())) return;
+  const Window& window = cycle_.window;
+  context_.world.agree([&] {
+    if (model.split.task == 0) model.after_load({0, window.cycle, window.end, window.end});
+  });
+}
+
+// A prediction that is not finite makes the cost so, and the step that led to it is halved.
+Vector LinearOperators::predict(const Vector& state) {
+  load_state(state);
   call("operator", [&](const std::string& type, auto observations, std::span<double> predicted) {
     std::ranges::fill(predicted, absent);
     context_.callbacks.operators.at(type)(observations, predicted);
@@ -98,7 +107,7 @@ Vector LinearOperators::linearise(const Vector& state) {
 
 Vector LinearOperators::tangent(const Vector& dx) {
   Model& model = *context_.model;
-  model.load(reference_, model.first_task_only(), model.fields);
+  load_state(reference_);
   model.load(dx, model.first_task_only(), model.perturbations);
   call("tangent operator",
        [&](const std::string& type, auto observations, std::span<double> changes) {
@@ -114,7 +123,7 @@ Vector LinearOperators::adjoint(const Vector& y) {
   for (Index request = 0; request < std::ssize(records_); ++request)
     model_side_.result(request, 0) = y(records_[request], 0);
   model_side_.distribute(model.first_task_only());
-  model.load(reference_, model.first_task_only(), model.fields);
+  load_state(reference_);
   Vector sum = zeros_like(reference_);
   for (const std::string& wanted : model_side_.operator_types()) {
     Vector dx = zeros_like(reference_);

@@ -23,6 +23,7 @@ class LinearOperators final : public OtherOperators {
  private:
   Vector predict(const Vector& state);
   void call(const char* name, const ModelSideOperator::Visit& visit);
+  void load_state(const Vector& state) const;
   Vector collect(const char* name);
   /// Zero but for the records of one type.
   Vector only(const std::string& type, const Vector& y) const;
