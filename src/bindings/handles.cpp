@@ -6,6 +6,7 @@
 #include <memory>
 #include <mutex>
 
+#include "core/floating_point.hpp"
 #include "parallel/environment.hpp"
 #include "session/session_access.hpp"
 
@@ -91,6 +92,7 @@ kalmia_status on_all_ranks(const kalmia_session* handle, const char* call,
 kalmia_status create(MPI_Comm world, const std::function<Config()>& configure,
                      kalmia_session** handle) noexcept {
   if (handle != nullptr) *handle = nullptr;
+  const OwnFloatingPoint own;
   return guarded("create", [&] {
     ensure_mpi();
     if (world == MPI_COMM_NULL) mistake("the communicator must not be MPI_COMM_NULL");

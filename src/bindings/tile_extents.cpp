@@ -217,7 +217,7 @@ FortranTiles tiles_in(bool is_curvilinear, const FlatArray& x, const FlatArray& 
   };
 
   const Index most_x = found.extents[0];
-const Index most_y = found.extents[1];
+  const Index most_y = found.extents[1];
   for (Index t = 0; t < count; ++t) {
     const auto [nx, ny] = sizes.rank < 0 ? found.extents : pair_of(sizes, t);
     if (nx < 0 || ny < 0 || nx > most_x || ny > most_y)

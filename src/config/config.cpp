@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include "core/floating_point.hpp"
+
 namespace kalmia {
 
 struct Config::Sources {
@@ -36,6 +38,7 @@ Config& Config::set(const std::string& key, const std::string& value) {
 }
 
 Config& Config::set(const std::string& key, double value) {
+  const OwnFloatingPoint own;
   return set(key, fmt::format("{}", value));
 }
 

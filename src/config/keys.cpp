@@ -26,9 +26,9 @@ std::string accepted_values(const Key& key) {
 const std::vector<Key>& all_keys() {
   static const std::vector<Key> keys = [] {
     std::vector<Key> all;
-    for (const auto& part :
-         {general_keys(), model_file_keys(), observation_keys(), quantity_keys(), twin_keys(),
-          resilience_keys(), ensemble_method_keys(), variational_keys(), diagnostic_keys()}) {
+    for (const auto& part : {general_keys(), model_file_keys(), observation_keys(), quantity_keys(),
+                             twin_keys(), coupling_keys(), resilience_keys(),
+                             ensemble_method_keys(), variational_keys(), diagnostic_keys()}) {
       all.insert(all.end(), part.begin(), part.end());
     }
     return all;

@@ -36,6 +36,7 @@ std::vector<Key> model_file_keys();
 std::vector<Key> observation_keys();
 std::vector<Key> quantity_keys();
 std::vector<Key> twin_keys();
+std::vector<Key> coupling_keys();
 std::vector<Key> resilience_keys();
 std::vector<Key> ensemble_method_keys();
 std::vector<Key> variational_keys();

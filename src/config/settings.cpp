@@ -69,7 +69,9 @@ bool Settings::flag(const std::string& key) const { return get<bool>(key); }
 Index Settings::integer(const std::string& key) const { return get<Index>(key); }
 double Settings::number(const std::string& key) const { return get<double>(key); }
 std::string Settings::text(const std::string& key) const { return get<std::string>(key); }
-std::filesystem::path Settings::path(const std::string& key) const { return text(key); }
+std::filesystem::path Settings::path(const std::string& key) const {
+  return std::filesystem::path(anchor_) / text(key);
+}
 
 std::vector<double> Settings::numbers(const std::string& key) const {
   return get<std::vector<double>>(key);

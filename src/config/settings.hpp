@@ -30,6 +30,9 @@ class Settings {
   /// Files must have been read into their sources; load_settings does that for all ranks.
   static Settings parse(const std::vector<ConfigSource>& sources);
 
+  /// Makes path() put `directory` before relative paths, so that a later chdir does not move them.
+  void anchor_paths(std::string directory) { anchor_ = std::move(directory); }
+
   /// Whether the user or a preset gave the key. This does not count as reading it.
   bool has(const std::string& key) const;
   bool is_from_preset(const std::string& key) const;
@@ -73,6 +76,7 @@ class Settings {
 
   std::shared_ptr<Values> values_ = std::make_shared<Values>();
   std::string prefix_;
+  std::string anchor_;
 };
 
 }  // namespace kalmia

@@ -6,6 +6,7 @@
 #include <exception>
 
 #include "core/error.hpp"
+#include "core/floating_point.hpp"
 #include "core/numbers.hpp"
 
 namespace kalmia {
@@ -19,12 +20,11 @@ template <class Work>
 void for_each_in_parallel(Index items, int threads, Work work) {
   std::exception_ptr thrown;
   Index thrower = items;
-#pragma omp parallel for schedule(dynamic) num_threads(threads) if (threads > 1 && items > 1)
-  for (Index item = 0; item < items; ++item) {
+  const auto attempt = [&](Index item, int thread) {
     try {
       if (is_interrupted.load(std::memory_order_relaxed))
         throw Error(Error::Kind::interrupted, "the analysis was interrupted");
-      work(item, omp_get_thread_num());
+      work(item, thread);
     } catch (...) {
 #pragma omp critical(kalmia_thrown)
       if (item < thrower) {
@@ -32,6 +32,18 @@ void for_each_in_parallel(Index items, int threads, Work work) {
         thrown = std::current_exception();
       }
     }
+  };
+  if (threads > 1 && items > 1) {
+    // OpenMP shares its threads with the host, and a new one inherits this one's environment.
+    const HostFloatingPoint inherited;
+#pragma omp parallel num_threads(threads)
+    {
+      const OwnFloatingPoint own;
+#pragma omp for schedule(dynamic)
+      for (Index item = 0; item < items; ++item) attempt(item, omp_get_thread_num());
+    }
+  } else {
+    for (Index item = 0; item < items; ++item) attempt(item, 0);
   }
   if (thrown) std::rethrow_exception(thrown);
 }

@@ -1,3 +1,4 @@
+#include "core/floating_point.hpp"
 #include "core/text.hpp"
 #include "coupling/view_state.hpp"
 
@@ -61,6 +62,7 @@ double EnsembleView::time() const { return state_->cycle.window.end; }
 Index EnsembleView::iteration() const { return state_->iteration; }
 
 FieldView EnsembleView::field(const std::string& name) const {
+  const OwnFloatingPoint own;
   const Layout& layout = *state_->ensemble.layout;
   const Index index = layout.find_field(name);
   if (index < 0)

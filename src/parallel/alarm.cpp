@@ -165,12 +165,42 @@ void Alarm::listen(double waited_seconds, bool needs_all) {
   constexpr double quiet_seconds = 1e-3;  // shorter waits cost nothing extra
   if (waited_seconds < quiet_seconds) return;
   check();
+  if (const std::exception_ptr cause = find_other_cause ? find_other_cause() : nullptr) {
+    {
+      const std::scoped_lock lock(second_thread_);
+      raise(cause);
+    }
+    interrupt();
+  }
   longest_pause_ = std::max(longest_pause_, waited_seconds);
   if (notices_heard_ == 0 && !receive_notice()) return;
   // A rank has finished this collective, so it will finish here too. Leaving it now could strand
   // the others in a blocking call, or spoil an error that all ranks are about to throw.
   if (needs_all && most_meetings_heard_ > meetings_) return;
   if (wall_seconds() - heard_at_ >= quiet_seconds) interrupt();
+}
+
+std::optional<Error> Alarm::answer_from_outside() noexcept {
+  if (final_error_ || (!is_raised_ && notices_heard_ == 0 && !receive_notice())) return {};
+  has_abandoned_ = true;
+  patience_seconds = std::min(patience_seconds, 10.);
+  try {
+    settle(nullptr);
+  } catch (const Error& error) {
+    return error;
+  }
+}
+
+void Alarm::forget_current() { current_alarm = nullptr; }
+
+std::recursive_mutex& Alarm::second_threads_turn() {
+  static auto& turn = *new std::recursive_mutex;  // outlives the exit handlers
+  return turn;
+}
+
+void Alarm::retire() noexcept {
+  const std::scoped_lock lock(second_thread_);
+  is_raised_ = has_stopped_ = true;
 }
 
 void Alarm::interrupt() {

@@ -6,6 +6,7 @@
 #include <array>
 #include <atomic>
 #include <exception>
+#include <functional>
 #include <list>
 #include <memory>
 #include <mutex>
@@ -70,6 +71,7 @@ class Alarm : public std::enable_shared_from_this<Alarm> {
   /// Runs a step of a second thread, which must not wait. False once the run is stopping.
   template <class Step>
   bool guard_second_thread(const Step& step) noexcept {
+    const std::scoped_lock turn(second_threads_turn());
     const std::scoped_lock lock(second_thread_);
     if (is_raised_) return false;
     const Scope scope(this);
@@ -100,6 +102,20 @@ class Alarm : public std::enable_shared_from_this<Alarm> {
   std::byte* staging() { return staging_.data(); }
   /// Frees `comm` as soon as it is certain that no message is left on it.
   void release(MPI_Comm comm) noexcept;
+
+  // For a rank that leaves the run: see Departure.
+
+  /// If the alarm has been raised, stops with the other ranks and returns their error, once.
+  std::optional<Error> answer_from_outside() noexcept;
+  /// Ends the second thread's work for good, without a message.
+  void retire() noexcept;
+  /// For a thread that exits from a callback, and so never returns to its guard().
+  static void forget_current();
+  /// Every second thread holds this while it calls MPI. MPICH 4.0 drops its own locks as soon as
+  /// MPI_Finalize begins, so from then on the first thread must hold it too.
+  static std::recursive_mutex& second_threads_turn();
+  /// Asked in each long wait. What it returns raises the alarm.
+  std::function<std::exception_ptr()> find_other_cause;
 
   /// How long to wait for the other ranks to stop, beyond twice the longest forecast or wait so
   /// far. After that, the rank prints the error and calls MPI_Abort.

@@ -2,6 +2,7 @@
 
 #include <climits>
 #include <cmath>
+#include <utility>
 
 #include "parallel/alarm.hpp"
 #include "parallel/exchange_plan.hpp"
@@ -78,25 +79,43 @@ void check_residual(const BlockMatrix& a, const BlockEigen& eigen) {
   }
 }
 
+thread_local std::vector<const ProcessGrid*> open_grids;
+
 }  // namespace
 
-ProcessGrid::ProcessGrid(Communicator comm, int most_rows)
-    : comm_(std::move(comm)),
-      system_handle_(Csys2blacs_handle(comm_.handle())),
-      context_(system_handle_) {
+ProcessGrid::ProcessGrid(Communicator comm, int most_rows) : comm_(std::move(comm)) {
   for (int rows = 1; rows * rows <= comm_.size() && rows <= most_rows; ++rows) {
     if (comm_.size() % rows == 0) columns_ = comm_.size() / rows;
   }
-  meet_ranks(comm_.handle());
-  Cblacs_gridinit(&context_, "Row", rows(), columns_);
 }
 
-ProcessGrid::~ProcessGrid() {
+ProcessGrid::~ProcessGrid() { close(); }
+
+int ProcessGrid::open() const {
+  open_grids.reserve(open_grids.size() + 1);
+  const bool is_closed = comm_.any(system_handle_ < 0);
+  meet_ranks(comm_.handle());
+  if (!is_closed) return context_;
+  close();
+  context_ = system_handle_ = Csys2blacs_handle(comm_.handle());
+  Cblacs_gridinit(&context_, "Row", rows(), columns_);
+  open_grids.push_back(this);
+  return context_;
+}
+
+void ProcessGrid::close_all() {
+  while (!open_grids.empty()) open_grids.back()->close();
+}
+
+void ProcessGrid::close() const {
+  if (system_handle_ < 0) return;
+  const int handle = std::exchange(system_handle_, -1);
+  std::erase(open_grids, this);
   int is_finalized = 0;
   MPI_Finalized(&is_finalized);
   if (is_finalized != 0) return;
   Cblacs_gridexit(context_);
-  Cfree_blacs_system_handle(system_handle_);
+  Cfree_blacs_system_handle(handle);
 }
 
 BlockMatrix::BlockMatrix(const ProcessGrid& grid, Index rows, Index columns) : grid_(&grid) {
@@ -108,15 +127,8 @@ BlockMatrix::BlockMatrix(const ProcessGrid& grid, Index rows, Index columns) : g
   }
   local_ = Matrix(local_count(rows, grid.rows(), grid.my_row()),
                   local_count(columns, grid.columns(), grid.my_column()));
-  descriptor_ = {1,
-                 grid.context(),
-                 int(rows),
-                 int(columns),
-                 block,
-                 block,
-                 0,
-                 0,
-                 int(std::max<Index>(1, local_.rows()))};
+  descriptor_ = {
+      1, -1, int(rows), int(columns), block, block, 0, 0, int(std::max<Index>(1, local_.rows()))};
 }
 
 BlockMatrix BlockMatrix::from_columns(const ProcessGrid& grid, const Matrix& mine) {
@@ -174,10 +186,11 @@ BlockMatrix product(const BlockMatrix& a, Op op_a, const BlockMatrix& b, Op op_b
   const double one = 1;
   const double none = 0;
   BlockMatrix c(a.grid(), rows, columns);
-  meet_ranks(a.grid().comm().handle());
+  const int context = a.grid().open();
   pdgemm_(op_a == Op::plain ? "N" : "T", op_b == Op::plain ? "N" : "T", &rows, &columns, &inner,
-          &one, a.local().data(), &origin, &origin, a.descriptor(), b.local().data(), &origin,
-          &origin, b.descriptor(), &none, c.local().data(), &origin, &origin, c.descriptor());
+          &one, a.local().data(), &origin, &origin, a.descriptor(context), b.local().data(),
+          &origin, &origin, b.descriptor(context), &none, c.local().data(), &origin, &origin,
+          c.descriptor(context));
   return c;
 }
 
@@ -200,10 +213,11 @@ BlockEigen eigendecompose(BlockMatrix symmetric) {
   const auto integer_size = int(integers.size());
   const auto solve = [&](double* work, int size) {
     int info = 0;
-    meet_ranks(grid.comm().handle());
-    pdsyevd_("V", "L", &n, symmetric.local().data(), &origin, &origin, symmetric.descriptor(),
-             eigen.values.data(), eigen.vectors.local().data(), &origin, &origin,
-             eigen.vectors.descriptor(), work, &size, integers.data(), &integer_size, &info, 1, 1);
+    const int context = grid.open();
+    pdsyevd_("V", "L", &n, symmetric.local().data(), &origin, &origin,
+             symmetric.descriptor(context), eigen.values.data(), eigen.vectors.local().data(),
+             &origin, &origin, eigen.vectors.descriptor(context), work, &size, integers.data(),
+             &integer_size, &info, 1, 1);
     check(grid, info, "pdsyevd");
   };
   double estimate = 0;
@@ -223,11 +237,11 @@ BlockSvd svd(BlockMatrix a) {
                   BlockMatrix(grid, rank, columns)};
   const auto solve = [&](double* work, int size) {
     int info = 0;
-    meet_ranks(grid.comm().handle());
-    pdgesvd_("V", "V", &rows, &columns, a.local().data(), &origin, &origin, a.descriptor(),
-             result.values.data(), result.u.local().data(), &origin, &origin, result.u.descriptor(),
-             result.vt.local().data(), &origin, &origin, result.vt.descriptor(), work, &size, &info,
-             1, 1);
+    const int context = grid.open();
+    pdgesvd_("V", "V", &rows, &columns, a.local().data(), &origin, &origin, a.descriptor(context),
+             result.values.data(), result.u.local().data(), &origin, &origin,
+             result.u.descriptor(context), result.vt.local().data(), &origin, &origin,
+             result.vt.descriptor(context), work, &size, &info, 1, 1);
     check(grid, info, "pdgesvd");
   };
   double estimate = 0;

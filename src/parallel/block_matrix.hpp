@@ -20,17 +20,23 @@ class ProcessGrid {
   ~ProcessGrid();
 
   const Communicator& comm() const { return comm_; }
-  int context() const { return context_; }
+  /// Makes the BLACS context unless it is there, and returns it. It also stands for meet_ranks.
+  /// Collective.
+  int open() const;
+  /// Frees this thread's contexts before the host runs, whose blacs_exit would free them unseen.
+  static void close_all();
   int rows() const { return comm_.size() / columns_; }
   int columns() const { return columns_; }
   int my_row() const { return comm_.rank() / columns_; }
   int my_column() const { return comm_.rank() % columns_; }
 
  private:
+  void close() const;
+
   Communicator comm_;
   int columns_ = 1;
-  int system_handle_;
-  int context_;
+  mutable int system_handle_ = -1;  // while it is closed
+  mutable int context_ = -1;
 };
 
 /// It starts as zeros, and must not outlive its grid. Functions of it are collective on the grid.
@@ -48,7 +54,11 @@ class BlockMatrix {
   const ProcessGrid& grid() const { return *grid_; }
   Index rows() const { return descriptor_[2]; }
   Index columns() const { return descriptor_[3]; }
-  const int* descriptor() const { return descriptor_.data(); }
+  /// For the context that the grid has opened.
+  const int* descriptor(int context) const {
+    descriptor_[1] = context;
+    return descriptor_.data();
+  }
   Matrix& local() { return local_; }
   const Matrix& local() const { return local_; }
   Index global_row(Index local_row) const;
@@ -69,7 +79,7 @@ class BlockMatrix {
  private:
   const ProcessGrid* grid_;
   Matrix local_;
-  std::array<int, 9> descriptor_{};
+  mutable std::array<int, 9> descriptor_{};
 };
 
 BlockMatrix product(const BlockMatrix& a, Op op_a, const BlockMatrix& b, Op op_b);

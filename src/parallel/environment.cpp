@@ -9,7 +9,9 @@
 #include <thread>
 
 #include "core/files.hpp"
+#include "core/floating_point.hpp"
 #include "core/text.hpp"
+#include "parallel/departure.hpp"
 #include "parallel/waiting.hpp"
 
 namespace kalmia {
@@ -51,6 +53,7 @@ double node_bytes() {
 }  // namespace
 
 void finalize_mpi() {
+  const OwnFloatingPoint own;
   // Over TCP, MPICH 4.0 hangs if a rank begins to finalize while another is still in an earlier
   // call: that one answers its farewell, and then gets no answer to its own.
   const Communicator world = Communicator::view(MPI_COMM_WORLD);
@@ -60,6 +63,7 @@ void finalize_mpi() {
 }
 
 void ensure_mpi() {
+  const OwnFloatingPoint own;
   int is_started = 0;
   int is_finalized = 0;
   MPI_Initialized(&is_started);
@@ -68,11 +72,7 @@ void ensure_mpi() {
   if (is_started != 0) return;
   int provided = 0;
   MPI_Init_thread(nullptr, nullptr, MPI_THREAD_MULTIPLE, &provided);
-  std::atexit([] {
-    int is_done = 0;
-    MPI_Finalized(&is_done);
-    if (is_done == 0) finalize_mpi();
-  });
+  finalize_at_exit(finalize_mpi);
 }
 
 void require_matching_launcher() {

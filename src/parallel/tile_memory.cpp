@@ -120,7 +120,7 @@ double TileMemory::at(Index field, Index column, Index level) const {
   const Index index = column % slab->row_length * slab->strides[0] +
                       column / slab->row_length * slab->strides[1] + level * slab->strides[2];
   return slab->is_float ? static_cast<float*>(slab->data)[index]
-                         : static_cast<double*>(slab->data)[index];
+                        : static_cast<double*>(slab->data)[index];
 }
 
 void TileMemory::read(Index field, Range columns, double* to, Index level_stride) const {

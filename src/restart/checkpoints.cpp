@@ -152,6 +152,7 @@ void Checkpoints::write(const Progress& progress, const ObservationQueue::ByType
 }
 
 void Checkpoints::before_cycle() {
+  if (signals_) SignalWatch::renew();
   snapshot_.reset();
   if (!keeps_snapshot_ || last_cycle_ == cycle_.window.cycle) return;
   const auto scope = context_.timers.measure(Phase::checkpoint);

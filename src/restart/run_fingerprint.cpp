@@ -18,8 +18,9 @@ constexpr const char* tiling_entry = "the tiling of the carried state";
 
 /// These say how long, where and on what a run goes, but not what it computes. Files may move.
 bool may_change(const std::string& name, const Key& key) {
-  constexpr std::array prefixes{"checkpoint.", "diagnostics.", "failure.",    "output.",
-                                "parallel.",   "time.cycles",  "twin.cycles", "twin.burn_in"};
+  constexpr std::array prefixes{"check.",      "checkpoint.", "diagnostics.",
+                                "failure.",    "output.",     "parallel.",
+                                "time.cycles", "twin.cycles", "twin.burn_in"};
   return key.type == KeyType::path || std::ranges::any_of(prefixes, [&](const char* prefix) {
            return name.starts_with(prefix);
          });

@@ -25,6 +25,7 @@ const Watched& termination = watched[0];
 const Watched& request = watched[1];
 std::mutex installing;
 int watches = 0;
+std::atomic<bool> owes_termination = false;
 
 /// MPICH takes SIGUSR1 for news of a dead rank, and then asks its own launcher which. Without that
 /// launcher it waits for ever.
@@ -40,6 +41,7 @@ void note_signal(int number, siginfo_t* details, void* context) {
   Watched& signal = watched[number == SIGTERM ? 0 : 1];
   ++signal.count;
   if (!signal.calls_earlier) return;
+  if (number == SIGTERM) return void(owes_termination = true);
   if ((signal.earlier.sa_flags & SA_SIGINFO) != 0) {
     signal.earlier.sa_sigaction(number, details, context);
   } else {
@@ -47,19 +49,38 @@ void note_signal(int number, siginfo_t* details, void* context) {
   }
 }
 
+void install(Watched& signal) {
+  struct sigaction present = {};
+  sigaction(signal.number, nullptr, &present);
+  if (present.sa_sigaction == note_signal) return;
+  signal.earlier = present;
+  signal.calls_earlier = is_safe_to_call(present);
+  struct sigaction action = {};
+  action.sa_sigaction = note_signal;
+  action.sa_flags = SA_SIGINFO | SA_RESTART;
+  sigaction(signal.number, &action, nullptr);
+}
+
 }  // namespace
 
 SignalWatch::SignalWatch() : terminations_(termination.count), requests_(request.count) {
   const std::lock_guard lock(installing);
   if (watches++ > 0) return;
-  struct sigaction action = {};
-  action.sa_sigaction = note_signal;
-  action.sa_flags = SA_SIGINFO | SA_RESTART;
-  for (Watched& signal : watched) {
-    sigaction(signal.number, nullptr, &signal.earlier);
-    signal.calls_earlier = is_safe_to_call(signal.earlier);
-    sigaction(signal.number, &action, nullptr);
+  for (Watched& signal : watched) install(signal);
+}
+
+void SignalWatch::renew() {
+  const std::lock_guard lock(installing);
+  install(watched[0]);
+}
+
+void pass_on_termination() {
+  {
+    const std::lock_guard lock(installing);
+    if (watches > 0 || !owes_termination) return;
   }
+  std::raise(SIGTERM);
+  owes_termination = false;  // only now, because the host's handler may call note_signal
 }
 
 SignalWatch::~SignalWatch() {

@@ -1,6 +1,7 @@
 #include "session/cycling.hpp"
 
 #include "config/clock.hpp"
+#include "core/text.hpp"
 #include "diagnostics/observation_feedback.hpp"
 #include "io/observation_files.hpp"
 #include "io/output_folder.hpp"
@@ -12,6 +13,7 @@
 #include "scheduling/failure_policy.hpp"
 #include "scheduling/scheduler.hpp"
 #include "session/assimilation.hpp"
+#include "session/coupling_check.hpp"
 
 namespace kalmia {
 namespace {
@@ -66,6 +68,12 @@ void hand_over_mean(const Context& context, CycleState& cycle) {
 Coroutine run_cycles(const Context& context, CycleState& cycle, ObservationQueue& queue,
                      PendingRequests& requests, Index members) {
   read_duration(context.settings, "time.interval");  // to check it
+  if (context.settings.flag("check.coupling")) {
+    std::vector<std::string> findings;
+    co_await find_coupling_mistakes(context, members, findings);
+    if (!findings.empty()) reject("the coupling check failed: {}", join(findings, "\n"));
+    context.log.say("the coupling check found no mistake");
+  }
   allocate_ensemble(context, cycle, members);
   const std::unique_ptr<Scheduler> scheduler = make_scheduler(context, cycle, requests);
   Assimilation assimilation(context, cycle, scheduler.get());

@@ -169,13 +169,14 @@ class LinearModelCheck {
 }  // namespace
 
 std::vector<std::string> Session::check_linear_model(const Advance& advance) {
+  const GuestScope guest;
   State& state = *state_;
   if (state.cycles || state.is_busy) reject("check_linear_model must come before the run");
   state.couple();
   Model& model = *state.context.model;
   const auto nonlinear = [&](const Forecast& wanted) {
     state.forecast = wanted;  // so that the model may call forecast() and fail()
-    advance(wanted);
+    hosted(advance)(wanted);
     if (model.failure) throw Error(*model.failure);
   };
   const double start = state.context.clock.start;

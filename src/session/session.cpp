@@ -4,15 +4,18 @@
 
 #include "core/text.hpp"
 #include "restart/heartbeat.hpp"
+#include "restart/signals.hpp"
 #include "session/cycling.hpp"
 #include "session/session_state.hpp"
 
 namespace kalmia {
 
 std::optional<Forecast> Session::next() {
+  const GuestScope guest;
   State& state = *state_;
   if (state.is_busy) reject("run, next and step cannot be called from a callback");
   if (state.error) throw Error(*state.error);
+  if (state.has_ended && state.is_abandoned) return std::nullopt;
   telling_launcher([&] { state.couple(); });
   state.forecast.reset();
   state.is_busy = true;
@@ -31,12 +34,14 @@ std::optional<Forecast> Session::next() {
   } catch (const Error& error) {
     state.is_busy = false;
     state.error = error;
+    pass_on_termination();
     throw;
   } catch (...) {
     state.is_busy = false;
     throw;
   }
   state.is_busy = false;
+  if (!state.forecast) pass_on_termination();
   return state.forecast;
 }
 
@@ -57,6 +62,7 @@ void Session::run(const Advance& advance) {
 }
 
 bool Session::step(double& time) {
+  const GuestScope guest;
   State& state = *state_;
   if (state.forecast && !state.context.model->failure) {
     const double length = time - std::exchange(state.last_step_time, time);
@@ -85,6 +91,7 @@ bool Session::step(double& time) {
 
 template <class Integer>
 bool Session::State::step_integer(Session& session, Integer& time) {
+  const GuestScope guest;
   has_integer_clock = true;
   const double limit = std::min(double(std::numeric_limits<Integer>::max()), 0x1p53);
   const auto fits = [&](double t) {

@@ -97,6 +97,7 @@ void Session::add_perturbation(const std::string& field, Array values) {
 }
 
 void Session::add_observations(const std::string& type, std::span<const Observation> observations) {
+  const GuestScope guest;
   try {
     state_->queue.add(type, observations);
   } catch (const Error& error) {
@@ -109,78 +110,79 @@ void Session::set_operator(const std::string& type, Grid grid, Operator predict)
     if (task() < 0) return;
     state_->registry.tile(grid);
     if (!predict) reject("the operator of '{}' is empty", type);
-    state_->context.callbacks.operators[type] = std::move(predict);
+    state_->context.callbacks.operators[type] = hosted(std::move(predict));
     state_->context.callbacks.operator_grids[type] = static_cast<Index>(grid);
   });
 }
 
 void Session::on_initial(std::function<void(Index)> fill) {
   state_->registering_alone("on_initial",
-                            [&] { state_->context.callbacks.initial = std::move(fill); });
+                            [&] { state_->context.callbacks.initial = hosted(std::move(fill)); });
 }
 
 void Session::after_load(Advance callback) {
-  state_->registering_alone("after_load",
-                            [&] { state_->context.callbacks.after_load = std::move(callback); });
+  state_->registering_alone(
+      "after_load", [&] { state_->context.callbacks.after_load = hosted(std::move(callback)); });
 }
 
 void Session::before_take(Advance callback) {
-  state_->registering_alone("before_take",
-                            [&] { state_->context.callbacks.before_take = std::move(callback); });
+  state_->registering_alone(
+      "before_take", [&] { state_->context.callbacks.before_take = hosted(std::move(callback)); });
 }
 
 void Session::on_window(std::function<void(const Window&)> supply) {
   state_->registering_alone("on_window",
-                            [&] { state_->context.callbacks.window = std::move(supply); });
+                            [&] { state_->context.callbacks.window = hosted(std::move(supply)); });
 }
 
 void Session::before_analysis(EnsembleCallback callback) {
-  state_->registering_alone("before_analysis",
-                            [&] { state_->context.callbacks.before = std::move(callback); });
+  state_->registering_alone(
+      "before_analysis", [&] { state_->context.callbacks.before = hosted(std::move(callback)); });
 }
 
 void Session::after_analysis(EnsembleCallback callback) {
   state_->registering_alone("after_analysis",
-                            [&] { state_->context.callbacks.after = std::move(callback); });
+                            [&] { state_->context.callbacks.after = hosted(std::move(callback)); });
 }
 
 void Session::after_smoothing(EnsembleCallback callback) {
-  state_->registering_alone("after_smoothing",
-                            [&] { state_->context.callbacks.smoothed = std::move(callback); });
+  state_->registering_alone(
+      "after_smoothing", [&] { state_->context.callbacks.smoothed = hosted(std::move(callback)); });
 }
 
 void Session::set_analysis(EnsembleCallback analyse) {
-  state_->registering_alone("set_analysis",
-                            [&] { state_->context.callbacks.analysis = std::move(analyse); });
+  state_->registering_alone(
+      "set_analysis", [&] { state_->context.callbacks.analysis = hosted(std::move(analyse)); });
 }
 
 void Session::set_transform(EnsembleCallback forward, EnsembleCallback inverse) {
   state_->registering_alone("set_transform", [&] {
     if (bool(forward) != bool(inverse)) reject("a transform needs its inverse");
-    state_->context.callbacks.forward = std::move(forward);
-    state_->context.callbacks.inverse = std::move(inverse);
+    state_->context.callbacks.forward = hosted(std::move(forward));
+    state_->context.callbacks.inverse = hosted(std::move(inverse));
   });
 }
 
 void Session::set_update(Update update) {
   state_->registering_alone("set_update",
-                            [&] { state_->context.callbacks.update = std::move(update); });
+                            [&] { state_->context.callbacks.update = hosted(std::move(update)); });
 }
 
 void Session::set_increment(Increment increment) {
-  state_->registering_alone("set_increment",
-                            [&] { state_->context.callbacks.increment = std::move(increment); });
+  state_->registering_alone(
+      "set_increment", [&] { state_->context.callbacks.increment = hosted(std::move(increment)); });
 }
 
 void Session::set_local_filter(LocalEquations analyse) {
-  state_->registering_alone("set_local_filter",
-                            [&] { state_->context.callbacks.local_filter = std::move(analyse); });
+  state_->registering_alone("set_local_filter", [&] {
+    state_->context.callbacks.local_filter = hosted(std::move(analyse));
+  });
 }
 
 void Session::set_linear_model(Advance tangent, Advance adjoint) {
   state_->registering_alone("set_linear_model", [&] {
-    state_->context.callbacks.tangent = std::move(tangent);
-    state_->context.callbacks.adjoint = std::move(adjoint);
+    state_->context.callbacks.tangent = hosted(std::move(tangent));
+    state_->context.callbacks.adjoint = hosted(std::move(adjoint));
   });
 }
 
@@ -192,13 +194,14 @@ void Session::set_linear_operator(const std::string& type, Operator tangent,
     if (!callbacks.operators.contains(type))
       reject("'{}' has no operator: call set_operator first", type);
     if (!tangent || !adjoint) reject("'{}' needs both a tangent and an adjoint", type);
-    callbacks.linear_operators[type] = {std::move(tangent), std::move(adjoint)};
+    callbacks.linear_operators[type] = {hosted(std::move(tangent)), hosted(std::move(adjoint))};
   });
 }
 
 void Session::set_covariance(EnsembleCallback multiply) {
-  state_->registering_alone("set_covariance",
-                            [&] { state_->context.callbacks.covariance = std::move(multiply); });
+  state_->registering_alone("set_covariance", [&] {
+    state_->context.callbacks.covariance = hosted(std::move(multiply));
+  });
 }
 
 }  // namespace kalmia

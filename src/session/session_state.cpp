@@ -6,6 +6,7 @@
 #include "methods/table.hpp"
 #include "parallel/environment.hpp"
 #include "restart/heartbeat.hpp"
+#include "restart/signals.hpp"
 #include "session/session_access.hpp"
 
 namespace kalmia {
@@ -97,9 +98,11 @@ void require_same_callbacks(const TaskSplit& split, Callbacks& callbacks) {
 }  // namespace
 
 std::unique_ptr<Session::State> Session::State::open(MPI_Comm world, const Config& config) {
+  const GuestScope guest;
   std::unique_ptr<State> state;
   run_guarded(start(world),
               [&](Alarm& opened) { state = std::make_unique<State>(opened, config); });
+  state->departure->watch(*state);
   return state;
 }
 
@@ -108,11 +111,33 @@ Session::State::State(Alarm& run_alarm, const Config& config)
       context(Communicator::view(alarm->world()), config, Context::Source::linked_model, traits_of),
       cycle(context.clock),
       split(context.world, context.settings),
-      members(members_for(context.settings)) {}
+      members(members_for(context.settings)),
+      departure(Departure::prepare(context.world, split.model_comm)) {}
+
+Session::State::~State() {
+  {
+    const GuestScope guest;
+    departure->leave();
+    cycles.reset();
+  }
+  pass_on_termination();
+}
+
+Departure::Stage Session::State::stage() const {
+  if (has_ended || error || is_abandoned) return Departure::Stage::over;
+  return cycles || is_busy ? Departure::Stage::running : Departure::Stage::registering;
+}
+
+void Session::State::abandon() noexcept {
+  is_abandoned = true;
+  // This also waits for a checkpoint that is on its way. Under the alarm, a callback has called.
+  if (Alarm::current() != alarm.get()) cycles.reset();
+}
 
 void Session::State::registering(const std::string& call,
                                  const std::function<void(const std::array<Index, 3>&)>& work,
                                  std::array<Index, 3> extents) {
+  const GuestScope guest;
   require_open(context, call);
   if (!split.is_model()) return;
   const bool is_deferred = split.filter_ranks > 0;
@@ -129,7 +154,7 @@ void Session::State::registering(const std::string& call,
       // Ranks whose own arguments were right take the call back, so that all stay alike.
       registry.tiles.resize(counts[0]);
       if (registry.fields.size() > counts[1]) registry.fields.pop_back();
-    if (registry.carried.size() > counts[2]) registry.carried.pop_back();
+      if (registry.carried.size() > counts[2]) registry.carried.pop_back();
       deferred.reset();
       tell_launcher(cause);
       if (!is_deferred) throw;
@@ -171,6 +196,7 @@ Grid Session::State::add_tiled_grid(const std::string& call, Tile::Kind kind,
 }
 
 void Session::State::couple() {
+  if (is_abandoned) reject("MPI has been finalized, so the session can only be freed");
   if (cycles) return;
   alarm->guard([&] {
     std::array<Index, 3> none{};

@@ -6,13 +6,21 @@
 #include "coupling/model.hpp"
 #include "obs/observation_queue.hpp"
 #include "parallel/alarm.hpp"
+#include "parallel/departure.hpp"
+#include "session/guest.hpp"
 
 namespace kalmia {
 
-struct Session::State {
+struct Session::State final : Departure::Run {
   /// Collective, under a new alarm.
   static std::unique_ptr<State> open(MPI_Comm world, const Config& config);
   State(Alarm& run_alarm, const Config& config);
+  State(const State&) = delete;
+  State& operator=(const State&) = delete;
+  ~State() override;
+
+  Departure::Stage stage() const override;
+  void abandon() noexcept override;
 
   /// Runs a registering call's work. All ranks throw what any of them finds: at once, or from
   /// couple() if some ranks only filter and so need not make the call.
@@ -41,12 +49,14 @@ struct Session::State {
   Registry registry;
   ObservationQueue queue;
   std::optional<Error> deferred;
+  std::shared_ptr<Departure> departure;
 
   std::optional<Coroutine> cycles;
   std::optional<Forecast> forecast;  ///< in progress
   std::optional<Error> error;        ///< that has ended the cycles
   bool has_ended = false;
-  bool is_busy = false;  ///< inside next()
+  bool is_abandoned = false;  ///< MPI has been finalized
+  bool is_busy = false;       ///< inside next()
   double last_step_time = 0;
   bool has_integer_clock = false;
 };

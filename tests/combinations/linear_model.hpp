@@ -4,10 +4,13 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <cstdint>
 #include <functional>
 #include <map>
+#include <stdexcept>
 #include <string>
 #include <thread>
+#include <utility>
 #include <vector>
 
 #include "kalmia/kalmia.hpp"
@@ -67,6 +70,8 @@ struct Experiment {
   bool has_carried = false;
   bool has_parameter = false;
   bool loses_member = false;
+  /// As in a spectral model, the fields are copies that callbacks keep; and it carries its clock.
+  bool carries_bytes = false;
   bool restarts = false;  ///< a new Session resumes after the first cycle
 
   bool has(const std::string& key) const { return keys.contains(key); }
@@ -140,6 +145,7 @@ class LinearModel {
   void load(Index member) {
     x_ = experiment_.initial[member % member_count];
     if (experiment_.has_mask) x_[land] = absent;
+    copy_ = x_;
   }
 
   void add_state() {
@@ -151,11 +157,22 @@ class LinearModel {
     }
     grid_ = session_.add_grid(positions, {}, {}, {first_, 0});
     if (experiment_.has_mask) session_.set_mask(grid_, is_valid);
-    session_.add_field("u", grid_, part(x_, 0));
+    session_.add_field("u", grid_, part(experiment_.carries_bytes ? copy_ : x_, 0));
+    if (experiment_.carries_bytes) add_bytes();
     if (experiment_.has_carried)
       session_.add_field("c", grid_, part(x_, carried_at), Role::carried);
     if (experiment_.has_parameter) session_.add_parameter("p", {&x_[parameter_at], 1});
     session_.on_initial([this](Index member) { load(member); });
+  }
+
+  void add_bytes() {
+    session_.add_carried("bytes", bytes_);
+    session_.after_load([this](const Forecast&) {
+      if (bytes_.fragile != Carried().fragile)
+        throw std::runtime_error("the carried bytes changed");
+      x_ = copy_;
+    });
+    session_.before_take([this](const Forecast&) { copy_ = x_; });
   }
 
   void add_observations() {
@@ -235,6 +252,8 @@ class LinearModel {
   void advance(const Forecast& f) {
     // EnOI's free run visits the initial members in turn, so that they are its static ensemble.
     if (f.cycle == 0) return load(std::lround(f.end));
+    if (experiment_.carries_bytes && std::exchange(bytes_.clock, f.end) != f.start)
+      throw std::runtime_error("the carried clock is another forecast's");
     if (experiment_.loses_member && f.cycle == 2 && f.member == doomed)
       return session_.fail("this member is doomed");
     if (experiment_.has("smoother.one_step_ahead")) {
@@ -268,6 +287,12 @@ class LinearModel {
   int last_ = 0;
   State x_{};
   State dx_{};
+  State copy_{};
+  struct Carried {
+    double clock = 0;
+    /// As doubles, a signalling NaN and −0: adding zero would change them.
+    std::array<std::uint64_t, 2> fragile{0xfff0000000000001, 0x8000000000000000};
+  } bytes_;
 };
 
 }  // namespace kalmia::combinations
