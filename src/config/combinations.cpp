@@ -138,6 +138,12 @@ class CombinationCheck {
 
   void check_localization() const {
     const Feature lacks_radius{!has_radius(settings_)};
+    const auto stride = given_.find("localization.stride");
+    refuse_both(
+        key("localization.lattice_spacing"),
+        key("localization.max_observations") ||
+            (key("localization.stride") && (stride != given_.end() && stride->second != "1")),
+        "{0} and {1} are two ways to save the same work. Choose one of them.");
     refuse_both(key("inflation.adaptive"), files(),
                 "{0} learns its factor over many cycles, so it makes no sense in one analysis of "
                 "files. Remove it.");

@@ -42,8 +42,8 @@ class Elliptic {
 };
 
 /// The midpoint rule for x^(−1/2) = (2/π) ∫ dt / (t² + x), after substituting t = sn(u) / cn(u).
-PoleSum quadrature(Wide upper) {
-  constexpr Wide tolerance = 2e-14;  // the error is 4 exp(−2π² poles / log(16 upper))
+PoleSum quadrature_within(Wide tolerance, Wide upper) {
+  // The error is 4 exp(−2π² poles / log(16 upper)).
   const auto poles = int(std::ceil(std::log(4 / tolerance) * std::log(16 * upper) / (2 * pi * pi)));
   const Elliptic elliptic(1 / std::sqrt(upper));
   const Wide step = elliptic.quarter_period() / poles;
@@ -58,6 +58,9 @@ PoleSum quadrature(Wide upper) {
   }
   return sum;
 }
+
+PoleSum quadrature(Wide upper) { return quadrature_within(2e-14, upper); }
+PoleSum rough_quadrature(Wide upper) { return quadrature_within(2e-7, upper); }
 
 PoleSum quotient_quadrature(Wide upper) {
   PoleSum sum = quadrature(upper);
@@ -78,6 +81,8 @@ const PoleSum& tabulated(double upper) {
 }  // namespace
 
 const PoleSum& inverse_root_poles(double upper) { return tabulated<quadrature>(upper); }
+
+const PoleSum& rough_inverse_root_poles(double upper) { return tabulated<rough_quadrature>(upper); }
 
 const PoleSum& inverse_root_quotient_poles(double upper) {
   return tabulated<quotient_quadrature>(upper);

@@ -14,6 +14,8 @@ struct PoleSum {
 /// elliptic-function quadrature of Hale, Higham and Trefethen (2008), whose number of poles grows
 /// only with the logarithm of `upper`.
 const PoleSum& inverse_root_poles(double upper);
+/// The same to about 1e-7, for single precision, with half as many poles.
+const PoleSum& rough_inverse_root_poles(double upper);
 /// (x^(−1/2) − 1) / (x − 1), which has the same poles.
 const PoleSum& inverse_root_quotient_poles(double upper);
 

@@ -23,7 +23,12 @@
 #include <hwy/cache_control.h>
 #include <hwy/highway.h>
 #include <hwy/contrib/math/math-inl.h>
-#include "linalg/simd/vectors-inl.hpp"
+#define KALMIA_REAL double
+#define KALMIA_PRECISION HWY_NAMESPACE
+#include "linalg/simd/both_precisions-inl.hpp"
+#define KALMIA_REAL float
+#define KALMIA_PRECISION HWY_NAMESPACE::single
+#include "linalg/simd/both_precisions-inl.hpp"  // NOLINT(readability-duplicate-include)
 #include "linalg/simd/transposes-inl.hpp"
 #include "linalg/simd/packing-inl.hpp"
 #include "linalg/simd/products-inl.hpp"
@@ -31,22 +36,12 @@
 #include "linalg/simd/shifted_solves-inl.hpp"
 #include "linalg/simd/regressions-inl.hpp"
 #include "linalg/simd/elementwise-inl.hpp"
-#include "linalg/simd/lane_householder-inl.hpp"
-#include "linalg/simd/lane_solves-inl.hpp"
-#include "linalg/simd/lane_products-inl.hpp"
-#include "linalg/simd/lane_elementwise-inl.hpp"
+#include "linalg/simd/lane_observations-inl.hpp"
 // clang-format on
 
 namespace kalmia::HWY_NAMESPACE {
 
 const Kernels* kernel_table() {
-  constexpr LaneKernels lane_table{
-      by_lane::tridiagonalize, by_lane::reflect, by_lane::reflect_both_sides,
-      by_lane::factor,         by_lane::solve,   by_lane::sum_inverses,
-      by_lane::multiply,       by_lane::gram,    by_lane::pack,
-      by_lane::interleave,     by_lane::pick,    by_lane::select,
-      by_lane::compact,        by_lane::tally,   by_lane::centre,
-      by_lane::restore};
   static constexpr Kernels table{HWY_TARGET == HWY_AVX3   ? "avx512"
                                  : HWY_TARGET == HWY_AVX2 ? "avx2"
                                  : HWY_TARGET == HWY_SSE4 ? "sse4"
@@ -70,14 +65,20 @@ const Kernels* kernel_table() {
                                  mirror,
                                  gather_columns,
                                  scatter_columns,
-                                 gather_batches,
-                                 scatter_batches,
+
                                  blend,
                                  distance_fractions,
                                  square_roots,
                                  gaspari_cohn,
                                  peak_flops,
-                                 lane_table};
+                                 by_lane::table(),
+                                 single::by_lane::table(),
+                                 lane_fractions,
+                                 add_groups,
+                                 unfold,
+                                 pack_lanes,
+                                 pick,
+                                 compact};
   return &table;
 }
 

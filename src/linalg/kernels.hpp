@@ -3,6 +3,7 @@
 // lane, which keeps answers bit-identical on any layout.
 
 #include <string>
+#include <type_traits>
 #include <vector>
 
 #include "linalg/lane_kernels.hpp"
@@ -75,7 +76,7 @@ struct Kernels {
                         Panel x);
 
   /// Applies the steps in order to the columns of X. Each has a taper for every column; or, if they
-  /// are uniform, one vector of equal ones.
+  /// are uniform, one vector that serves each vector of columns.
   void (*regress)(const Regression* steps, Index count, Index n, Panel x, Index width,
                   bool is_uniform);
   void (*regress_one)(Regression step, Index n, double* x);
@@ -94,10 +95,6 @@ struct Kernels {
                          Index column_size);
   void (*scatter_columns)(Panel members, const Index* first_rows, PackedShape shape, Panel buffer,
                           Index column_size);
-  /// Between members[m][first_rows[row] + c] and line row × members + m of batches[c / 8], where a
-  /// line holds 8 columns.
-  void (*gather_batches)(Panel members, const Index* first_rows, PackedShape shape, Panel batches);
-  void (*scatter_batches)(Panel members, const Index* first_rows, PackedShape shape, Panel batches);
   /// The n × n matrix C = Σ weights[t] terms[t], whose terms have rows `stride` apart.
   void (*blend)(const double* const* terms, Index stride, const double* weights, Index count,
                 Index n, Panel c);
@@ -111,7 +108,41 @@ struct Kernels {
   /// Runs `repeats` rounds of independent multiply-adds and returns their flops: the core's peak.
   double (*peak_flops)(Index repeats);
 
-  LaneKernels by_lane;
+  LaneKernels<double> by_lane;
+  LaneKernels<float> by_single_lane;
+
+  // These have one problem in each lane too, in double precision only.
+
+  /// The distances of sites (three coordinates and a radius each) from `width` places, whose
+  /// coordinates are the rows of `from`, over the radius. Keeps the sites that may reach some
+  /// place, and their names, and returns how many they are.
+  Index (*lane_fractions)(Metric metric, Panel from, Index width, const double* sites,
+                          const Index* names, Index count, double* fractions, Index* kept_names);
+  /// As LaneKernels::add_rows, where each weight serves a group of `sizes[g]` consecutive rows.
+  void (*add_groups)(const ScaledRow* rows, const Index* sizes, const double* weights, Index groups,
+                     Index n, double* sums, Matrix& scratch);
+  /// Takes `length` entries, rounded up to vectors, out of their lanes into a plain row for each.
+  void (*unfold)(const double* packed, Index length, Panel rows);
+  /// Row i of [S d] is rows[taken[i]] times roots[i]. It has room for n + 1 entries rounded up to
+  /// vectors.
+  void (*pack_lanes)(const ScaledRow* rows, const Index* taken, const double* roots, Index count,
+                     Index n, Panel s);
+  /// to[j] = rows[lane][columns[j]] × roots[j] × roots[count − 1], from a plain row for each lane.
+  void (*pick)(const double* const* rows, const Index* columns, const double* roots, Index count,
+               double* to);
+  /// Moves each lane's weights that are not zero to the front, and notes where they came from.
+  /// Returns the most that a lane has. Past a lane's last, one more entry may be set, with a weight
+  /// of zero.
+  Index (*compact)(const double* weights, Index count, double* kept_weights, Index* origins);
+
+  template <class Real>
+  const LaneKernels<Real>& lanes_of() const {
+    if constexpr (std::is_same_v<Real, float>) {
+      return by_single_lane;
+    } else {
+      return by_lane;
+    }
+  }
 };
 
 /// Every target that this processor can run, best first.

@@ -1,74 +1,104 @@
 #pragma once
 // Kernels that solve one small problem in each SIMD lane, so that nothing waits on a horizontal sum
 // or a square root. Each entry of an array here is a whole vector, and lengths count entries.
+// They are written once, for Real = double and float.
 // A problem that is padded with zeros to the order of its neighbours keeps every bit of its result.
+
+#include <cmath>
 
 #include "linalg/panel.hpp"
 
 namespace kalmia {
 
+/// Packed sums are the lower triangle of [S d]ᵀ[S d], row after row. This is where a row begins.
+constexpr Index packed_row(Index row) { return row * (row + 1) / 2; }
+/// For n coordinates, with a vector to spare, and rounded up to whole blocks of the kernels.
+constexpr Index packed_size(Index n) { return round_up(packed_row(n + 1) + widest_vector - 1, 24); }
+
+/// add_rows takes this many rows at a time, so that they stay in the first-level cache.
+inline constexpr Index rows_per_chunk = 64;
+constexpr Index scratch_for_rows(Index n) { return rows_per_chunk * (padded(n + 1) + 64); }
+
+/// Anomalies sum to zero, so N − 1 coordinates describe them. In the basis Ω of the error subspace
+/// (Nerger et al. 2012), those are the first N − 1 members less this origin.
+inline double subspace_origin(double mean, double last_member, Index members) {
+  return mean + (last_member - mean) / (std::sqrt(double(members)) + 1);
+}
+
+/// Of one term of SᵀS, at a weight of 1.
+struct TermSize {
+  double observations;
+  double trace;
+};
+
 /// A = Q T Qᵀ. Reflector m is I − tau[m] u uᵀ, with u in the first m entries of row m, then a zero.
+template <class Real>
 struct LaneReduction {
-  Panel reflectors;
+  PanelOf<Real> reflectors;
   Index order;
-  double* diagonal;
-  double* off_diagonal;
-  double* tau;
+  Real* diagonal;
+  Real* off_diagonal;
+  Real* tau;
 };
 
 /// T + shift = L D Lᵀ, with a column for each pole: −L below its diagonal, and weight / D.
+template <class Real>
 struct LaneFactors {
-  Panel multipliers;
-  Panel gains;
+  PanelOf<Real> multipliers;
+  PanelOf<Real> gains;
   Index order;
   Index poles;
 };
 
+template <class Real>
 struct LaneKernels {
+  Index lanes;
+
   /// Reduces the lower triangle in `reflectors`, and bounds T's eigenvalues. `scratch` has two
   /// rows.
-  void (*tridiagonalize)(LaneReduction a, Panel scratch, double* bound);
+  void (*tridiagonalize)(LaneReduction<Real> a, PanelOf<Real> scratch, Real* bound);
   /// B = QᵀB, or B = QB.
-  void (*reflect)(LaneReduction a, Panel b, Index width, bool transposed);
+  void (*reflect)(LaneReduction<Real> a, PanelOf<Real> b, Index width, bool transposed);
   /// F = Q F Qᵀ, from its lower triangle to the whole. `scratch` has two rows.
-  void (*reflect_both_sides)(LaneReduction a, Panel f, Panel scratch);
+  void (*reflect_both_sides)(LaneReduction<Real> a, PanelOf<Real> f, PanelOf<Real> scratch);
 
-  void (*factor)(LaneReduction a, const double* shifts, const double* weights, LaneFactors factors);
+  void (*factor)(LaneReduction<Real> a, const Real* shifts, const Real* weights,
+                 LaneFactors<Real> factors);
   /// X = Σ weight (T + shift)⁻¹ B. `scratch` has a row of poles for each row of T.
-  void (*solve)(LaneFactors factors, Panel b, Index width, Panel x, Panel scratch);
+  void (*solve)(LaneFactors<Real> factors, PanelOf<Real> b, Index width, PanelOf<Real> x,
+                PanelOf<Real> scratch);
   /// The lower triangle of F = Σ weight (T + shift)⁻¹. It overwrites the gains.
-  void (*sum_inverses)(LaneFactors factors, Panel f);
+  void (*sum_inverses)(LaneFactors<Real> factors, PanelOf<Real> f);
   /// C = AB, or C += AB, for A of rows × inner and B of inner × width.
-  void (*multiply)(Factor a, Index rows, Index inner, Panel b, Index width, Panel c,
-                   bool accumulate);
-  /// The lower triangle of SᵀS, but for its last entry, is set or added to C. S is count × (n + 1).
-  void (*gram)(Panel s, Index count, Index n, Panel c, bool accumulate);
+  void (*multiply)(FactorOf<Real> a, Index rows, Index inner, PanelOf<Real> b, Index width,
+                   PanelOf<Real> c, bool accumulate);
 
-  /// Row i of [S d] is rows[taken[i]] times roots[i]. It has room for n + 1 entries rounded up to
-  /// vectors.
-  void (*pack)(const ScaledRow* rows, const Index* taken, const double* roots, Index count, Index n,
-               Panel s);
-  /// Puts a plain row into each lane. `to` has room for `length` rounded up to vectors.
-  void (*interleave)(const double* const* rows, Index length, double* to);
-  /// to[j] = rows[lane][columns[j]] × roots[j] × roots[count − 1], from a plain row for each lane.
-  void (*pick)(const double* const* rows, const Index* columns, const double* roots, Index count,
-               double* to);
-  /// Copies the roots times `factors`, and their names, where some lane is not zero. Returns how
-  /// many those are.
-  Index (*select)(const double* roots, const Index* names, Index count, const double* factors,
-                  double* kept_roots, Index* kept_names);
-  /// Moves each lane's roots that are not zero to the front, and notes where they came from.
-  /// Returns the most that a lane has. Past a lane's last, one more entry may be set, with a root
-  /// of zero.
-  Index (*compact)(const double* roots, Index count, double* kept_roots, Index* origins);
-  /// Counts the roots that are not zero, and sums root² × norm, with one plain norm for each.
-  void (*tally)(const double* roots, const double* norms, Index count, double* counts,
-                double* traces);
+  /// Adds to packed sums the products of plain rows of [S d] with themselves, each with a weight
+  /// for every lane. `scratch` has scratch_for_rows(n) values.
+  void (*add_rows)(const ScaledRow* rows, const Real* weights, Index count, Index n, Real* sums,
+                   Real* scratch);
+  /// The same for terms that are plain packed sums already.
+  void (*add_terms)(const Real* const* terms, const Real* weights, Index count, Index n,
+                    Real* sums);
+  /// sums = Σ factors[t] × parts[t], all of them packed, with a value for every lane.
+  void (*combine)(const Real* const* parts, const Real* factors, Index count, Index n, Real* sums);
 
-  /// From values[row][member × widest_vector], the means and anomalies[member][row].
-  void (*centre)(Panel values, Index members, Index rows, double* means, Panel anomalies);
-  /// values = anomalies + means, where the mean is not NaN.
-  void (*restore)(Panel anomalies, const double* means, Index members, Index rows, Panel values);
+  /// Multiplies weights by a plain factor each, if there are factors, and by a mask. Copies those
+  /// of which some lane is not zero, and their names, and returns how many they are.
+  Index (*select)(const Real* weights, const Index* names, Index count, const Real* factors,
+                  const Real* mask, Real* kept_weights, Index* kept_names);
+  /// Three vectors of totals over the weights that are not zero: their number, their
+  /// observations, and weight × trace.
+  void (*tally)(const Real* weights, const Index* names, Index count, const TermSize* sizes,
+                Real* totals);
+
+  /// From values[row][member × widest_of<Real>], the means and anomalies[member][row]. If it
+  /// `projects`, the anomalies are the N − 1 coordinates in the error subspace.
+  void (*centre)(PanelOf<Real> values, Index members, Index rows, bool projects, Real* means,
+                 PanelOf<Real> anomalies);
+  /// The reverse, where the mean is not NaN.
+  void (*restore)(PanelOf<Real> anomalies, const Real* means, Index members, Index rows,
+                  bool projects, PanelOf<Real> values);
 };
 
 }  // namespace kalmia

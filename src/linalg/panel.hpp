@@ -14,19 +14,27 @@ constexpr Index padded(Index length) {
   return (divide_up(length, widest_vector) | 1) * widest_vector;
 }
 
-struct Panel {
-  double* data;
+/// How many values of a precision fill the widest vector.
+template <class Real>
+inline constexpr Index widest_of = widest_vector* Index{sizeof(double) / sizeof(Real)};
+
+template <class Real>
+struct PanelOf {
+  Real* data;
   Index stride;
 
-  double* operator[](Index row) const { return data + row * stride; }
+  Real* operator[](Index row) const { return data + row * stride; }
 };
+using Panel = PanelOf<double>;
 
 /// A matrix that is read one entry at a time, and so may have any strides.
-struct Factor {
-  const double* data;
+template <class Real>
+struct FactorOf {
+  const Real* data;
   Index row_stride;
   Index column_stride;
 };
+using Factor = FactorOf<double>;
 
 /// One row of S: scale × (values − mean), and its entry of d.
 struct ScaledRow {
@@ -36,10 +44,12 @@ struct ScaledRow {
   double innovation;
 };
 
-/// Scratch space; its values are unspecified.
-inline Panel scratch_panel(Matrix& storage, Index rows, Index length) {
-  storage.reshape(padded(length), rows);
-  return {storage.data(), storage.rows()};
+/// Scratch space; its values are unspecified. A storage serves one precision for all its life.
+template <class Real = double>
+PanelOf<Real> scratch_panel(Matrix& storage, Index rows, Index length) {
+  constexpr Index per_double = widest_of<Real> / widest_vector;
+  storage.reshape(padded(divide_up(length, per_double)), rows);
+  return {reinterpret_cast<Real*>(storage.data()), storage.rows() * per_double};
 }
 
 }  // namespace kalmia

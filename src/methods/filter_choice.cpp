@@ -73,7 +73,12 @@ std::unique_ptr<Filter> local_filter(const Context& context, const MethodRow& me
         localization_of(context, radius_factor), options,
         dense_update(users_equations(context.callbacks.local_filter)));
   }
+
   const bool is_tuned = method.tuned && settings.text("filter.kernel") != "plain";
+  if (is_tuned && method.tuned != Scheme::enkf) {  // the others report these keys as unused
+    options.lattice_spacing = settings.number_or("localization.lattice_spacing", 0);
+    options.is_single = settings.text("ensemble.precision") == "single";
+  }
   return std::make_unique<LocalFilter>(
       localization_of(context, radius_factor), options,
       is_tuned ? tuned_update(*method.tuned) : dense_update(method.equations(settings)));

@@ -91,6 +91,13 @@ void only_the_members_differ(const Outcome& outcome) {
           Approx(covariance(plain, i, 0)).epsilon(0).margin(tolerance));
 }
 
+void differs_by_single_rounding(const Outcome& outcome) {
+  const double error =
+      distance(outcome.experiment, outcome.history.analysed.at(1), plain_analysis(outcome));
+  CHECK(error < 1e-5);
+  if (outcome.method.name == "letkf") CHECK(error > 1e-9);
+}
+
 /// Adaptive inflation: one factor on all the plain analysis's anomalies.
 void anomalies_are_scaled_alike(const Outcome& outcome) {
   const Members plain = plain_analysis(outcome);
@@ -187,6 +194,9 @@ const std::vector<Feature> features{
   {"thinning", {{{"quality.thin_box", "[100]"}}}},
   {"evaluate only", {{{"quality.evaluate_only", R"(["scaled"])"}}, with_operator}},
   {"boxcar localization", {.keys = {{"localization.radius", "2.2"}, {"localization.taper", "boxcar"}}, .records = far_apart, .cycles = 1}, variational, "positive definite", {each_point_sees_its_own_record}, global_filters},
+  {"lattice", {{{"localization.lattice_spacing", "2"}}}},
+  {"lattice, smoother, mask", {.keys = {{"localization.lattice_spacing", "2"}, lag}, .records = {{1, 5.6, 1}, {land, 9, 1}, {7.5, 6.2, 1.2}}, .has_mask = true}, one_state, "smoother"},
+  {"lattice, single precision", {.keys = {{"localization.lattice_spacing", "2"}, {"ensemble.precision", "single"}}, .cycles = 1}, {}, "", {differs_by_single_rounding}},
   {"outlier test", {.keys = {{"quality.outlier", "3"}}, .records = with_outliers, .cycles = 1}},
   {"outlier test, with the background", {.keys = {{"quality.outlier", "3"}, {"quality.outlier_background", "true"}}, .records = with_outliers, .cycles = 1}},
   {"prior inflation", {{prior_inflation}}, {}, "", {is_exact}, fixed_covariance},

@@ -16,8 +16,12 @@ std::optional<LaneLimits> limits_of(const Problem& problem, const Communicator& 
   Localization localization;
   localization.reach = {problem.radius, problem.vertical_radius};
   const Ensemble state = problem.ensemble(comm);
-  return choose_lane_limits(state, state.layout->grids[0], problem.fields, problem.observe(comm),
-                            localization);
+  const ObservationSet observations = problem.observe(comm);
+  const LocalOptions options;
+  const AnalysisStep step{RandomStream(1, 1, "")};
+  return choose_lane_limits(
+      {*state.layout, state.members, observations, localization, options, step}, *state.layout,
+      state.layout->grids[0], problem.fields, Scheme::etkf);
 }
 
 /// Of the domains at level 2 that are clear of the grid's edges.
@@ -68,7 +72,7 @@ TEST_CASE("on either side of each choice, results are exact and the same on any 
       problem.observations = observations;
       CAPTURE(problem.members, observations);
       const LaneLimits limits = limits_of(problem, world()).value_or(LaneLimits{});
-      choices.emplace(limits.has_ensemble_space, limits.most_observations);
+      choices.emplace(limits.solves_in_lanes, limits.most_observations);
       const Ensemble whole = problem.analysed({});
       const Ensemble share = problem.analysed({}, world());
       CHECK(largest_difference(share.values, rows_like(share, whole)) == 0);

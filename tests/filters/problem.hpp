@@ -30,10 +30,12 @@ struct Choice {
   const Kernels* kernels = nullptr;
   ScalarUpdate serial = {};  // in place of the scheme
   Equations equations = {};  // in place of the scheme
+  double lattice_spacing = 0;
+  bool is_single = false;
 
   LocalFilter filter(const Localization& localization) const {
     return {localization,
-            {max_observations, stride, may_lend},
+            {max_observations, stride, may_lend, lattice_spacing, is_single},
             serial      ? serial_update(serial, kernels)
             : equations ? dense_update(equations)
             : is_plain  ? dense_update(equations_of(scheme))
@@ -59,7 +61,19 @@ struct Problem {
   Index copies = 1;  // of each observation
   Index seed = 1;
   bool heights_vary = false;
-  Index shuffle = 1;  // place c of the storage holds column c × shuffle, modulo their number
+  Index shuffle = 1;   // place c of the storage holds column c × shuffle, modulo their number
+  Index per_site = 1;  // observations at one horizontal position
+  bool is_scattered = false;  // an unstructured mesh, whose numbers do not follow space
+  Geometry geometry = {};
+  double first_y = 0;
+
+  std::shared_ptr<const Mesh> mesh(const std::vector<double>& x, std::vector<double> y) const {
+    for (double& value : y) value += first_y;
+    if (!is_scattered) return make_rectilinear_mesh(geometry, x, y);
+    std::vector<Position> positions;
+    for (Index i = 0; i < nx * ny; ++i) positions.push_back({x[i * 37 % nx], y[i * 37 / nx % ny]});
+    return make_unstructured_mesh(geometry, positions, {});
+  }
 
   double member_value(Index member, Index row) const {
     return scale * (3 + spread * RandomStream(seed, 0, "state").normal(member, row));
@@ -72,8 +86,7 @@ struct Problem {
       std::iota(values.begin(), values.end(), 0.);
       return values;
     };
-    GridShare grid{
-        make_rectilinear_mesh({}, axis(nx), axis(ny)), {}, levels, axis(levels), false, true};
+    GridShare grid{mesh(axis(nx), axis(ny)), {}, levels, axis(levels), false, true};
     for (Index place = 0; place < nx * ny; ++place) {
       const Index column = place * shuffle % (nx * ny);
       const Index owner = owner_of(nx * ny, comm.size(), column);
@@ -88,7 +101,7 @@ struct Problem {
           grid.heights.push_back(double(level) * (1 + 0.1 * double(column % 5)));
       }
     }
-    const auto layout = std::make_shared<Layout>(Layout{comm, {}, {grid}});
+    const auto layout = std::make_shared<Layout>(Layout{comm, geometry, {grid}});
     for (Index field = 0; field < fields; ++field) layout->add_field({std::to_string(field)});
     Ensemble state(layout, members);
     Index row = 0;
@@ -108,8 +121,8 @@ struct Problem {
     ObservationSet set{{{"a", "0"}, {"b", "0"}}, {}, Matrix(members, mine.size())};
     for (Index number = mine.begin; number < mine.end; ++number) {
       const Index i = number / copies;
-      const double x = random.uniform(0, i) * double(nx);
-      const double y = std::pow(random.uniform(1, i), crowding) * double(ny);
+      const double x = random.uniform(0, i / per_site) * double(nx);
+      const double y = std::pow(random.uniform(1, i / per_site), crowding) * double(ny);
       const double z = random.uniform(2, i) * double(levels);
       const Index row = Index(x) + nx * (Index(y) + ny * Index(z));
       for (Index m = 0; m < members; ++m)
@@ -117,7 +130,7 @@ struct Problem {
             member_value(m, row) + 0.3 * (member_value(m, -1 - i) - 3 * scale);
       set.records.push_back({.number = number,
                              .x = x,
-                             .y = y,
+                             .y = first_y + y,
                              .z = i % 11 == 10   ? absent
                                   : is_on_levels ? std::floor(z)
                                                  : z,

@@ -11,6 +11,15 @@ std::vector<Key> general_keys() {
        "",
        "Number of members, for a twin or a linked model.",
        {1, 1e7}},
+      {"ensemble.precision",
+       text,
+       "double",
+       "Approximation: `single` lets `letkf`, `lestkf` and `ldenkf` compute in single precision, "
+       "and "
+       "`kalmia analyze` store the members in it; see "
+       "[performance](performance.md#approximations).",
+       {},
+       {"double", "single"}},
       {"time.start", number, "0", "Model time of the initial ensemble."},
       {"time.interval", number, "1", "Model time between analyses.", positive},
       {"time.cycles", integer, "1", "Number of analyses.", not_negative},
@@ -92,6 +101,11 @@ std::vector<Key> general_keys() {
       {"localization.stride", integer, "1",
        "Approximation: compute weights on every so many columns of a structured grid, and "
        "interpolate them.",
+       positive},
+      {"localization.lattice_spacing", number, "",
+       "Approximation for dense observations, with `letkf`, `lestkf` or `ldenkf`: sum them on a "
+       "lattice this fine, in the units of the radius. A sixth of the radius is a good choice; see "
+       "[performance](performance.md#approximations).",
        positive},
       {"analysis_grid.x", numbers, "",
        "Approximation: `[first, last, count]` of the x of a separate grid on which an ensemble "

@@ -1,6 +1,25 @@
 #include "filters/local/block.hpp"
 
+#include <numeric>
+
+#include "core/threads.hpp"
+#include "filters/local/batch_moves.hpp"
+#include "filters/local/column_order.hpp"
+
 namespace kalmia {
+namespace {
+
+void gather_columns(Panel members, std::span<const Index> first_rows, PackedShape shape,
+                    Panel buffer, Index column_size) {
+  best_kernels().gather_columns(members, first_rows.data(), shape, buffer, column_size);
+}
+
+void scatter_columns(Panel members, std::span<const Index> first_rows, PackedShape shape,
+                     Panel buffer, Index column_size) {
+  best_kernels().scatter_columns(members, first_rows.data(), shape, buffer, column_size);
+}
+
+}  // namespace
 
 Block::Block(Ensemble& ensemble, std::vector<Field> fields, std::vector<std::uint8_t> allowed_types,
              bool is_vertical, std::optional<LaneLimits> lane_limits, bool has_labels,
@@ -16,10 +35,47 @@ Block::Block(Ensemble& ensemble, std::vector<Field> fields, std::vector<std::uin
       if (has_labels) labels_.push_back(label_of(field, level));
     }
   }
-  for (Index row = 0; row < rows(); ++row) {
-    batch_rows_.push_back(row * members() * widest_vector);
-    counts_.push_back(find_count(local_counts, first_rows_[row]));
+  for (const Index row : first_rows_) counts_.push_back(find_count(local_counts, row));
+  if (is_batched()) order_columns();
+}
+
+void Block::order_columns() {
+  for (Index column = 0; column < grid().columns(); ++column) {
+    if (is_live(column)) order_.push_back(column);
   }
+  order_in_batches(grid(), layout().geometry, width(), order_);
+  Index jumps = 0;  // to another cache line
+  for (Index place = 1; place < columns(); ++place)
+    jumps += std::abs(order_[place] - order_[place - 1]) < widest_vector ? 0 : 1;
+  is_scattered_ = 2 * jumps > columns();
+}
+
+void Block::permute(int threads, bool is_into_order) const {
+  if (!is_scattered_) return;
+  std::vector<Index> from = order_;
+  for (Index column = 0; column < grid().columns(); ++column) {
+    if (!is_live(column)) from.push_back(column);
+  }
+  if (!is_into_order) {
+    std::vector<Index> inverse(from.size());
+    for (Index place = 0; place < std::ssize(from); ++place) inverse[from[place]] = place;
+    from = std::move(inverse);
+  }
+  with_values([&]<class Stored>(PanelOf<Stored> values) {
+    std::vector copies(threads, std::vector<Stored>(from.size()));
+    for_each_in_parallel(members() * rows(), threads, [&](Index item, int thread) {
+      Stored* const row = values[item / rows()] + first_rows_[item % rows()];
+      Stored* const copy = copies[thread].data();
+      std::copy_n(row, from.size(), copy);
+      std::ranges::transform(from, row, [copy](Index column) { return copy[column]; });
+    });
+  });
+}
+
+std::vector<Index> Block::stored_places(Range columns) const {
+  std::vector<Index> places(order_.begin() + columns.begin, order_.begin() + columns.end);
+  if (is_scattered_) std::iota(places.begin(), places.end(), columns.begin);
+  return places;
 }
 
 Block::Label Block::label_of(const Field& field, Index level) const {
@@ -39,11 +95,11 @@ bool Block::is_live(Index column) const {
 // As wide as the second-level cache allows: short, scattered reads from the ensemble are slow.
 Index Block::buffer_columns() const {
   constexpr Index cached_values = 140000;
-  return std::clamp<Index>(cached_values / buffer_size(widest_vector), 1, 32) * widest_vector;
+  return std::clamp<Index>(cached_values / buffer_size(width()), 1, 32) * width();
 }
 
 Index Block::buffer_size(Index columns) const {
-  return is_batched() ? divide_up(columns, widest_vector) * batch_size() : columns * column_size();
+  return is_batched() ? divide_up(columns, width()) * batch_size() : columns * column_size();
 }
 
 void Block::pack(Range columns, double* buffer) const {
@@ -51,9 +107,11 @@ void Block::pack(Range columns, double* buffer) const {
 }
 
 void Block::pack_columns(Range columns, double* buffer) const {
-  best_kernels().gather_columns(values_from(columns.begin), first_rows_.data(),
-                                {members(), rows(), columns.size()}, {buffer, stride()},
-                                column_size());
+  with_values([&](auto values) {
+    values.data += columns.begin;
+    gather_columns(values, first_rows_, {members(), rows(), columns.size()}, {buffer, stride()},
+                   column_size());
+  });
   for (Index column = columns.begin; column < columns.end; ++column, buffer += column_size()) {
     for (Index row = 0; row < rows(); ++row)
       buffer[offset(missing_row) + row] = layout().is_missing[first_rows_[row] + column];
@@ -79,11 +137,15 @@ void Block::pack_labels(Index column, double* buffer) const {
 }
 
 void Block::pack_batches(Range columns, double* buffer) const {
-  best_kernels().gather_batches(values_from(columns.begin), first_rows_.data(),
-                                {members(), rows(), columns.size()}, {buffer, batch_size()});
-  for (Index c = 0; c < round_up(columns.size(), widest_vector); ++c) {
+  if (const Index spare = columns.size() % width(); spare > 0)
+    std::memset(batch(buffer, columns.size() - spare).start, 0, batch_size() * sizeof(double));
+  const BatchMoves moves(first_rows_, stored_places(columns), batch(buffer, 0));
+  in_precision(is_single(), [&]<class Real>(Real) {
+    with_values([&](auto values) { moves.gather<Real>(values); });
+  });
+  for (Index c = 0; c < round_up(columns.size(), width()); ++c) {
     const SimdBatch lane = batch(buffer, c);
-    const Index column = std::min(columns.begin + c, columns.end - 1);
+    const Index column = order_[std::min(columns.begin + c, columns.end - 1)];
     for (Index row = 0; row < rows(); ++row)
       *lane.is_missing(row) =
           c < columns.size() ? layout().is_missing[first_rows_[row] + column] : 1;
@@ -98,51 +160,67 @@ void Block::pack_batches(Range columns, double* buffer) const {
 }
 
 void Block::unpack(Range columns, double* buffer) const {
-  const PackedShape shape{members(), rows(), columns.size()};
   if (is_batched()) {
-    best_kernels().scatter_batches(values_from(columns.begin), first_rows_.data(), shape,
-                                   {buffer, batch_size()});
+    const BatchMoves moves(first_rows_, stored_places(columns), batch(buffer, 0));
+    in_precision(is_single(), [&]<class Real>(Real) {
+      with_values([&](auto values) { moves.scatter<Real>(values); });
+    });
   } else {
-    best_kernels().scatter_columns(values_from(columns.begin), first_rows_.data(), shape,
-                                   {buffer, stride()}, column_size());
+    with_values([&](auto values) {
+      values.data += columns.begin;
+      scatter_columns(values, first_rows_, {members(), rows(), columns.size()}, {buffer, stride()},
+                      column_size());
+    });
   }
   for (Index row = 0; row < rows(); ++row) {
     const Index level = row / (rows() / levels());
     for (Index c = 0; counts_[row] != nullptr && c < columns.size(); ++c) {
-      counts_[row][columns.begin + c] =
+      counts_[row][column_at(columns.begin + c)] =
           is_batched() ? *batch(buffer, c).counts(level) : column(buffer, c).counts[level];
     }
   }
 }
 
 SimdBatch Block::batch(double* buffer, Index index) const {
-  return {buffer + index / widest_vector * batch_size() + index % widest_vector, members(), rows(),
+  const SimdBatch first{buffer, 0, width(), members(), rows(), levels()};
+  if (index == 0) return first;
+  return {buffer + index / width() * first.size(),
+          index % width(),
+          width(),
+          members(),
+          rows(),
           levels()};
 }
 
-void Block::take_apart(const SimdBatch& batch, Index columns, Matrix& buffer) const {
-  buffer.reshape(column_size(), columns);
-  best_kernels().gather_columns({batch.data, widest_vector}, batch_rows_.data(),
-                                {members(), rows(), columns}, {buffer.data(), stride()},
-                                column_size());
-  for (Index c = 0; c < columns; ++c) {
-    for (Index row = 0; row < rows(); ++row)
-      buffer(offset(missing_row) + row, c) = batch.is_missing(row)[c];
-    for (Index level = 0; level < levels(); ++level) {
-      buffer(offset(height_row) + level, c) = batch.heights(level)[c];
-      buffer(offset(count_row) + level, c) = batch.counts(level)[c];
+Column Block::take_out(const SimdBatch& batch, Index lane, Matrix& buffer) const {
+  buffer.reshape(column_size(), 1);
+  const Panel to{buffer.data(), stride()};
+  in_precision(is_single(), [&]<class Real>(Real) {
+    for (Index row = 0; row < rows(); ++row) {
+      const Real* const values = batch.values<Real>(row).data + lane;
+      for (Index m = 0; m < members(); ++m) to[m][row] = values[m * widest_of<Real>];
+      to[members() + missing_row][row] = batch.is_missing(row)[lane];
+      for (Index m = 0; is_single() && batch.is_missing(row)[lane] == 0 && m < members(); ++m) {
+        if (std::isinf(to[m][row])) reject_single_precision();
+      }
     }
+  });
+  for (Index level = 0; level < levels(); ++level) {
+    to[members() + height_row][level] = batch.heights(level)[lane];
+    to[members() + count_row][level] = batch.counts(level)[lane];
   }
+  return column(buffer.data(), 0);
 }
 
-void Block::put_together(Matrix& buffer, Index columns, const SimdBatch& batch) const {
-  best_kernels().scatter_columns({batch.data, widest_vector}, batch_rows_.data(),
-                                 {members(), rows(), columns}, {buffer.data(), stride()},
-                                 column_size());
-  for (Index c = 0; c < columns; ++c) {
-    for (Index level = 0; level < levels(); ++level)
-      batch.counts(level)[c] = buffer(offset(count_row) + level, c);
-  }
+void Block::put_back(const Column& column, const SimdBatch& batch, Index lane) const {
+  in_precision(is_single(), [&]<class Real>(Real) {
+    for (Index row = 0; row < rows(); ++row) {
+      Real* const values = batch.values<Real>(row).data + lane;
+      for (Index m = 0; m < members(); ++m)
+        values[m * widest_of<Real>] = Real(column.state.values[m][row]);
+    }
+  });
+  for (Index level = 0; level < levels(); ++level) batch.counts(level)[lane] = column.counts[level];
 }
 
 Column Block::column(double* buffer, Index index) const {
@@ -197,13 +275,14 @@ std::vector<Block> make_blocks(std::span<Ensemble* const> targets, const LocalPr
 std::vector<Job> make_jobs(const std::vector<Block>& blocks) {
   std::vector<Job> jobs;
   for (Index b = 0; b < std::ssize(blocks); ++b) {
-    const Index columns = blocks[b].grid().columns();
+    const Index columns = blocks[b].columns();
     // Enough of them to share evenly among threads, and to lend.
-    const Index step =
-        std::min(blocks[b].buffer_columns(), round_up(divide_up(columns, 128), widest_vector));
+    const Index step = std::min(blocks[b].buffer_columns(),
+                                round_up(divide_up(columns, 128), 4 * blocks[b].width()));
     for (Index first = 0; first < columns; first += step) {
       Range range{first, std::min(first + step, columns)};
-      while (range.size() > 0 && !blocks[b].is_live(range.end - 1)) --range.end;
+      while (range.size() > 0 && !blocks[b].is_live(blocks[b].column_at(range.end - 1)))
+        --range.end;
       if (range.size() > 0) jobs.push_back({b, range});
     }
   }

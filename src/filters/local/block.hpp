@@ -7,8 +7,9 @@ namespace kalmia {
 /// The analysed fields of one grid that the same observation types may change.
 ///
 /// The ensemble keeps a member's values together, and the analysis wants a column's, so a few
-/// adjacent columns at a time are copied into a buffer. That holds all their analysis needs, and
-/// can be sent to another rank as it is. It is a row of SimdBatches, or else of Columns.
+/// columns at a time are copied into a buffer. That holds all their analysis needs, and can be sent
+/// to another rank as it is. It is a row of SimdBatches, or else of Columns. A range of columns is
+/// always one of places in the block's own order.
 class Block {
  public:
   Block(Ensemble& ensemble, std::vector<Field> fields, std::vector<std::uint8_t> allowed_types,
@@ -31,8 +32,19 @@ class Block {
   /// Whether a column has any value that may change.
   bool is_live(Index column) const;
 
+  /// The columns in the order of their analysis. A batched block leaves out those that are not
+  /// live.
+  Index columns() const { return is_batched() ? std::ssize(order_) : grid().columns(); }
+  Index column_at(Index place) const { return is_batched() ? order_[place] : place; }
+  /// Columns that the ensemble stores far from their neighbours are slow to copy. So for the time
+  /// of the analysis, it must store them in the block's order. No other code may then read it.
+  void store_in_order(int threads) const { permute(threads, true); }
+  void store_as_before(int threads) const { permute(threads, false); }
+
   bool is_batched() const { return lane_limits_.has_value(); }
   const LaneLimits& lane_limits() const { return *lane_limits_; }
+  /// Ranges begin at multiples of this.
+  Index width() const { return is_single() ? widest_of<float> : widest_vector; }
   Index buffer_columns() const;
   Index buffer_size(Index columns) const;
   void pack(Range columns, double* buffer) const;
@@ -42,9 +54,9 @@ class Block {
   /// From a column on.
   SimdBatch batch(double* buffer, Index index) const;
 
-  /// Between the first columns of a batch and a buffer of Columns.
-  void take_apart(const SimdBatch& batch, Index columns, Matrix& buffer) const;
-  void put_together(Matrix& buffer, Index columns, const SimdBatch& batch) const;
+  /// Between one lane of a batch and a Column in a buffer.
+  Column take_out(const SimdBatch& batch, Index lane, Matrix& buffer) const;
+  void put_back(const Column& column, const SimdBatch& batch, Index lane) const;
 
  private:
   /// In a Column, these rows follow the members. The last three are the RowLabels, if it has them.
@@ -62,10 +74,17 @@ class Block {
   Index stride() const { return padded(rows()); }
   Index column_size() const { return ((members() + extra_rows()) | 1) * stride(); }
   Index offset(Extra row) const { return (members() + row) * stride(); }
-  Index batch_size() const { return SimdBatch{nullptr, members(), rows(), levels()}.size(); }
-  Panel values_from(Index column) const {
-    return {&ensemble_.values(column, 0), ensemble_.values.rows()};
+  bool is_single() const { return is_batched() && lane_limits_->is_single; }
+  Index batch_size() const { return batch(nullptr, 0).size(); }
+  /// Calls work(values[member][row]) in the precision that the ensemble stores.
+  template <class Work>
+  void with_values(Work work) const {
+    work(Panel{ensemble_.values.data(), ensemble_.values.rows()});
   }
+  void order_columns();
+  void permute(int threads, bool is_into_order) const;
+  /// Where the ensemble stores some columns of a batched block.
+  std::vector<Index> stored_places(Range columns) const;
   void pack_columns(Range columns, double* buffer) const;
   void pack_labels(Index column, double* buffer) const;
   void pack_batches(Range columns, double* buffer) const;
@@ -83,7 +102,8 @@ class Block {
   bool is_by_level_;
   std::optional<LaneLimits> lane_limits_;
   std::vector<Index> first_rows_;  // in the ensemble, of each row of the first column
-  std::vector<Index> batch_rows_;  // the same in a batch
+  std::vector<Index> order_;       // if it is batched
+  bool is_scattered_ = false;      // so that the ensemble must be stored in that order
   std::vector<double*> counts_;    // of each row of the first column, where it is wanted
   std::vector<Label> labels_;      // of each row, if they are wanted
 };
@@ -92,7 +112,7 @@ class Block {
 std::vector<Block> make_blocks(std::span<Ensemble* const> targets, const LocalProblem& problem,
                                const LocalUpdate& update);
 
-/// Some adjacent columns of a block.
+/// Some neighbouring columns of a block, by their places in its order.
 struct Job {
   Index block;
   Range columns;

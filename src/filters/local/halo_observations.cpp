@@ -25,7 +25,7 @@ HaloObservations::HaloObservations(const Layout& layout, const ObservationSet& o
       continue;
     used.push_back(i);
     points.push_back(geometry.embed(position_of(record)));
-    radii.push_back(reaches[record.type].radius);
+    radii.push_back(reaches[record.type].radius + needs.margin);
   }
   if (needs.is_serial) std::ranges::copy(cover(points), std::back_inserter(boxes));
   sent_ = halo_lists(comm_, boxes, points, radii);
@@ -86,7 +86,12 @@ HaloObservations::HaloObservations(const Layout& layout, const ObservationSet& o
   });
   for (const HaloObservation& entry : entries_)
     widest_radius_ = std::max(widest_radius_, entry.reach.radius);
-  index_.emplace(std::move(points));
+  points_ = std::move(points);
+}
+
+const PointIndex& HaloObservations::index() const {
+  std::call_once(is_indexed_, [&] { index_.emplace(points_); });
+  return *index_;
 }
 
 void HaloObservations::mark_unreached(const std::vector<std::uint8_t>& is_reached,

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <mutex>
 #include <optional>
 
 #include "filters/filter.hpp"
@@ -30,7 +31,8 @@ struct HaloObservation {
 };
 
 /// Vertical distance over the observation's radius.
-inline double vertical_fraction(const HaloObservation& observation, double height) {
+template <class Observation>
+double vertical_fraction(const Observation& observation, double height) {
   const double radius = observation.reach.vertical_radius;
   return radius == infinity || std::isnan(height) ? 0
                                                   : std::abs(height - observation.height) / radius;
@@ -50,6 +52,7 @@ void find_layers(Index count, ObservationAt at, std::vector<Range>& layers) {
 struct HaloNeeds {
   bool has_noise = false;  ///< fills HaloObservation::noise
   bool is_serial = false;
+  double margin = 0;  ///< beyond each observation's radius
 };
 
 /// The used observations within reach of some boxes: this rank's own and its halo. They are ordered
@@ -63,7 +66,9 @@ class HaloObservations {
                    std::vector<Box> boxes);
 
   const std::vector<HaloObservation>& entries() const { return entries_; }
-  const PointIndex& index() const { return *index_; }
+  /// Built when it is first asked for, by any thread.
+  const PointIndex& index() const;
+  const std::vector<Embedded>& points() const { return points_; }
   double widest_radius() const { return widest_radius_; }
   const Record& record(const HaloObservation& entry) const { return record_at(entry.origin); }
   /// This rank's records, by the other rank whose halo has them.
@@ -81,7 +86,9 @@ class HaloObservations {
 
   const ObservationSet& own_;
   std::vector<HaloObservation> entries_;
-  std::optional<PointIndex> index_;
+  std::vector<Embedded> points_;
+  mutable std::once_flag is_indexed_;
+  mutable std::optional<PointIndex> index_;
   double widest_radius_ = 0;
   ObservationSet received_;
   std::vector<std::vector<Index>> sent_;

@@ -58,7 +58,8 @@ std::vector<double> estimate_costs(const std::vector<Block>& blocks, const std::
   std::vector<Embedded> probed;
   for (const auto [block, columns] : jobs) {
     for (const Index column : probes_of(columns))
-      probed.push_back(layout.geometry.embed(blocks[block].grid().position(column)));
+      probed.push_back(
+          layout.geometry.embed(blocks[block].grid().position(blocks[block].column_at(column))));
   }
   const ExchangePlan plan(layout.comm, halo_lists(layout.comm, cover(probed), sample,
                                                   std::vector(sample.size(), radius)));
@@ -149,8 +150,10 @@ LoadBalancer::LoadBalancer(const std::vector<Block>& blocks, Index lendable_bloc
       continue;
     }
     lent_.push_back({jobs[j], nullptr, borrowers[j]});
-    const auto first = blocks[jobs[j].block].grid().numbers.begin();
-    numbers.insert(numbers.end(), first + jobs[j].columns.begin, first + jobs[j].columns.end);
+    for (Index place = jobs[j].columns.begin; place < jobs[j].columns.end; ++place) {
+      const Block& block = blocks[jobs[j].block];
+      numbers.push_back(block.grid().numbers[block.column_at(place)]);
+    }
     by_column.resize(numbers.size(), borrowers[j]);
   }
   jobs = std::move(kept);

@@ -18,8 +18,8 @@ std::vector<Box> boxes_around(const std::vector<Block>& blocks, const std::vecto
   std::vector<Embedded> borrowed;
   for (const auto [block, columns] : jobs) {
     if (!blocks[block].grid().mesh) return {Box::everywhere()};
-    for (Index column = columns.begin; column < columns.end; ++column)
-      own.push_back(geometry.embed(blocks[block].grid().position(column)));
+    for (Index place = columns.begin; place < columns.end; ++place)
+      own.push_back(geometry.embed(blocks[block].grid().position(blocks[block].column_at(place))));
   }
   for (const Position position : lattice) own.push_back(geometry.embed(position));
   for (const Position position : balancer.borrowed_positions())
@@ -49,10 +49,13 @@ void LocalFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& ob
                           const AnalysisStep& step) {
   const Layout& layout = *targets[0]->layout;
   const Index members = targets[0]->members;
-  const LocalProblem problem{layout, members, observations, localization_, options_, step};
+  LocalProblem problem{layout, members, observations, localization_, options_, step};
   require_analysis_time(problem);
   for (LocalCounts& wanted : step.local_counts) std::ranges::fill(wanted.counts, 0);
   const std::vector<Block> blocks = make_blocks(targets, problem, *update_);
+  for (const Block& block : blocks) {
+    if (block.is_batched()) problem.lane_limits.push_back(block.lane_limits());
+  }
   const Index state_blocks = std::ranges::count_if(
       blocks, [&](const Block& block) { return block.belongs_to(*targets[0]); });
   const auto is_strided = [&](const Block& block) {
@@ -77,8 +80,10 @@ void LocalFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& ob
   const bool lends = options_.may_lend && options_.stride == 1 && layout.comm.size() > 1 &&
                      layout.global_size() * members > 20000;
   LoadBalancer balancer(blocks, lends ? state_blocks : 0, jobs, observations, localization_);
-  const HaloObservations halo(layout, observations, members, localization_, update_->halo_needs(),
-                              step, boxes_around(blocks, jobs, balancer, lattice));
+  HaloNeeds needs = update_->halo_needs();
+  needs.margin = 2.5 * options_.lattice_spacing;  // a node needs all the observations around it
+  const HaloObservations halo(layout, observations, members, localization_, needs, step,
+                              boxes_around(blocks, jobs, balancer, lattice));
 
   timers.switch_to(Phase::update);
   const LocalUpdate::ColumnUpdateMaker make_update = update_->prepare(problem, halo);
@@ -107,6 +112,7 @@ void LocalFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& ob
   const auto halfway =
       jobs.begin() + (balancer.borrowed().empty() ? 0 : (others - jobs.begin()) / 2);
 
+  for (const Block& block : blocks) block.store_in_order(threads);
   balancer.hand_over();
   attempt([&] { run({jobs.begin(), halfway}, {}); });
   balancer.await_borrowed();
@@ -123,6 +129,7 @@ void LocalFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& ob
 
   timers.switch_to(Phase::halo);
   balancer.settle();
+  for (const Block& block : blocks) block.store_as_before(threads);
   layout.comm.agree([&] {
     if (thrown) std::rethrow_exception(thrown);
   });

@@ -8,7 +8,9 @@ namespace kalmia {
 struct LocalOptions {
   Index max_observations = 0;  ///< of each type in a domain; 0 for all
   Index stride = 1;
-  bool may_lend = true;  ///< columns to less busy ranks
+  bool may_lend = true;        ///< columns to less busy ranks
+  double lattice_spacing = 0;  ///< on which the observations' terms are summed; 0 for none
+  bool is_single = false;      ///< the precision of the arithmetic, where the update has a choice
 };
 
 /// What one local analysis reads. It outlives the ColumnUpdates.
@@ -19,6 +21,8 @@ struct LocalProblem {
   const Localization& localization;
   const LocalOptions& options;
   const AnalysisStep& step;
+  /// Those of the blocks that are batched. They are known by the time of LocalUpdate::prepare.
+  std::vector<LaneLimits> lane_limits = {};
 };
 
 /// The part of a local filter that differs between filters. LocalFilter does the rest: masks,

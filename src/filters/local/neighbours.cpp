@@ -36,54 +36,6 @@ void NeighbourSearch::weigh_candidates(Position position, double* roots) {
   kernels.square_roots(roots, count);
 }
 
-// One query serves each run of columns that lie close together: usually all of them.
-const LaneWeights& NeighbourSearch::around_all(std::span<const Position> positions,
-                                               const std::vector<std::uint8_t>& is_allowed,
-                                               const Kernels& kernels) {
-  const Index columns = std::ssize(positions);
-  std::array<Embedded, widest_vector> points{};
-  std::ranges::transform(positions, points.begin(), [&](Position p) { return geometry_.embed(p); });
-  anchored_types_ = nullptr;
-  candidates_.clear();
-  for (Range run{0, 1}; run.begin < columns; run = {run.end, run.end + 1}) {
-    while (run.end < columns &&
-           embedded_distance(points[run.begin], points[run.end]) <= 2 * halo_.widest_radius())
-      ++run.end;
-    Embedded middle{};
-    for (int axis = 0; axis < 4; ++axis)
-      middle[axis] = (points[run.begin][axis] + points[run.end - 1][axis]) / 2;
-    double extent = 0;
-    for (Index c = run.begin; c < run.end; ++c)
-      extent = std::max(extent, embedded_distance(middle, points[c]));
-    halo_.index().within(middle, halo_.widest_radius() + extent, more_);
-    merged_.clear();
-    std::ranges::set_union(candidates_, more_, std::back_inserter(merged_));
-    std::swap(candidates_, merged_);
-  }
-  prepare_candidates(is_allowed);
-
-  const Index count = std::ssize(candidates_);
-  if (!shared_) shared_.emplace(kernels);
-  shared_->clear(count);
-  if (count == 0) return *shared_;
-  const Panel roots = scratch_panel(weights_, columns, count);
-  for (Index c = 0; c < columns; ++c) weigh_candidates(positions[c], roots[c]);
-  by_candidate_.reshape(kernels.lanes, round_up(count, widest_vector));
-  std::array<const double*, widest_vector> rows{};
-  std::array<double, widest_vector> is_present{};
-  for (Index lane = 0; lane < kernels.lanes; ++lane) {
-    rows[lane] = roots[std::min(lane, columns - 1)];
-    is_present[lane] = lane < columns ? 1 : 0;
-  }
-  kernels.by_lane.interleave(rows.data(), count, by_candidate_.data());
-  shared_->add(candidates_, by_candidate_.data(), is_present.data());
-  return *shared_;
-}
-
-std::span<const Weighted> NeighbourSearch::around_lane(Index lane) {
-  return with_weight(&weights_(0, lane));
-}
-
 std::span<const Weighted> NeighbourSearch::around(std::span<const Position> positions,
                                                   const std::vector<std::uint8_t>& is_allowed) {
   if (positions.empty()) return everywhere(is_allowed);

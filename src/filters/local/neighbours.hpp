@@ -1,6 +1,7 @@
 #pragma once
 
-#include "filters/local/simd_batch.hpp"
+#include "filters/local/halo_observations.hpp"
+#include "linalg/kernels.hpp"
 
 namespace kalmia {
 
@@ -21,11 +22,6 @@ class NeighbourSearch {
   /// that are allowed count. The order is the halo's. Without a position, every weight is 1.
   std::span<const Weighted> around(std::span<const Position> positions,
                                    const std::vector<std::uint8_t>& is_allowed);
-  /// For a batch, with the same weights; then, until the next search, for one of its columns.
-  const LaneWeights& around_all(std::span<const Position> positions,
-                                const std::vector<std::uint8_t>& is_allowed,
-                                const Kernels& kernels);
-  std::span<const Weighted> around_lane(Index lane);
 
  private:
   std::span<const Weighted> everywhere(const std::vector<std::uint8_t>& is_allowed);
@@ -42,10 +38,9 @@ class NeighbourSearch {
   const Taper& taper_;
   Embedded anchor_{};
   const std::vector<std::uint8_t>* anchored_types_ = nullptr;
-  std::vector<Index> candidates_, more_, merged_;
+  std::vector<Index> candidates_;
   Matrix sites_;  // of the candidates: three coordinates and the radius
-  Matrix weights_, by_candidate_;
-  std::optional<LaneWeights> shared_;
+  Matrix weights_;
   std::vector<Weighted> found_;
 };
 

@@ -16,7 +16,8 @@ void Worker::analyse_run(const ColumnRun& columns) {
 void Worker::analyse(const Block& block, Range columns) {
   positions_.clear();
   is_live_.clear();
-  for (Index column = columns.begin; column < columns.end; ++column) {
+  for (Index place = columns.begin; place < columns.end; ++place) {
+    const Index column = block.column_at(place);
     positions_.push_back(block.grid().position(column));
     is_live_.push_back(block.is_live(column) ? 1 : 0);
   }

@@ -1,5 +1,7 @@
 #include "filters/serial/serial_column.hpp"
 
+#include "filters/local/block.hpp"
+
 namespace kalmia {
 
 bool SerialColumn::find_observations(std::span<const Position> positions,
@@ -63,6 +65,52 @@ void SerialColumn::analyse_levels(const Column& column, Range levels,
       means[row] = absent;
   }
   kernels_.restore(anomalies, means, members, rows, values);
+}
+
+void SerialColumn::analyse_batches(const ColumnRun& columns) {
+  const auto& [block, positions, is_live, open] = columns;
+  for (Index first = 0; first < std::ssize(positions); first += kernels_.lanes) {
+    const LaneWeights<double>& nearby =
+        lane_search_.around(positions.subspan(first), block.allowed_types());
+    for (Index level = 0; level < block.levels() && nearby.size() > 0; ++level)
+      analyse_level(block.batch(open(), first), level, nearby);
+  }
+}
+
+// Every lane takes every observation of the batch. One of no weight changes no bit.
+void SerialColumn::analyse_level(const SimdBatch& batch, Index level,
+                                 const LaneWeights<double>& nearby) {
+  const Index lanes = kernels_.lanes;
+  const Index members = batch.members;
+  const Index rows = batch.rows / batch.levels;
+  const Index first = level * rows;
+  const LaneWeights<double>& weighed =
+      lane_search_.weigh_level(nearby, batch.heights(level),
+                               live_lanes<double>(batch, {first, first + rows}, lanes), of_level_);
+  if (weighed.size() == 0) return;
+  Lanes<double> counts{};
+  steps_.resize(weighed.size());
+  for (Index i = 0; i < weighed.size(); ++i) {
+    const Index entry = weighed.names()[i];
+    const double* const tapers = weighed.weights(i);
+    is_reached[entry] = 1;
+    steps_[i] = {swept_.column(entry).data(), swept_.column(entry).data() + members, tapers};
+#pragma omp simd
+    for (Index lane = 0; lane < lanes; ++lane) counts[lane] += tapers[lane] > 0 ? 1 : 0;
+  }
+  std::copy_n(counts.begin(), lanes, batch.counts(level));
+
+  const Panel anomalies = scratch_panel(work_, members + 1, rows * lanes);
+  double* const means = anomalies[members];
+  kernels_.by_lane.centre(batch.values<double>(first), members, rows, false, means, anomalies);
+  kernels_.regress(steps_.data(), std::ssize(steps_), members, anomalies, rows * lanes, true);
+  for (Index row = 0; row < rows; ++row) {
+    for (Index lane = 0; lane < lanes; ++lane) {
+      if (batch.is_missing(first + row)[lane] != 0 || counts[lane] == 0)
+        means[row * lanes + lane] = absent;
+    }
+  }
+  kernels_.by_lane.restore(anomalies, means, members, rows, false, batch.values<double>(first));
 }
 
 }  // namespace kalmia

@@ -13,13 +13,23 @@ class SerialUpdate final : public LocalUpdate {
 
   HaloNeeds halo_needs() const override { return {.is_serial = true}; }
 
+  /// A column with few values cannot fill the lanes by itself.
+  std::optional<LaneLimits> lane_limits(const LocalProblem& /*problem*/, const Ensemble& /*target*/,
+                                        const GridShare& grid, Index fields) const override {
+    if (!grid.mesh || fields * grid.levels > 12) return std::nullopt;
+    return LaneLimits{};
+  }
+
   ColumnUpdateMaker prepare(const LocalProblem& problem,
                             const HaloObservations& halo) const override {
     const auto swept = std::make_shared<const Matrix>(
         sweep_observations(problem.layout, halo, problem.observations, problem.members,
                            problem.localization, update_, problem.step));
-    return [this, &problem, &halo, swept] {
-      return std::make_unique<SerialColumn>(halo, *swept, problem.layout.geometry,
+    const auto origins = std::make_shared<std::vector<Origin>>();
+    if (!problem.lane_limits.empty())
+      std::ranges::transform(halo.entries(), std::back_inserter(*origins), Origin::of);
+    return [this, &problem, &halo, swept, origins] {
+      return std::make_unique<SerialColumn>(halo, *swept, *origins, problem.layout.geometry,
                                             problem.localization, kernels_);
     };
   }

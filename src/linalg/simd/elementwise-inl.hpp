@@ -52,23 +52,27 @@ inline void blend(const double* const* terms, Index stride, const double* weight
   }
 }
 
+/// The squared chord on the unit sphere, or else the squared distance.
+HWY_INLINE Vector squared_gap(Metric metric, Vector dx, Vector dy, Vector dz) {
+  if (metric.sphere_radius > 0) return dx * dx + dy * dy + dz * dz;
+  dx = hn::Min(hn::Abs(dx), splat(metric.period_x) - hn::Abs(dx));
+  dy = hn::Min(hn::Abs(dy), splat(metric.period_y) - hn::Abs(dy));
+  return dx * dx + dy * dy;
+}
+
+HWY_INLINE Vector distance_of(Metric metric, Vector squared) {
+  if (!(metric.sphere_radius > 0)) return hn::Sqrt(squared);
+  const Vector half_chord = hn::Min(hn::Sqrt(squared) * splat(0.5), splat(1));
+  return splat(2 * metric.sphere_radius) * hn::Asin(Tag(), half_chord);
+}
+
 inline void distance_fractions(Metric metric, const double* from, Panel sites, Index count,
                                double* fractions) {
   for (Index i = 0; i < count; i += lanes) {
-    Vector dx = hn::Abs(load(sites[0] + i) - splat(from[0]));
-    Vector dy = hn::Abs(load(sites[1] + i) - splat(from[1]));
-    Vector distance;
-    if (metric.sphere_radius > 0) {
-      const Vector dz = load(sites[2] + i) - splat(from[2]);
-      const Vector half_chord =
-          hn::Min(hn::Sqrt(dx * dx + dy * dy + dz * dz) * splat(0.5), splat(1));
-      distance = splat(2 * metric.sphere_radius) * hn::Asin(Tag(), half_chord);
-    } else {
-      dx = hn::Min(dx, splat(metric.period_x) - dx);
-      dy = hn::Min(dy, splat(metric.period_y) - dy);
-      distance = hn::Sqrt(dx * dx + dy * dy);
-    }
-    store(distance / load(sites[3] + i), fractions + i);
+    const Vector squared =
+        squared_gap(metric, load(sites[0] + i) - splat(from[0]),
+                    load(sites[1] + i) - splat(from[1]), load(sites[2] + i) - splat(from[2]));
+    store(distance_of(metric, squared) / load(sites[3] + i), fractions + i);
   }
 }
 

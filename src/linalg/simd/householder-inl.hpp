@@ -4,18 +4,6 @@
 HWY_BEFORE_NAMESPACE();
 namespace kalmia::HWY_NAMESPACE {
 
-/// A squared norm that does not matter beside the identity that A is added to.
-inline constexpr double negligible = 1e-200;
-
-/// One sweep over the matrix does both halves of a step: it applies the previous reflector,
-/// A −= v wᵀ + w vᵀ, and multiplies by the next, product = A u.
-struct Sweep {
-  const double* v;
-  const double* w;
-  const double* u;
-  double* product;
-};
-
 /// Some rows of one block row. Left of the diagonal block they add to the product by their columns
 /// and, in `dots`, by their rows; that block is stored whole, so its columns alone cover it.
 template <int Rows>

@@ -1,10 +1,10 @@
 // Householder's reduction and its reflectors, with one matrix in each lane.
-// Part of kernels.cpp, which includes it once for each target.
+// Part of kernels.cpp, which includes it once for each target and precision.
 
 HWY_BEFORE_NAMESPACE();
-namespace kalmia::HWY_NAMESPACE::by_lane {
+namespace kalmia::KALMIA_PRECISION::by_lane {
 
-HWY_INLINE Vector dot(const double* a, const double* b, Index n) {
+HWY_INLINE Vector dot(const Real* a, const Real* b, Index n) {
   Vector sums[4] = {zero(), zero(), zero(), zero()};
   Index j = 0;
   for (; j + 4 <= n; j += 4) {
@@ -64,8 +64,8 @@ struct SweepRows {
 };
 
 /// Over the leading block of order m. Then sets w = τ A u − (τ²/2)(uᵀA u) u.
-HWY_NOINLINE void sweep_block(Panel a, Index m, Sweep sweep, const double* tau, double* w) {
-  constexpr int most = lanes == 8 ? 4 : 3;
+HWY_NOINLINE void sweep_block(Panel a, Index m, Sweep sweep, const Real* tau, Real* w) {
+  constexpr int most = has_32_registers ? 4 : 3;
   const Index odd = (m - 1) % most + 1;  // taken from the top, where rows are short
   run_with<SweepRows<false>, most>(odd, a, Index{0}, Index{0}, sweep);
   for (Index i = odd; i < m; i += most) SweepRows<false>::run<most>(a, i, i, sweep);
@@ -74,14 +74,14 @@ HWY_NOINLINE void sweep_block(Panel a, Index m, Sweep sweep, const double* tau, 
     put(hn::NegMulAdd(along_u, at(sweep.u, j), load(tau) * at(sweep.product, j)), w, j);
 }
 
-inline void tridiagonalize(LaneReduction a, Panel scratch, double* bound) {
-  double* const w = scratch[0];
+inline void tridiagonalize(LaneReduction<Real> a, Panel scratch, Real* bound) {
+  Real* const w = scratch[0];
   std::fill_n(w, a.order * lanes, 0.);
-  const double* v = w;
+  const Real* v = w;
   Vector below = zero();
   Vector largest = zero();  // of Gershgorin's bounds
   for (Index m = a.order - 1; m >= 0; --m) {
-    double* const u = a.reflectors[m];
+    Real* const u = a.reflectors[m];
     const Vector v_m = at(v, m);
     const Vector w_m = at(w, m);
     const Vector diagonal = hn::NegMulAdd(v_m + v_m, w_m, at(u, m));
@@ -107,9 +107,9 @@ inline void tridiagonalize(LaneReduction a, Panel scratch, double* bound) {
   store(largest, bound);
 }
 
-inline void reflect_both_sides(LaneReduction a, Panel f, Panel scratch) {
+inline void reflect_both_sides(LaneReduction<Real> a, Panel f, Panel scratch) {
   const Index n = a.order;
-  double* const w = scratch[0];
+  Real* const w = scratch[0];
   std::fill_n(w, n * lanes, 0.);
   for (Index m = 1; m <= n; ++m) {
     // The last turn only applies reflector n − 1; its products go unused.
@@ -127,7 +127,7 @@ inline void reflect_both_sides(LaneReduction a, Panel f, Panel scratch) {
 /// Each pass applies one reflector to some columns, and takes their products with the next.
 struct ReflectColumns {
   template <int Columns>
-  static HWY_INLINE void pass(Vector applied, Vector coming, const Vector* amounts, double* row,
+  static HWY_INLINE void pass(Vector applied, Vector coming, const Vector* amounts, Real* row,
                               Vector* dots) {
     for (int c = 0; c < Columns; ++c) {
       const Vector updated = hn::NegMulAdd(applied, amounts[c], at(row, c));
@@ -137,14 +137,14 @@ struct ReflectColumns {
   }
 
   template <int Columns>
-  static HWY_NOINLINE void run(LaneReduction a, Panel b, bool transposed) {
+  static HWY_NOINLINE void run(LaneReduction<Real> a, Panel b, bool transposed) {
     Vector amounts[Columns];
     for (int c = 0; c < Columns; ++c) amounts[c] = zero();
-    const double* applied = a.reflectors[transposed ? a.order - 1 : 0];
+    const Real* applied = a.reflectors[transposed ? a.order - 1 : 0];
     for (Index step = 0; step < a.order; ++step) {
       const Index m = transposed ? a.order - 1 - step : std::min(step + 1, a.order - 1);
       const Index length = 1 + (transposed ? m : step);
-      const double* const coming = a.reflectors[m];
+      const Real* const coming = a.reflectors[m];
       Vector even[Columns];
       Vector odd[Columns];
       for (int c = 0; c < Columns; ++c) even[c] = odd[c] = zero();
@@ -159,10 +159,10 @@ struct ReflectColumns {
   }
 };
 
-inline void reflect(LaneReduction a, Panel b, Index width, bool transposed) {
+inline void reflect(LaneReduction<Real> a, Panel b, Index width, bool transposed) {
   for (Index c = 0; c < width; c += 3)
     run_with<ReflectColumns, 3>(width - c, a, Panel{b.data + c * lanes, b.stride}, transposed);
 }
 
-}  // namespace kalmia::HWY_NAMESPACE::by_lane
+}  // namespace kalmia::KALMIA_PRECISION::by_lane
 HWY_AFTER_NAMESPACE();

@@ -1,13 +1,13 @@
 // Matrix products, with one matrix in each lane.
-// Part of kernels.cpp, which includes it once for each target.
+// Part of kernels.cpp, which includes it once for each target and precision.
 
 HWY_BEFORE_NAMESPACE();
-namespace kalmia::HWY_NAMESPACE::by_lane {
+namespace kalmia::KALMIA_PRECISION::by_lane {
 
 template <int Rows>
 HWY_NOINLINE void multiply_rows(Factor a, Range rows, Index inner, Panel b, Index width, Panel c,
                                 bool accumulate) {
-  constexpr int most = lanes == 8 || Rows == 1 ? 6 : 3;
+  constexpr int most = has_32_registers || Rows == 1 ? 6 : 3;
   for (Index i = rows.begin; i < rows.end; i += Rows) {
     for (Index j = 0; j < width; j += most) {
       run_with<ProductBlock<Rows, true>, most>(
@@ -26,56 +26,172 @@ inline void multiply(Factor a, Index rows, Index inner, Panel b, Index width, Pa
   multiply_rows<1>(a, {by_two, rows}, inner, b, width, c, accumulate);
 }
 
-/// As many columns as rows of their sums fit the registers.
-inline constexpr int gram_width = lanes == 8 ? 5 : 3;
+/// In single precision, a value that overflowed would turn its neighbours' zero weights into NaN.
+/// The domains that weigh so large a value are analysed in double precision.
+template <class Doubles>
+HWY_INLINE void store_narrowed(Doubles values, Real* to) {
+  const hn::ScalableTag<double> wide;
+  if constexpr (is_single) {
+    const hn::Rebind<float, hn::DFromV<Doubles>> narrow;
+    const Doubles limit = hn::Set(wide, 1e15);
+    hn::StoreU(hn::DemoteTo(narrow, hn::Min(hn::Max(values, hn::Neg(limit)), limit)), narrow,
+               reinterpret_cast<float*>(to));
+  } else {
+    hn::StoreU(values, hn::DFromV<Doubles>(), reinterpret_cast<double*>(to));
+  }
+}
 
-/// The triangle at the top of a strip of the Gram matrix, and one more row.
-struct GramTriangle {
-  template <int Width>
-  static HWY_NOINLINE void run(Panel s, Index count, Panel c, bool accumulate) {
-    Vector sums[Width + 1][Width];
+/// Writes `count` rows of [S d].
+inline void write_rows(const ScaledRow* rows, Index count, Index n, Panel y) {
+  const hn::ScalableTag<double> wide;
+  for (Index i = 0; i < count; ++i) {
+    const auto [values, mean, scale, innovation] = rows[i];
+
+    for (Index j = 0; j < n; j += HWY_NAMESPACE::lanes) {
+      store_narrowed((hn::LoadU(wide, values + j) - hn::Set(wide, mean)) * hn::Set(wide, scale),
+                     y[i] + j);
+    }
+    y[i][n] = Real(is_single ? std::clamp(innovation, -1e30, 1e30) : innovation);
+  }
+}
+
+/// The sums are made in strips of this many rows, and blocks of this many columns.
+inline constexpr int strip_height = has_32_registers ? 4 : 3;
+inline constexpr int block_width = has_32_registers ? 6 : 4;
+
+/// The triangle that ends a strip. It also keeps the strip's weighted entries of y.
+struct StripTriangle {
+  template <int Rows>
+  static HWY_NOINLINE void run(Panel y, const Real* weights, Index count, Index first, Real* packed,
+                               Real* weighted) {
+    Vector sums[Rows][Rows];
     const auto for_each_sum = [](auto visit) HWY_ATTR {
 
-#pragma GCC unroll 9
-      for (int r = 0; r <= Width; ++r) {
-#pragma GCC unroll 9
-        for (int j = 0; j < Width; ++j) {
-          if (j <= r) visit(r, j);
+#pragma GCC unroll 4
+      for (int r = 0; r < Rows; ++r) {
+#pragma GCC unroll 4
+        for (int c = 0; c < Rows; ++c) {
+          if (c <= r) visit(r, c);
         }
       }
     };
-    for_each_sum([&](int r, int j) HWY_ATTR { sums[r][j] = accumulate ? at(c[r], j) : zero(); });
+    for_each_sum([&](int r, int c)
+                     HWY_ATTR { sums[r][c] = at(packed, packed_row(first + r) + first + c); });
     for (Index k = 0; k < count; ++k) {
-      Vector row[Width + 1];
-      for (int r = 0; r <= Width; ++r) row[r] = at(s[k], r);
-      for_each_sum([&](int r, int j)
-                       HWY_ATTR { sums[r][j] = hn::MulAdd(row[r], row[j], sums[r][j]); });
+      Vector plain[Rows];
+      Vector left[Rows];
+      for (int r = 0; r < Rows; ++r) {
+        plain[r] = splat(y[k][first + r]);
+        left[r] = at(weights, k) * plain[r];
+        put(left[r], weighted, k * strip_height + r);
+      }
+      for_each_sum([&](int r, int c)
+                       HWY_ATTR { sums[r][c] = hn::MulAdd(left[r], plain[c], sums[r][c]); });
     }
-    for_each_sum([&](int r, int j) HWY_ATTR { put(sums[r][j], c[r], j); });
+    for_each_sum([&](int r, int c)
+                     HWY_ATTR { put(sums[r][c], packed, packed_row(first + r) + first + c); });
   }
 };
 
-struct GramRows {
-  template <int Rows>
-  static HWY_NOINLINE void run(double* left, Panel s, Index count, Panel c, bool accumulate) {
-    ProductBlock<Rows, true>::template run<gram_width>({left, lanes, s.stride}, count, s, c,
-                                                       accumulate);
+struct StripBlock {
+  template <int Columns>
+  static HWY_NOINLINE void run(Panel y, const Real* weighted, Index count, Index first,
+                               Real* packed) {
+    Vector sums[strip_height][Columns];
+#pragma GCC unroll 4
+    for (int r = 0; r < strip_height; ++r) {
+#pragma GCC unroll 6
+      for (int c = 0; c < Columns; ++c) sums[r][c] = at(packed, packed_row(first + r) + c);
+    }
+    for (Index k = 0; k < count; ++k, y.data += y.stride, weighted += strip_height * lanes) {
+      Vector left[strip_height];
+      for (int r = 0; r < strip_height; ++r) left[r] = at(weighted, r);
+#pragma GCC unroll 6
+      for (int c = 0; c < Columns; ++c) {
+        const Vector right = splat(y.data[c]);
+        for (int r = 0; r < strip_height; ++r) sums[r][c] = hn::MulAdd(left[r], right, sums[r][c]);
+      }
+    }
+#pragma GCC unroll 4
+    for (int r = 0; r < strip_height; ++r) {
+#pragma GCC unroll 6
+      for (int c = 0; c < Columns; ++c) put(sums[r][c], packed, packed_row(first + r) + c);
+    }
   }
 };
 
-inline void gram(Panel s, Index count, Index n, Panel c, bool accumulate) {
-  constexpr int most = lanes == 8 ? 5 : 4;
-  for (Index j = 0; j < n; j += gram_width) {
-    const Panel strip{s.data + j * lanes, s.stride};
-    const auto sums_from = [&](Index i) { return Panel{c[i] + j * lanes, c.stride}; };
-    run_with<GramTriangle, gram_width>(n - j, strip, count, sums_from(j), accumulate);
-    for (Index i = j + gram_width + 1; i <= n;) {
-      const Index rows = divide_up(n + 1 - i, divide_up(n + 1 - i, most));
-      run_with<GramRows, most>(rows, s.data + i * lanes, strip, count, sums_from(i), accumulate);
-      i += rows;
+// Every lane takes every row, so no row has to be moved into lanes: (w yᵢ) is a vector, and yⱼ one
+// value for all. A weight of zero changes no bit of a sum.
+inline void add_rows(const ScaledRow* rows, const Real* weights, Index count, Index n, Real* sums,
+                     Real* scratch) {
+  const Panel y{scratch + rows_per_chunk * 64, padded(n + 1)};
+  const Index chunks = divide_up(count, rows_per_chunk);
+  const Index fetched_at_once =
+      divide_up(rows_per_chunk * strip_height * block_width, packed_row(n + 1));
+  const Index odd = n % strip_height + 1;  // taken from the top, where no block follows
+  for (Index c = 0; c < chunks; ++c) {
+    const Range chunk = share_of(count, chunks, c);
+    const Real* const own = weights + chunk.begin * lanes;
+    write_rows(rows + chunk.begin, chunk.size(), n, y);
+    // The next chunk's rows are fetched a few lines before each block, and so at no cost.
+    Range coming{chunk.end, std::min(count, chunk.end + rows_per_chunk)};
+    const auto fetch_some = [&] {
+      for (Index r = 0; r < fetched_at_once && coming.size() > 0; ++r, ++coming.begin) {
+        for (Index j = 0; j < n + widest_vector - 1; j += widest_vector)
+          __builtin_prefetch(rows[coming.begin].values + j, 0, 2);
+      }
+    };
+    run_with<StripTriangle, strip_height>(odd, y, own, chunk.size(), Index{0}, sums, scratch);
+    for (Index i = odd; i <= n; i += strip_height) {
+      StripTriangle::run<strip_height>(y, own, chunk.size(), i, sums, scratch);
+      for (Index j = 0; j < i;) {
+        const Index left = i - j;  // the last two blocks share, so that neither is thin
+        const Index width = left <= block_width      ? left
+                            : left < 2 * block_width ? left / 2
+                                                     : block_width;
+        run_with<StripBlock, block_width>(width, Panel{y.data + j, y.stride}, scratch, chunk.size(),
+                                          i, sums + j * lanes);
+        j += width;
+        fetch_some();
+      }
     }
   }
 }
 
-}  // namespace kalmia::HWY_NAMESPACE::by_lane
+inline constexpr int flat_block = has_32_registers ? 24 : 12;
+
+/// sums += Σ weights[t] × terms[t], for one block of entries from `first` on.
+template <bool IsByLane>
+HWY_INLINE void add_flat_block(const Real* const* terms, const Real* weights, Index count,
+                               Index first, Real* packed) {
+  Vector sums[flat_block];
+#pragma GCC unroll 24
+  for (int e = 0; e < flat_block; ++e) sums[e] = IsByLane ? zero() : at(packed, first + e);
+  for (Index t = 0; t < count; ++t) {
+    const Vector weight = at(weights, t);
+    const Real* const term = terms[t] + first * (IsByLane ? lanes : 1);
+#pragma GCC unroll 24
+    for (int e = 0; e < flat_block; ++e)
+      sums[e] = hn::MulAdd(weight, IsByLane ? at(term, e) : splat(term[e]), sums[e]);
+  }
+#pragma GCC unroll 24
+  for (int e = 0; e < flat_block; ++e) put(sums[e], packed, first + e);
+}
+
+inline void add_terms(const Real* const* terms, const Real* weights, Index count, Index n,
+                      Real* sums) {
+  constexpr Index streams = 16;  // as many as the processor foresees
+  for (Index t = 0; t < count; t += streams) {
+    for (Index e = 0; e < packed_size(n); e += flat_block)
+      add_flat_block<false>(terms + t, weights + t * lanes, std::min(streams, count - t), e, sums);
+  }
+}
+
+inline void combine(const Real* const* parts, const Real* factors, Index count, Index n,
+                    Real* sums) {
+  for (Index e = 0; e < packed_size(n); e += flat_block)
+    add_flat_block<true>(parts, factors, count, e, sums);
+}
+
+}  // namespace kalmia::KALMIA_PRECISION::by_lane
 HWY_AFTER_NAMESPACE();

@@ -1,14 +1,14 @@
 // Sums of shifted tridiagonal solves, with one matrix in each lane.
-// Part of kernels.cpp, which includes it once for each target.
+// Part of kernels.cpp, which includes it once for each target and precision.
 
 HWY_BEFORE_NAMESPACE();
-namespace kalmia::HWY_NAMESPACE::by_lane {
+namespace kalmia::KALMIA_PRECISION::by_lane {
 
 /// This many recurrences side by side hide each other's latency.
 inline constexpr int poles_at_once = 8;
 
-inline void factor(LaneReduction a, const double* shifts, const double* weights,
-                   LaneFactors factors) {
+inline void factor(LaneReduction<Real> a, const Real* shifts, const Real* weights,
+                   LaneFactors<Real> factors) {
   for (Index i = 0; i < a.order; ++i) {
     for (Index s = 0; s < factors.poles; ++s) {
       Vector pivot = at(a.diagonal, i) + at(shifts, s);
@@ -23,11 +23,12 @@ inline void factor(LaneReduction a, const double* shifts, const double* weights,
 
 struct SolvePoles {
   template <int Poles>
-  static HWY_NOINLINE void run(LaneFactors factors, Index first, Panel b, Panel x, Panel halfway) {
+  static HWY_NOINLINE void run(LaneFactors<Real> factors, Index first, Panel b, Panel x,
+                               Panel halfway) {
     Vector carried[Poles];
     for (int s = 0; s < Poles; ++s) carried[s] = zero();
     for (Index i = 0; i < factors.order; ++i) {
-      const double* const multipliers = factors.multipliers[std::max<Index>(i - 1, 0)];
+      const Real* const multipliers = factors.multipliers[std::max<Index>(i - 1, 0)];
       const Vector right = load(b[i]);
       for (int s = 0; s < Poles; ++s) {
         carried[s] = hn::MulAdd(at(multipliers, first + s), carried[s], right);
@@ -47,7 +48,7 @@ struct SolvePoles {
   }
 };
 
-inline void solve(LaneFactors factors, Panel b, Index width, Panel x, Panel scratch) {
+inline void solve(LaneFactors<Real> factors, Panel b, Index width, Panel x, Panel scratch) {
   for (Index s = 0; s < factors.poles; s += poles_at_once) {
     for (Index c = 0; c < width; ++c) {
       run_with<SolvePoles, poles_at_once>(factors.poles - s, factors, s,
@@ -63,14 +64,14 @@ inline void solve(LaneFactors factors, Panel b, Index width, Panel x, Panel scra
 /// trace.
 struct SumInverses {
   template <int Poles>
-  static HWY_NOINLINE void run(LaneFactors factors, Index first, Panel f) {
-    const Vector floor = splat(1e-150);
-    const Vector least = splat(1e-120);
+  static HWY_NOINLINE void run(LaneFactors<Real> factors, Index first, Panel f) {
+    const Vector floor = splat(Real(is_single ? 1e-30 : 1e-150));
+    const Vector least = splat(Real(is_single ? 1e-15 : 1e-120));
     for (Index i = 0; i < factors.order; ++i) {
       Vector entries[Poles];
       for (int s = 0; s < Poles; ++s) entries[s] = at(factors.gains[i], first + s);
       for (Index j = i; j >= 0; --j) {
-        const double* const multipliers = factors.multipliers[std::max<Index>(j - 1, 0)];
+        const Real* const multipliers = factors.multipliers[std::max<Index>(j - 1, 0)];
         Vector sum = first == 0 ? zero() : at(f[i], j);
         for (int s = 0; s < Poles; ++s) {
           sum = sum + entries[s];
@@ -82,7 +83,7 @@ struct SumInverses {
   }
 };
 
-inline void sum_inverses(LaneFactors factors, Panel f) {
+inline void sum_inverses(LaneFactors<Real> factors, Panel f) {
   for (Index i = factors.order - 2; i >= 0; --i) {  // the gains become the inverses' diagonals
     for (Index s = 0; s < factors.poles; ++s) {
       const Vector multiplier = at(factors.multipliers[i], s);
@@ -94,5 +95,5 @@ inline void sum_inverses(LaneFactors factors, Panel f) {
     run_with<SumInverses, poles_at_once>(factors.poles - s, factors, s, f);
 }
 
-}  // namespace kalmia::HWY_NAMESPACE::by_lane
+}  // namespace kalmia::KALMIA_PRECISION::by_lane
 HWY_AFTER_NAMESPACE();

@@ -71,54 +71,5 @@ inline void scatter_columns(Panel members, const Index* first_rows, PackedShape 
   if (streams) hwy::FlushStream();
 }
 
-/// Calls move(values, line) for each whole line of columns of each row and member, and then
-/// move_part(values, line, count) for what is left.
-template <bool Prefetches, class Move, class MovePart>
-HWY_INLINE void for_each_line(Panel members, const Index* first_rows, PackedShape shape,
-                              Panel batches, Move move, MovePart move_part) {
-  const Index ahead = std::min(shape.members, members_ahead(shape.columns));
-  const Index whole = shape.columns / widest_vector * widest_vector;
-  for (Index row = 0; row < shape.rows; ++row) {
-    const Index next_row = std::min(row + 1, shape.rows - 1);
-    for (Index m = 0; m < shape.members; ++m, batches.data += widest_vector) {
-      double* const values = members[m] + first_rows[row];
-      const double* const coming = m + ahead < shape.members
-                                       ? members[m + ahead] + first_rows[row]
-                                       : members[m + ahead - shape.members] + first_rows[next_row];
-      double* line = batches.data;
-      for (Index c = 0; c < whole; c += widest_vector, line += batches.stride) {
-        if (Prefetches) __builtin_prefetch(coming + c);
-        for (Index j = 0; j < widest_vector; j += lanes) move(values + c + j, line + j);
-      }
-      if (Prefetches) __builtin_prefetch(coming + shape.columns - 1);
-      if (whole < shape.columns) move_part(values + whole, line, shape.columns - whole);
-    }
-  }
-}
-
-inline void gather_batches(Panel members, const Index* first_rows, PackedShape shape,
-                           Panel batches) {
-  for_each_line<true>(
-      members, first_rows, shape, batches,
-      [](const double* values, double* line) HWY_ATTR { store(load(values), line); },
-      [](const double* values, double* line, Index count) {
-        std::fill(std::copy_n(values, count, line), line + widest_vector, 0.);
-      });
-}
-
-inline void scatter_batches(Panel members, const Index* first_rows, PackedShape shape,
-                            Panel batches) {
-  const auto copy = [](double* values, const double* line) HWY_ATTR { store(load(line), values); };
-  const auto stream = [](double* values, const double* line)
-                          HWY_ATTR { hn::Stream(load(line), Tag(), values); };
-  const auto copy_part = [](double* values, const double* line, Index count) {
-    std::copy_n(line, count, values);
-  };
-  if (!can_stream(members, first_rows, shape))
-    return for_each_line<true>(members, first_rows, shape, batches, copy, copy_part);
-  for_each_line<false>(members, first_rows, shape, batches, stream, copy_part);
-  hwy::FlushStream();
-}
-
 }  // namespace kalmia::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();

@@ -7,38 +7,6 @@ namespace kalmia::HWY_NAMESPACE {
 /// With three vectors across, this many rows of sums fill the registers.
 inline constexpr int block_rows = lanes == 8 ? 8 : 4;
 
-/// An entry of A is one value for all lanes, or with `IsByLane` a vector.
-template <int Rows, bool IsByLane = false>
-struct ProductBlock {
-  template <int Vectors>
-  static HWY_INLINE void run(Factor a, Index inner, Panel b, Panel c, bool accumulate) {
-    Vector sums[Rows][Vectors];
-    // Left to itself, GCC unrolls too late to keep the sums off the stack.
-#pragma GCC unroll 9
-    for (int r = 0; r < Rows; ++r) {
-#pragma GCC unroll 9
-      for (int v = 0; v < Vectors; ++v) sums[r][v] = accumulate ? load(c[r] + v * lanes) : zero();
-    }
-    for (Index k = 0; k < inner; ++k, a.data += a.column_stride, b.data += b.stride) {
-      Vector right[Vectors];
-      for (int v = 0; v < Vectors; ++v) right[v] = load(b.data + v * lanes);
-
-#pragma GCC unroll 9
-      for (int r = 0; r < Rows; ++r) {
-        const double* const entry = a.data + r * a.row_stride;
-        const Vector left = IsByLane ? load(entry) : splat(*entry);
-        for (int v = 0; v < Vectors; ++v) sums[r][v] = hn::MulAdd(left, right[v], sums[r][v]);
-      }
-    }
-
-#pragma GCC unroll 9
-    for (int r = 0; r < Rows; ++r) {
-#pragma GCC unroll 9
-      for (int v = 0; v < Vectors; ++v) store(sums[r][v], c[r] + v * lanes);
-    }
-  }
-};
-
 template <int Rows, int MostVectors>
 HWY_NOINLINE void multiply_rows(Factor a, Range rows, Index inner, Panel b, Index width, Panel c,
                                 bool accumulate) {

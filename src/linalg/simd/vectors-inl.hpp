@@ -1,27 +1,32 @@
-// Short names for vectors of doubles.
-// Part of kernels.cpp, which includes it once for each target.
+// Short names for vectors of Real, and the block of a matrix product.
+// Part of kernels.cpp, which includes it once for each target and precision.
 
 HWY_BEFORE_NAMESPACE();
-namespace kalmia::HWY_NAMESPACE {
+namespace kalmia::KALMIA_PRECISION {
 
 namespace hn = hwy::HWY_NAMESPACE;
-using Tag = hn::ScalableTag<double>;
+using Real = KALMIA_REAL;
+using Panel = PanelOf<Real>;
+using Factor = FactorOf<Real>;
+using Tag = hn::ScalableTag<Real>;
 using Vector = hn::Vec<Tag>;
 inline constexpr Index lanes = hn::MaxLanes(Tag());
-static_assert(lanes <= widest_vector);
+static_assert(lanes <= widest_of<Real>);
+inline constexpr bool is_single = std::is_same_v<Real, float>;
+inline constexpr bool has_32_registers = HWY_TARGET == HWY_AVX3;
 
 HWY_INLINE Vector zero() { return hn::Zero(Tag()); }
-HWY_INLINE Vector splat(double value) { return hn::Set(Tag(), value); }
-HWY_INLINE Vector load(const double* from) { return hn::LoadU(Tag(), from); }
-HWY_INLINE void store(Vector value, double* to) { hn::StoreU(value, Tag(), to); }
-HWY_INLINE double total(Vector value) { return hn::GetLane(hn::SumOfLanes(Tag(), value)); }
+HWY_INLINE Vector splat(Real value) { return hn::Set(Tag(), value); }
+HWY_INLINE Vector load(const Real* from) { return hn::LoadU(Tag(), from); }
+HWY_INLINE void store(Vector value, Real* to) { hn::StoreU(value, Tag(), to); }
+HWY_INLINE Real total(Vector value) { return hn::GetLane(hn::SumOfLanes(Tag(), value)); }
 
 /// For arrays whose entries are whole vectors.
-HWY_INLINE Vector at(const double* entries, Index i) { return load(entries + i * lanes); }
-HWY_INLINE void put(Vector value, double* entries, Index i) { store(value, entries + i * lanes); }
+HWY_INLINE Vector at(const Real* entries, Index i) { return load(entries + i * lanes); }
+HWY_INLINE void put(Vector value, Real* entries, Index i) { store(value, entries + i * lanes); }
 
 HWY_INLINE auto first_lanes(Index count) {
-  return hn::Lt(hn::Iota(Tag(), 0), splat(static_cast<double>(count)));
+  return hn::Lt(hn::Iota(Tag(), 0), splat(static_cast<Real>(count)));
 }
 
 /// Zero but for the first `count` lanes, which may be none or all.
@@ -45,5 +50,49 @@ HWY_INLINE Index strip_vectors(Index remaining, Index most) {
   return divide_up(vectors, divide_up(vectors, most));
 }
 
-}  // namespace kalmia::HWY_NAMESPACE
+/// An entry of A is one value for all lanes, or with `IsByLane` a vector.
+template <int Rows, bool IsByLane = false>
+struct ProductBlock {
+  template <int Vectors>
+  static HWY_INLINE void run(Factor a, Index inner, Panel b, Panel c, bool accumulate) {
+    Vector sums[Rows][Vectors];
+    // Left to itself, GCC unrolls too late to keep the sums off the stack.
+#pragma GCC unroll 9
+    for (int r = 0; r < Rows; ++r) {
+#pragma GCC unroll 9
+      for (int v = 0; v < Vectors; ++v) sums[r][v] = accumulate ? load(c[r] + v * lanes) : zero();
+    }
+    for (Index k = 0; k < inner; ++k, a.data += a.column_stride, b.data += b.stride) {
+      Vector right[Vectors];
+      for (int v = 0; v < Vectors; ++v) right[v] = load(b.data + v * lanes);
+
+#pragma GCC unroll 9
+      for (int r = 0; r < Rows; ++r) {
+        const Real* const entry = a.data + r * a.row_stride;
+        const Vector left = IsByLane ? load(entry) : splat(*entry);
+        for (int v = 0; v < Vectors; ++v) sums[r][v] = hn::MulAdd(left, right[v], sums[r][v]);
+      }
+    }
+
+#pragma GCC unroll 9
+    for (int r = 0; r < Rows; ++r) {
+#pragma GCC unroll 9
+      for (int v = 0; v < Vectors; ++v) store(sums[r][v], c[r] + v * lanes);
+    }
+  }
+};
+
+/// A squared norm that does not matter beside the identity that A is added to.
+inline constexpr Real negligible = Real(is_single ? 1e-24 : 1e-200);
+
+/// One sweep over the matrix does both halves of a step: it applies the previous reflector,
+/// A −= v wᵀ + w vᵀ, and multiplies by the next, product = A u.
+struct Sweep {
+  const Real* v;
+  const Real* w;
+  const Real* u;
+  Real* product;
+};
+
+}  // namespace kalmia::KALMIA_PRECISION
 HWY_AFTER_NAMESPACE();

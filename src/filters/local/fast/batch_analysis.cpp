@@ -1,124 +1,205 @@
 #include "filters/local/fast/batch_analysis.hpp"
 
 namespace kalmia {
+namespace {
 
-BatchAnalysis::BatchAnalysis(const HaloObservations& halo, const Taper& vertical,
-                             const Kernels& kernels, Index members)
+constexpr Index block_of_rows = 6;  // the width of the kernels' blocks
+
+}  // namespace
+
+template <class Real>
+BatchAnalysis<Real>::BatchAnalysis(const LocalProblem& problem, const HaloObservations& halo,
+                                   const Terms& terms, Scheme scheme, const Kernels& kernels,
+                                   std::span<std::uint8_t> is_reached)
     : halo_(halo),
-      vertical_(vertical),
-      kernels_(kernels),
-      members_(members),
-      ensemble_space_(kernels, halo, members),
-      observation_space_(kernels, halo, members),
+      terms_(terms),
+      all_kernels_(kernels),
+      kernels_(kernels.lanes_of<Real>()),
+      scheme_(scheme),
+      order_(terms.order()),
+      is_reached_(is_reached),
+      is_used_(terms.size()),
+      search_(terms.origins(), terms.index(), halo.widest_radius(), problem.layout.geometry,
+              problem.localization, kernels),
+      sums_(terms, search_, kernels),
+      solver_(kernels, std::is_same_v<Real, float> ? rough_inverse_root_poles : inverse_root_poles),
+      one_lane_(kernels),
+      observation_space_(kernels, terms),
       of_level_(kernels),
       chosen_(kernels) {}
 
-void BatchAnalysis::weigh_level(const LaneWeights& nearby, const double* heights,
-                                const Lanes& is_live) {
-  const Index lanes = kernels_.lanes;
-  of_level_.clear(nearby.size());
-  if (std::all_of(heights, heights + lanes, [](double z) { return std::isnan(z); }))
-    return of_level_.add(nearby.places(), nearby.roots(), is_live.data());
-  const auto observation_at = [&](Index i) { return &halo_.entries()[nearby.places()[i]]; };
-  if (layers_.empty()) find_layers(nearby.size(), observation_at, layers_);
+template <class Real>
+bool BatchAnalysis<Real>::find_terms(std::span<const Position> positions,
+                                     const std::vector<std::uint8_t>& is_allowed) {
+  nearby_ = &search_.around(positions, is_allowed);
+  return nearby_->size() > 0;
+}
 
-  const bool is_flat = std::count(heights, heights + lanes, heights[0]) == lanes;
-  const Index distinct = is_flat ? 1 : lanes;
-  const Index count = std::ssize(layers_) * distinct;
-  double* const roots = scratch_panel(layer_roots_, 1, count).data;
-  for (Index layer = 0; layer < std::ssize(layers_); ++layer) {
-    const HaloObservation& observation = *observation_at(layers_[layer].begin);
-    for (Index lane = 0; lane < distinct; ++lane)
-      roots[layer * distinct + lane] = vertical_fraction(observation, heights[lane]);
-  }
-  vertical_.apply(roots, count);
-  kernels_.square_roots(roots, count);
-  for (Index layer = 0; layer < std::ssize(layers_); ++layer) {
-    if (is_flat && roots[layer] == 0) continue;
-    Lanes factors{};
-    for (Index lane = 0; lane < lanes; ++lane)
-      factors[lane] = is_live[lane] * roots[is_flat ? layer : layer * lanes + lane];
-    of_level_.add(nearby.places().subspan(layers_[layer].begin, layers_[layer].size()),
-                  nearby.roots(layers_[layer].begin), factors.data());
+template <class Real>
+auto BatchAnalysis<Real>::choose_space(const LaneTally<Real>& tally, Index lane,
+                                       const LaneLimits& limits) -> Space {
+  if (!(tally.trace(lane) <= (limits.is_single ? largest_single_trace : largest_safe_trace)))
+    return Space::none;
+  const double count = tally.observations(lane);
+  if (count <= limits.most_observations && count == tally.terms(lane))
+    return Space::of_observations;
+  return count >= limits.least_for_sums ? Space::of_ensemble : Space::none;
+}
+
+template <class Real>
+void BatchAnalysis<Real>::mark_reached(const LaneWeights<Real>& weights) {
+  for (const Index term : weights.names()) {
+    if (is_used_[term] != 0) continue;
+    is_used_[term] = 1;
+    for (const Weighted& part : terms_.parts(term))
+      is_reached_[part.observation - halo_.entries().data()] = 1;
   }
 }
 
-LaneSpace* BatchAnalysis::choose_space(double observations, double trace,
-                                       const LaneLimits& limits) {
-  if (!(trace <= largest_safe_trace)) return nullptr;
-  if (observations <= limits.most_observations) return &observation_space_;
-  return limits.has_ensemble_space ? &ensemble_space_ : nullptr;
-}
-
-void BatchAnalysis::update_rows(LaneSpace& space, const SimdBatch& batch, Range rows,
-                                const Lanes& is_chosen) {
-  constexpr Index rows_at_once = 6;  // the width of the kernels' blocks
-  const Index lanes = kernels_.lanes;
-  const Panel anomalies = scratch_panel(anomalies_, members_ + 2, rows_at_once * lanes);
-  double* const means = anomalies[members_ + 1];
+template <class Real>
+template <class Update>
+void BatchAnalysis<Real>::update_rows(const SimdBatch& batch, Range rows, Index rows_at_once,
+                                      const Lanes<Real>& is_chosen, Update update) {
+  const auto anomalies = scratch_panel<Real>(anomalies_, order_ + 2, rows_at_once * lanes());
+  Real* const means = anomalies[order_ + 1];
   const auto changes = [&](Index lane, Index row) {
     return is_chosen[lane] != 0 && batch.is_missing(row)[lane] == 0;
   };
   const auto is_unchanged = [&](Index row) {
-    for (Index lane = 0; lane < lanes; ++lane) {
+    for (Index lane = 0; lane < lanes(); ++lane) {
       if (changes(lane, row)) return false;
     }
     return true;
   };
   while (is_unchanged(rows.end - 1)) --rows.end;
-  for (Index first = rows.begin; first < rows.end; first += rows_at_once) {
-    const Index count = std::min(rows_at_once, rows.end - first);
-    kernels_.by_lane.centre(batch.values(first), members_, count, means, anomalies);
-    const Panel result = space.update(anomalies, count);
+  const Index parts = divide_up(rows.size(), rows_at_once);
+  for (Index part = 0; part < parts; ++part) {
+    const Index first = rows.begin + share_of(rows.size(), parts, part).begin;
+    const Index count = share_of(rows.size(), parts, part).size();
+    kernels_.centre(batch.values<Real>(first), batch.members, count, true, means, anomalies);
+    const PanelOf<Real> result = update(anomalies, count);
     for (Index row = 0, j = 0; row < count; ++row) {
-      for (Index lane = 0; lane < lanes; ++lane, ++j)
-        means[j] = changes(lane, first + row) ? means[j] + result[members_][j] : absent;
+      for (Index lane = 0; lane < lanes(); ++lane, ++j) {
+        const bool is_changed = changes(lane, first + row);
+        means[j] = is_changed ? means[j] + result[order_][j] : Real(absent);
+        if (std::is_same_v<Real, float> && is_changed && !std::isfinite(means[j]))
+          reject_single_precision();
+      }
     }
-    kernels_.by_lane.restore(result, means, members_, count, batch.values(first));
+    kernels_.restore(result, means, batch.members, count, true, batch.values<Real>(first));
   }
 }
 
-bool BatchAnalysis::analyse(const SimdBatch& batch, const LaneWeights& nearby,
-                            const LaneLimits& limits, std::span<std::uint8_t> is_reached) {
-  const Index lanes = kernels_.lanes;
+template <class Real>
+void BatchAnalysis<Real>::solve_in_lanes(const Real* sums, const SimdBatch& batch, Range rows,
+                                         const Lanes<Real>& is_chosen) {
+  const PanelOf<Real> system = solver_.open(order_);
+  for (Index i = 0; i <= order_; ++i)
+    std::copy_n(sums + packed_row(i) * lanes(), std::min(i + 1, order_) * lanes(), system[i]);
+  solver_.reduce(2 * rows.size() >= order_);
+  update_rows(batch, rows, block_of_rows, is_chosen, [&](PanelOf<Real> anomalies, Index count) {
+    const auto result = scratch_panel<Real>(result_, order_ + 1, count * lanes());
+    solver_.apply(anomalies, count, result);
+    return result;
+  });
+}
+
+template <class Real>
+void BatchAnalysis<Real>::unfold(const Real* sums, Panel systems, Index height) {
+  for (Index i = 0; i <= order_; ++i) {
+    const Real* const row = sums + packed_row(i) * lanes();
+    const Index length = std::min(i + 1, order_);
+    const Panel to{systems[i < order_ ? i : height - 1], height * systems.stride};
+    if constexpr (std::is_same_v<Real, double>) {
+      all_kernels_.unfold(row, length, to);
+    } else {
+      for (Index lane = 0; lane < lanes(); ++lane) {
+        for (Index j = 0; j < length; ++j) to[lane][j] = row[j * lanes() + lane];
+      }
+    }
+  }
+}
+
+template <class Real>
+void BatchAnalysis<Real>::solve_in_turn(const Real* sums, const SimdBatch& batch, Range rows,
+                                        const Lanes<Real>& is_chosen) {
+  static const PoleSum inverse{{0}, {1}};
+  const Index n = order_;
+  const Index width = lanes();
+  const Index height = round_up(n, widest_vector) + 1;  // of SᵀS in whole blocks, and Sᵀd
+  const Panel systems = scratch_panel(systems_, width * height, n);
+  unfold(sums, systems, height);
+  update_rows(batch, rows, rows.size(), is_chosen, [&](PanelOf<Real> anomalies, Index count) {
+    const Panel block = scratch_panel(state_, 2 * n + 1, count + 1);
+    const Panel result{block[n], block.stride};
+    for (Index lane = 0; lane < width; ++lane) {
+      if (is_chosen[lane] == 0) continue;
+      const Panel system{systems[lane * height], systems.stride};
+      for (Index i = 0; i < height - 1; ++i) {  // the solver wants whole diagonal blocks
+        for (Index j = i < n ? i + 1 : 0; j < round_up(i + 1, widest_vector); ++j)
+          system[i][j] = j < n && i < n ? system[j][i] : 0;
+      }
+      for (Index i = 0; i < n; ++i) {
+        std::fill_n(block[i] + count / widest_vector * widest_vector, widest_vector, 0.);
+        for (Index row = 0; row < count; ++row) block[i][row] = anomalies[i][row * width + lane];
+        block[i][count] = system[height - 1][i];
+      }
+      const double bound = one_lane_.reduce(system, n);
+      one_lane_.apply(scheme_ == Scheme::etkf ? inverse_root_poles(bound) : inverse, block, count,
+                      result, result[n]);
+      for (Index i = 0; i <= n; ++i) {
+        for (Index row = 0; row < count; ++row) {
+          Real& value = anomalies[i][row * width + lane];
+          value = Real(scheme_ == Scheme::denkf && i < n ? (value + result[i][row]) / 2
+                                                         : result[i][row]);
+        }
+      }
+    }
+    return anomalies;
+  });
+}
+
+template <class Real>
+Lanes<Real> BatchAnalysis<Real>::analyse(const SimdBatch& batch, const LaneLimits& limits) {
   const Index per_level = batch.rows / batch.levels;
-  bool has_left_any = false;
-  layers_.clear();
+  Lanes<Real> is_left{};
+  sums_.open(*nearby_, batch.levels);
   for (Index level = 0; level < batch.levels; ++level) {
     const Range rows{level * per_level, (level + 1) * per_level};
-    Lanes is_live{};
-    for (Index row = rows.begin; row < rows.end; ++row) {
-      for (Index lane = 0; lane < lanes; ++lane)
-        is_live[lane] = std::max(is_live[lane], 1 - batch.is_missing(row)[lane]);
-    }
-    weigh_level(nearby, batch.heights(level), is_live);
-    norms_.resize(of_level_.size());
-    std::ranges::transform(of_level_.places(), norms_.begin(),
-                           [&](Index place) { return halo_.entries()[place].squared_norm; });
-    Lanes counts{};
-    Lanes traces{};
-    kernels_.by_lane.tally(of_level_.roots(), norms_.data(), of_level_.size(), counts.data(),
-                           traces.data());
-
-    for (LaneSpace* space : std::array<LaneSpace*, 2>{&ensemble_space_, &observation_space_}) {
-      Lanes is_chosen{};
-      for (Index lane = 0; lane < lanes; ++lane) {
-        if (counts[lane] == 0) continue;
-        const LaneSpace* const choice = choose_space(counts[lane], traces[lane], limits);
-        has_left_any |= choice == nullptr;
+    const Lanes<Real> is_live = live_lanes<Real>(batch, rows, lanes());
+    const LaneWeights<Real>& weighed =
+        search_.weigh_level(*nearby_, batch.heights(level), is_live, of_level_);
+    const LaneTally tally(kernels_, terms_, weighed, {0, weighed.size()});
+    for (const Space space : {Space::of_ensemble, Space::of_observations}) {
+      Lanes<Real> is_chosen{};
+      for (Index lane = 0; lane < lanes(); ++lane) {
+        if (tally.terms(lane) == 0) continue;
+        const Space choice = choose_space(tally, lane, limits);
+        if (choice == Space::none) is_left[lane] = 1;
         if (choice != space) continue;
         is_chosen[lane] = 1;
-        batch.counts(level)[lane] = counts[lane];
+        batch.counts(level)[lane] = std::ceil(tally.observations(lane));
       }
-      if (is_chosen == Lanes{}) continue;
-      chosen_.clear(of_level_.size());
-      chosen_.add(of_level_.places(), of_level_.roots(), is_chosen.data());
-      for (const Index place : chosen_.places()) is_reached[place] = 1;
-      space->prepare(chosen_, per_level);
-      update_rows(*space, batch, rows, is_chosen);
+      if (is_chosen == Lanes<Real>{}) continue;
+      if (is_chosen != is_live) chosen_.select(weighed.names(), weighed.weights(), is_chosen);
+      const LaneWeights<Real>& chosen = is_chosen == is_live ? weighed : chosen_;
+      mark_reached(chosen);
+      if (space == Space::of_ensemble) {
+        const Real* const sums = sums_.of_level(chosen, batch.heights(level), is_chosen);
+        limits.solves_in_lanes ? solve_in_lanes(sums, batch, rows, is_chosen)
+                               : solve_in_turn(sums, batch, rows, is_chosen);
+      } else if constexpr (std::is_same_v<Real, double>) {
+        observation_space_.prepare(chosen, per_level);
+        update_rows(batch, rows, block_of_rows, is_chosen, [&](Panel anomalies, Index count) {
+          return observation_space_.update(anomalies, count);
+        });
+      }
     }
   }
-  return has_left_any;
+  return is_left;
 }
+
+template class BatchAnalysis<double>;
+template class BatchAnalysis<float>;
 
 }  // namespace kalmia

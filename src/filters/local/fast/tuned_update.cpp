@@ -2,20 +2,26 @@
 
 #include "filters/local/block.hpp"
 #include "filters/local/fast/batch_analysis.hpp"
+#include "filters/local/fast/batching.hpp"
 #include "filters/local/fast/column_analysis.hpp"
+#include "filters/local/fast/observation_lattice.hpp"
 
 namespace kalmia {
 namespace {
 
 class TunedColumns final : public ColumnUpdate {
  public:
-  TunedColumns(const LocalProblem& problem, const HaloObservations& halo, Scheme scheme,
-               const Kernels& kernels)
+  TunedColumns(const LocalProblem& problem, const HaloObservations& halo,
+               std::shared_ptr<const Terms> terms, Scheme scheme, const Kernels& kernels)
       : ColumnUpdate(halo),
         search_(halo, problem.layout.geometry, problem.localization.horizontal),
         singly_(halo, problem.localization.vertical, scheme, problem.options.max_observations,
                 kernels, problem.members, is_reached),
-        in_lanes_(halo, problem.localization.vertical, kernels, problem.members) {}
+        terms_(std::move(terms)) {
+    if (!terms_) return;
+    in_doubles_.emplace(problem, halo, *terms_, scheme, kernels, is_reached);
+    in_singles_.emplace(problem, halo, *terms_, scheme, kernels, is_reached);
+  }
 
   bool find_observations(std::span<const Position> positions,
                          const std::vector<std::uint8_t>& is_allowed) override {
@@ -26,29 +32,35 @@ class TunedColumns final : public ColumnUpdate {
   void analyse(const Column& column) override { singly_.analyse(column, nearby_); }
 
   void analyse_batches(const ColumnRun& run) override {
-    const auto& [block, positions, is_live, open] = run;
-    const Kernels& kernels = in_lanes_.kernels();
-    for (Index first = 0; first < std::ssize(positions); first += kernels.lanes) {
-      const Index columns = std::min(kernels.lanes, std::ssize(positions) - first);
-      if (std::ranges::max(is_live.subspan(first, columns)) == 0) continue;
-      const LaneWeights& nearby =
-          search_.around_all(positions.subspan(first, columns), block.allowed_types(), kernels);
-      if (nearby.size() == 0) continue;
-      const SimdBatch batch = block.batch(open(), first);
-      if (!in_lanes_.analyse(batch, nearby, block.lane_limits(), is_reached)) continue;
-      block.take_apart(batch, columns, taken_apart_);
-      for (Index c = 0; c < columns; ++c)
-        singly_.analyse(block.column(taken_apart_.data(), c), search_.around_lane(c));
-      block.put_together(taken_apart_, columns, batch);
-    }
+    run.block.lane_limits().is_single ? analyse_in(in_singles_.value(), run)
+                                      : analyse_in(in_doubles_.value(), run);
   }
 
  private:
+  template <class Real>
+  void analyse_in(BatchAnalysis<Real>& in_lanes, const ColumnRun& run) {
+    const auto& [block, positions, is_live, open] = run;
+    for (Index first = 0; first < std::ssize(positions); first += in_lanes.lanes()) {
+      if (!in_lanes.find_terms(positions.subspan(first), block.allowed_types())) continue;
+      const SimdBatch batch = block.batch(open(), first);
+      const Lanes<Real> is_left = in_lanes.analyse(batch, block.lane_limits());
+      for (Index lane = 0; lane < in_lanes.lanes(); ++lane) {
+        if (is_left[lane] == 0) continue;
+        const Column column = block.take_out(batch, lane, taken_out_);
+        singly_.analyse(column,
+                        search_.around(positions.subspan(first + lane), block.allowed_types()));
+        block.put_back(column, batch, lane);
+      }
+    }
+  }
+
   NeighbourSearch search_;
   ColumnAnalysis singly_;
-  BatchAnalysis in_lanes_;
+  std::shared_ptr<const Terms> terms_;  // null if no block is batched
+  std::optional<BatchAnalysis<double>> in_doubles_;
+  std::optional<BatchAnalysis<float>> in_singles_;
   std::span<const Weighted> nearby_;
-  Matrix taken_apart_;
+  Matrix taken_out_;
 };
 
 class TunedUpdate final : public LocalUpdate {
@@ -60,16 +72,21 @@ class TunedUpdate final : public LocalUpdate {
 
   std::optional<LaneLimits> lane_limits(const LocalProblem& problem, const Ensemble& target,
                                         const GridShare& grid, Index fields) const override {
-    const bool is_exact_letkf = scheme_ == Scheme::etkf && problem.options.max_observations == 0 &&
-                                problem.options.stride == 1;
-    if (!may_batch_ || !is_exact_letkf) return std::nullopt;
-    return choose_lane_limits(target, grid, fields, problem.observations, problem.localization);
+    const LocalOptions& options = problem.options;
+    if (!may_batch_ || scheme_ == Scheme::enkf || options.max_observations > 0 ||
+        options.stride > 1)
+      return std::nullopt;
+    if (options.lattice_spacing > 0) check_lattice_spacing(problem);
+    return choose_lane_limits(problem, *target.layout, grid, fields, scheme_);
   }
 
   ColumnUpdateMaker prepare(const LocalProblem& problem,
                             const HaloObservations& halo) const override {
-    return [this, &problem, &halo] {
-      return std::make_unique<TunedColumns>(problem, halo, scheme_, kernels_);
+    std::shared_ptr<const Terms> terms;
+    if (!problem.lane_limits.empty())
+      problem.layout.comm.agree([&] { terms = std::make_shared<Terms>(problem, halo, kernels_); });
+    return [this, &problem, &halo, terms] {
+      return std::make_unique<TunedColumns>(problem, halo, terms, scheme_, kernels_);
     };
   }
 

@@ -1,4 +1,4 @@
-#include "filters/local/fast/lane_spaces.hpp"
+#include "filters/local/fast/lane_observation_space.hpp"
 
 #include <array>
 
@@ -6,57 +6,32 @@
 
 namespace kalmia {
 
-void LaneSpace::take(const LaneWeights& weights) {
+void LaneObservationSpace::take(const LaneWeights<double>& weights) {
   shared_ = weights.size();
   scaled_.resize(shared_);
-  for (Index i = 0; i < shared_; ++i)
-    scaled_[i] = row_of_s({&halo_.entries()[weights.places()[i]], 1});
+  for (Index i = 0; i < shared_; ++i) scaled_[i] = terms_.row(weights.names()[i]);
   taken_.assign((shared_ + 1) * kernels_.lanes, shared_ - 1);
   roots_.assign(taken_.size(), 0);
-  order_ = kernels_.by_lane.compact(weights.roots(), shared_, roots_.data(), taken_.data());
-}
-
-Panel LaneSpace::form_s(Range taken) {
-  const Index lanes = kernels_.lanes;
-  const Panel s = scratch_panel(s_storage_, taken.size(), round_up(members_ + 1, lanes) * lanes);
-  kernels_.by_lane.pack(scaled_.data(), &taken_[taken.begin * lanes], &roots_[taken.begin * lanes],
-                        taken.size(), members_, s);
-  return s;
-}
-
-// The lower triangle of [S d]ᵀ S, from so few rows at a time that a strip of them stays in the
-// first-level cache.
-void LaneEnsembleSpace::prepare(const LaneWeights& weights, Index rows) {
-  constexpr Index most = 48;
-  take(weights);
-  const Panel system = solver_.open(members_);
-  const Index chunks = divide_up(order_, most);
-  for (Index c = 0; c < chunks; ++c) {
-    const Range chunk = share_of(order_, chunks, c);
-    kernels_.by_lane.gram(form_s(chunk), chunk.size(), members_, system, c > 0);
-  }
-  solver_.reduce(2 * rows >= members_);
-}
-
-Panel LaneEnsembleSpace::update(Panel anomalies, Index rows) {
-  const Panel result = scratch_panel(result_, members_ + 1, rows * kernels_.lanes);
-  solver_.apply(anomalies, rows, result);
-  return result;
+  order_ = kernels_.compact(weights.weights(), shared_, roots_.data(), taken_.data());
+  kernels_.square_roots(roots_.data(), order_ * kernels_.lanes);
 }
 
 // Each lane's SSᵀ is a block of YYᵀ, tapered on both sides.
-void LaneObservationSpace::prepare(const LaneWeights& weights, Index rows) {
+void LaneObservationSpace::prepare(const LaneWeights<double>& weights, Index rows) {
   const Index lanes = kernels_.lanes;
   take(weights);
-  y_ = scratch_panel(packed_, shared_ + 1, members_);
-  kernels_.pack(scaled_.data(), shared_, members_, y_, y_[shared_]);
-  const Panel yt = scratch_panel(transposed_, round_up(members_, widest_vector), shared_);
-  kernels_.transpose(y_, shared_, members_, yt);
+  y_ = scratch_panel(packed_, shared_ + 1, length_);
+  kernels_.pack(scaled_.data(), shared_, length_, y_, y_[shared_]);
+  const Panel yt = scratch_panel(transposed_, round_up(length_, widest_vector), shared_);
+  kernels_.transpose(y_, shared_, length_, yt);
   const Panel gram = scratch_panel(gram_, round_up(shared_, widest_vector), shared_);
-  kernels_.gram(yt, members_, shared_, gram, false);
+  kernels_.gram(yt, length_, shared_, gram, false);
 
   forms_s_ = rows >= 8;
-  if (forms_s_) s_ = form_s({0, order_});
+  if (forms_s_) {
+    s_ = scratch_panel(s_storage_, order_, round_up(length_ + 1, lanes) * lanes);
+    kernels_.pack_lanes(scaled_.data(), taken_.data(), roots_.data(), order_, length_, s_);
+  }
   const Panel system = solver_.open(order_);
   for (Index i = 0; i < order_; ++i) {
     std::array<const double*, widest_vector> gram_rows{};
@@ -64,9 +39,9 @@ void LaneObservationSpace::prepare(const LaneWeights& weights, Index rows) {
       gram_rows[lane] = gram[taken_[own]];
       system[order_][own] = roots_[own] * scaled_[taken_[own]].innovation;
     }
-    kernels_.by_lane.pick(gram_rows.data(), taken_.data(), roots_.data(), i + 1, system[i]);
+    kernels_.pick(gram_rows.data(), taken_.data(), roots_.data(), i + 1, system[i]);
   }
-  solver_.reduce(rows >= std::min<Index>(members_ / 4, 24));
+  solver_.reduce(rows >= std::min<Index>(length_ / 4, 24));
 }
 
 template <class Visit>
@@ -82,10 +57,10 @@ void LaneObservationSpace::for_each_entry(Index rows, Visit visit) const {
 void LaneObservationSpace::multiply_by_s(Panel anomalies, Index rows, Panel projected) {
   const Index lanes = kernels_.lanes;
   if (forms_s_)
-    return kernels_.by_lane.multiply({s_.data, s_.stride, lanes}, order_, members_, anomalies, rows,
+    return kernels_.by_lane.multiply({s_.data, s_.stride, lanes}, order_, length_, anomalies, rows,
                                      projected, false);
   const Panel of_all = scratch_panel(s_storage_, shared_, rows * lanes);
-  kernels_.multiply({y_.data, y_.stride, 1}, shared_, members_, anomalies, rows * lanes, of_all,
+  kernels_.multiply({y_.data, y_.stride, 1}, shared_, length_, anomalies, rows * lanes, of_all,
                     false);
   for_each_entry(rows, [&](Index i, Index j, Index taken, double root) {
     projected[i][j] = root * of_all[taken][j];
@@ -95,14 +70,14 @@ void LaneObservationSpace::multiply_by_s(Panel anomalies, Index rows, Panel proj
 void LaneObservationSpace::add_transposed(Panel coefficients, Index rows, Panel anomalies) {
   const Index lanes = kernels_.lanes;
   if (forms_s_)
-    return kernels_.by_lane.multiply({s_.data, lanes, s_.stride}, members_, order_, coefficients,
+    return kernels_.by_lane.multiply({s_.data, lanes, s_.stride}, length_, order_, coefficients,
                                      rows, anomalies, true);
   const Panel of_all = scratch_panel(s_storage_, shared_, rows * lanes);
   std::ranges::fill(s_storage_.values(), 0);
   for_each_entry(rows, [&](Index i, Index j, Index taken, double root) {
     of_all[taken][j] += root * coefficients[i][j];
   });
-  kernels_.multiply({y_.data, 1, y_.stride}, members_, shared_, of_all, rows * lanes, anomalies,
+  kernels_.multiply({y_.data, 1, y_.stride}, length_, shared_, of_all, rows * lanes, anomalies,
                     true);
 }
 
@@ -112,7 +87,7 @@ Panel LaneObservationSpace::update(Panel anomalies, Index rows) {
   multiply_by_s(anomalies, rows, projected);
   solver_.apply(projected, rows, result);
   add_transposed(result, rows, anomalies);
-  std::copy_n(result[order_], rows * kernels_.lanes, anomalies[members_]);
+  std::copy_n(result[order_], rows * kernels_.lanes, anomalies[length_]);
   return anomalies;
 }
 

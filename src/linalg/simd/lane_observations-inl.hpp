@@ -1,0 +1,157 @@
+// Kernels that bring observations into lanes, in double precision.
+// Part of kernels.cpp, which includes it once for each target.
+
+HWY_BEFORE_NAMESPACE();
+namespace kalmia::HWY_NAMESPACE {
+
+inline Index lane_fractions(Metric metric, Panel from, Index width, const double* sites,
+                            const Index* names, Index count, double* fractions, Index* kept_names) {
+  // A chord is shorter than its arc, and the margin covers rounding.
+  const double unit = (1 + 1e-9) / (metric.sphere_radius > 0 ? metric.sphere_radius : 1);
+  Index kept = 0;
+  for (Index i = 0; i < count; ++i) {  // without a branch, which would be mispredicted
+    const double* const site = sites + 4 * i;
+    auto is_near = first_lanes(0);
+    for (Index j = 0; j < width; j += lanes) {
+      const Vector squares =
+          squared_gap(metric, splat(site[0]) - load(from[0] + j),
+                      splat(site[1]) - load(from[1] + j), splat(site[2]) - load(from[2] + j));
+      store(squares, fractions + kept * width + j);
+      is_near = hn::Or(is_near, hn::Le(squares, splat(square(site[3] * unit))));
+    }
+    kept_names[kept] = i;
+    kept += hn::AllFalse(Tag(), is_near) ? 0 : 1;
+  }
+  for (Index k = 0; k < kept; ++k) {
+    const Vector radius = splat(sites[4 * kept_names[k] + 3]);
+    for (double* next = fractions + k * width; next < fractions + (k + 1) * width; next += lanes) {
+      const Vector fraction = distance_of(metric, load(next)) / radius;
+      store(hn::IfThenElse(hn::Lt(fraction, splat(1)), fraction, splat(1)), next);
+    }
+    kept_names[k] = names[kept_names[k]];
+  }
+  return kept;
+}
+
+/// Some rows of the sums, for one vector of columns. Here a vector runs along a row of a group's
+/// term, so that forming the term costs little beside adding it to each lane's sums.
+struct GroupBlock {
+  template <int Rows>
+  static HWY_NOINLINE void run(Panel y, const Index* sizes, const double* weights, Index groups,
+                               Index i, Index j, double* packed) {
+    Vector sums[Rows][lanes];
+#pragma GCC unroll 3
+    for (int r = 0; r < Rows; ++r) {
+#pragma GCC unroll 8
+      for (int c = 0; c < lanes; ++c) sums[r][c] = at(packed, packed_row(i + r) + j + c);
+      transpose_square(sums[r]);
+    }
+    for (Index g = 0; g < groups; ++g, weights += lanes) {
+      Vector term[Rows];
+      for (int r = 0; r < Rows; ++r) term[r] = splat(y.data[i + r]) * load(y.data + j);
+      y.data += y.stride;
+      for (Index k = sizes[g] - 1; k > 0; --k, y.data += y.stride) {
+        for (int r = 0; r < Rows; ++r)
+          term[r] = hn::MulAdd(splat(y.data[i + r]), load(y.data + j), term[r]);
+      }
+#pragma GCC unroll 8
+      for (int lane = 0; lane < lanes; ++lane) {
+        const Vector weight = splat(weights[lane]);
+        for (int r = 0; r < Rows; ++r) sums[r][lane] = hn::MulAdd(weight, term[r], sums[r][lane]);
+      }
+    }
+#pragma GCC unroll 3
+    for (int r = 0; r < Rows; ++r) {
+      transpose_square(sums[r]);
+#pragma GCC unroll 8
+      for (int c = 0; c < lanes; ++c) {
+        if (j + c <= i + r) put(sums[r][c], packed, packed_row(i + r) + j + c);
+      }
+    }
+  }
+};
+
+inline void add_groups(const ScaledRow* rows, const Index* sizes, const double* weights,
+                       Index groups, Index n, double* sums, Matrix& scratch) {
+  constexpr Index most_rows = 192;  // of which a line or two each stay in the first-level cache
+  for (Range chunk; chunk.end < groups; chunk.begin = chunk.end) {
+    Index count = 0;
+    while (chunk.end < groups && count < most_rows) count += sizes[chunk.end++];
+    const Panel y = scratch_panel(scratch, count, n + 1);
+    by_lane::write_rows(rows, count, n, y);
+    for (Index j = 0; j <= n; j += lanes) {
+      for (Index i = j; i <= n; i += 3) {
+        for (Index r = i + 3; r <= std::min(i + 5, n); ++r) {
+          for (Index c = 0; c < lanes * lanes; c += widest_vector)
+            __builtin_prefetch(sums + (packed_row(r) + j) * lanes + c);
+        }
+        run_with<GroupBlock, 3>(n + 1 - i, y, sizes + chunk.begin, weights + chunk.begin * lanes,
+                                chunk.size(), i, j, sums);
+      }
+    }
+    rows += count;
+  }
+}
+
+inline void unfold(const double* packed, Index length, Panel rows) {
+  for (Index j = 0; j < length; j += lanes) {
+    Vector v[lanes];
+    for (int r = 0; r < lanes; ++r) v[r] = at(packed, j + r);
+    transpose_square(v);
+    for (int r = 0; r < lanes; ++r) store(v[r], rows[r] + j);
+  }
+}
+
+inline void pack_lanes(const ScaledRow* rows, const Index* taken, const double* roots, Index count,
+                       Index n, Panel s) {
+  for (Index i = 0; i < count; ++i, taken += lanes, roots += lanes) {
+    const double* values[lanes];
+    Vector mean[lanes];
+    Vector scale[lanes];
+    for (int r = 0; r < lanes; ++r) {
+      values[r] = rows[taken[r]].values;
+      mean[r] = splat(rows[taken[r]].mean);
+      scale[r] = splat(rows[taken[r]].scale * roots[r]);
+    }
+    // The last lane is the likeliest to take a row that the previous batch did not.
+    const double* const coming = rows[taken[std::min<Index>(4, count - i) * lanes - 1]].values;
+    for (Index j = 0; j < n; j += lanes) {
+      __builtin_prefetch(coming + j);
+      Vector v[lanes];
+      for (int r = 0; r < lanes; ++r) v[r] = (load(values[r] + j) - mean[r]) * scale[r];
+      transpose_square(v);
+      for (int r = 0; r < lanes; ++r) put(v[r], s[i], j + r);
+    }
+    for (int r = 0; r < lanes; ++r) s[i][n * lanes + r] = rows[taken[r]].innovation * roots[r];
+  }
+}
+
+// Gather instructions are no faster than this.
+inline void pick(const double* const* rows, const Index* columns, const double* roots, Index count,
+                 double* to) {
+  const double* from[lanes];
+  std::copy_n(rows, lanes, from);
+  for (Index j = 0; j < count * lanes; j += lanes) {
+    for (int lane = 0; lane < lanes; ++lane) to[j + lane] = from[lane][columns[j + lane]];
+  }
+  const Vector last = at(roots, count - 1);
+  for (Index j = 0; j < count; ++j) put(at(to, j) * (at(roots, j) * last), to, j);
+}
+
+inline Index compact(const double* weights, Index count, double* kept_weights, Index* origins) {
+  Index next[lanes];
+  for (int lane = 0; lane < lanes; ++lane) next[lane] = lane;
+  for (Index i = 0; i < count; ++i) {
+#pragma GCC unroll 8
+    for (int lane = 0; lane < lanes; ++lane) {
+      const double weight = weights[i * lanes + lane];
+      origins[next[lane]] = i;
+      kept_weights[next[lane]] = weight;
+      next[lane] += lanes * Index{weight > 0};
+    }
+  }
+  return *std::max_element(next, next + lanes) / lanes;
+}
+
+}  // namespace kalmia::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();

@@ -1,0 +1,331 @@
+// Each lane kernel against a plain loop, in both precisions and on every SIMD target.
+
+#include <catch2/catch.hpp>
+#include <numeric>
+
+#include "core/random.hpp"
+#include "grid/geometry.hpp"
+#include "linalg/lane_solver.hpp"
+
+using namespace kalmia;
+
+namespace {
+
+template <class Real>
+constexpr double rounding = 200 * std::numeric_limits<Real>::epsilon();
+
+/// With room for a vector to run past the end.
+template <class Real>
+std::vector<Real> drawn(Index count, Index label) {
+  const RandomStream random(label, 0, "lane kernels");
+  std::vector<Real> values(count + widest_of<Real>);
+  for (Index i = 0; i < count; ++i) values[i] = Real(random.normal(0, i));
+  return values;
+}
+
+/// About half of them are zero.
+template <class Real>
+std::vector<Real> drawn_weights(Index count, Index label) {
+  std::vector<Real> weights = drawn<Real>(count, label);
+  for (Real& weight : weights) weight = std::max(weight, Real{0});
+  return weights;
+}
+
+struct Rows {
+  Rows(Index count, Index length) : n(length), values(drawn<double>(count * length, 1)) {
+    for (Index k = 0; k < count; ++k)
+      scaled.push_back({&values[k * n], 0.1 * double(k % 3), 1 + 0.01 * double(k), std::sin(k)});
+  }
+  /// Of [S d].
+  double entry(Index k, Index j) const {
+    return j < n ? scaled[k].scale * (scaled[k].values[j] - scaled[k].mean) : scaled[k].innovation;
+  }
+  /// How far packed sums are from Σ weight(k, lane) × (row k)ᵀ(row k), for each row of the sum.
+  template <class Real, class Weight>
+  double error_of(const std::vector<Real>& sums, Index lanes, Weight weight) const {
+    double most = 0;
+    for (Index lane = 0; lane < lanes; ++lane) {
+      for (Index i = 0; i <= n; ++i) {
+        for (Index j = 0; j <= i; ++j) {
+          double sum = 0;
+          for (Index k = 0; k < std::ssize(scaled); ++k)
+            sum += weight(k, lane) * entry(k, i) * entry(k, j);
+          most += square(sum - sums[(packed_row(i) + j) * lanes + lane]);
+        }
+      }
+    }
+    return std::sqrt(most / double(sums.size())) / double(scaled.size());
+  }
+
+  Index n;
+  std::vector<double> values;
+  std::vector<ScaledRow> scaled;
+};
+
+}  // namespace
+
+TEMPLATE_TEST_CASE("add_rows sums weighted products of rows", "", double, float) {
+  for (const Kernels* all : supported_kernels()) {
+    const LaneKernels<TestType>& kernels = all->lanes_of<TestType>();
+    for (const auto& [count, n] : {std::pair<Index, Index>{1, 1}, {70, 6}, {9, 13}, {130, 24}}) {
+      CAPTURE(all->name, count, n);
+      const Rows rows(count, n);
+      const auto weights = drawn_weights<TestType>(count * kernels.lanes, 2);
+      std::vector<TestType> sums(packed_size(n) * kernels.lanes);
+      std::vector<TestType> scratch(scratch_for_rows(n));
+      kernels.add_rows(rows.scaled.data(), weights.data(), count, n, sums.data(), scratch.data());
+      CHECK(rows.error_of(sums, kernels.lanes, [&](Index k, Index lane) {
+        return weights[k * kernels.lanes + lane];
+      }) < rounding<TestType>);
+    }
+  }
+}
+
+TEST_CASE("add_groups gives each row its group's weight") {
+  for (const Kernels* kernels : supported_kernels()) {
+    for (const auto& [groups, n] : {std::pair<Index, Index>{1, 1}, {80, 10}, {5, 24}}) {
+      CAPTURE(kernels->name, groups, n);
+      std::vector<Index> sizes;
+      std::vector<Index> group_of;
+      for (Index g = 0; g < groups; ++g)
+        group_of.insert(group_of.end(), sizes.emplace_back(1 + g % 5), g);
+      const Rows rows(std::ssize(group_of), n);
+      const auto weights = drawn_weights<double>(groups * kernels->lanes, 2);
+      std::vector<double> sums(packed_size(n) * kernels->lanes);
+      Matrix scratch;
+      kernels->add_groups(rows.scaled.data(), sizes.data(), weights.data(), groups, n, sums.data(),
+                          scratch);
+      CHECK(rows.error_of(sums, kernels->lanes, [&](Index k, Index lane) {
+        return weights[group_of[k] * kernels->lanes + lane];
+      }) < rounding<double>);
+    }
+  }
+}
+
+TEMPLATE_TEST_CASE("add_terms and combine are weighted sums", "", double, float) {
+  constexpr Index n = 7;
+  constexpr Index count = 19;
+  for (const Kernels* all : supported_kernels()) {
+    CAPTURE(all->name);
+    const LaneKernels<TestType>& kernels = all->lanes_of<TestType>();
+    const Index lanes = kernels.lanes;
+    const Index size = packed_size(n) * lanes;
+    const auto values = drawn<TestType>(count * size, 1);
+    const auto weights = drawn_weights<TestType>(count * lanes, 2);
+    std::vector<const TestType*> terms(count);
+    for (Index t = 0; t < count; ++t) terms[t] = &values[t * size];
+    std::vector<TestType> added(size, 1);
+    std::vector<TestType> combined(size, 1);
+    kernels.add_terms(terms.data(), weights.data(), count, n, added.data());
+    kernels.combine(terms.data(), weights.data(), count, n, combined.data());
+    double error = 0;
+    for (Index i = 0; i < size; ++i) {
+      double plain = 1;
+      double by_lane = 0;
+      for (Index t = 0; t < count; ++t) {
+        plain += weights[t * lanes + i % lanes] * terms[t][i / lanes];
+        by_lane += weights[t * lanes + i % lanes] * terms[t][i];
+      }
+      error += std::abs(added[i] - plain) + std::abs(combined[i] - by_lane);
+    }
+    CHECK(error / double(size) < rounding<TestType>);
+  }
+}
+
+TEMPLATE_TEST_CASE("select keeps what has weight, and tally counts it", "", double, float) {
+  constexpr Index count = 30;
+  for (const Kernels* all : supported_kernels()) {
+    CAPTURE(all->name);
+    const LaneKernels<TestType>& kernels = all->lanes_of<TestType>();
+    const Index lanes = kernels.lanes;
+    const auto weights = drawn_weights<TestType>(count * lanes, 1);
+    const auto factors = drawn_weights<TestType>(count, 2);
+    std::vector<TestType> mask(lanes);
+    for (Index lane = 0; lane < lanes; lane += 2) mask[lane] = 1;
+    std::vector<Index> names(count);
+    std::iota(names.begin(), names.end(), 0);
+    std::vector<TermSize> sizes;
+    std::vector<Index> expected_names;
+    std::vector<TestType> expected;
+    std::vector<double> totals(3 * lanes);
+    for (Index i = 0; i < count; ++i) {
+      sizes.push_back({double(i + 2), 0.5 * double(i)});
+      std::vector<TestType> row(lanes);
+      for (Index lane = 0; lane < lanes; ++lane) {
+        row[lane] = weights[i * lanes + lane] * factors[i] * mask[lane];
+        totals[lane] += row[lane] > 0 ? 1 : 0;
+        totals[lanes + lane] += row[lane] > 0 ? sizes[i].observations : 0;
+        totals[2 * lanes + lane] += row[lane] * sizes[i].trace;
+      }
+      if (std::ranges::max(row) == 0) continue;
+      expected_names.push_back(i);
+      expected.insert(expected.end(), row.begin(), row.end());
+    }
+    std::vector<TestType> kept(count * lanes);
+    std::vector<Index> kept_names(count);
+    kept_names.resize(kernels.select(weights.data(), names.data(), count, factors.data(),
+                                     mask.data(), kept.data(), kept_names.data()));
+    kept.resize(kept_names.size() * lanes);
+    CHECK(kept_names == expected_names);
+    CHECK(kept == expected);
+    std::vector<TestType> found(3 * lanes);
+    kernels.tally(kept.data(), kept_names.data(), std::ssize(kept_names), sizes.data(),
+                  found.data());
+    for (Index i = 0; i < 3 * lanes; ++i)
+      CHECK(found[i] == Approx(totals[i]).epsilon(rounding<TestType>));
+  }
+}
+
+TEMPLATE_TEST_CASE("centre multiplies by the basis of the error subspace, and restore undoes it",
+                   "", double, float) {
+  constexpr Index rows = 7;
+  constexpr Index width = widest_of<TestType>;
+  for (const Kernels* all : supported_kernels()) {
+    const LaneKernels<TestType>& kernels = all->lanes_of<TestType>();
+    for (const Index members : {2, 9, 10}) {
+      CAPTURE(all->name, members);
+      const Index lanes = kernels.lanes;
+      auto values = drawn<TestType>(rows * members * width, 1);
+      std::vector<TestType> restored(values.size(), 7);
+      std::vector<TestType> means(rows * lanes);
+      std::vector<TestType> coordinates(members * rows * lanes);
+      const PanelOf<TestType> anomalies{coordinates.data(), rows * lanes};
+      kernels.centre({values.data(), members * width}, members, rows, true, means.data(),
+                     anomalies);
+      means[0] = TestType(absent);
+      kernels.restore(anomalies, means.data(), members, rows, true,
+                      {restored.data(), members * width});
+      const double root = std::sqrt(members);
+      double error = 0;
+      for (Index j = 0; j < rows * lanes; ++j) {
+        const auto place = [&](Index m) { return (j / lanes * members + m) * width + j % lanes; };
+        for (Index c = 0; c < members - 1; ++c) {
+          double product = -values[place(members - 1)] / root;
+          for (Index m = 0; m < members - 1; ++m)
+            product += values[place(m)] * ((m == c ? 1 : 0) - 1 / (double(members) + root));
+          error += std::abs(anomalies[c][j] - product);
+        }
+        for (Index m = 0; m < members; ++m)
+          error += std::abs(restored[place(m)] - (j == 0 ? 7 : values[place(m)]));
+      }
+      CHECK(error / double(rows * lanes * members) < rounding<TestType>);
+    }
+  }
+}
+
+// This covers the reduction, the reflections, the factors, the solves and the products.
+TEMPLATE_TEST_CASE("the lanes' solver, applied twice, solves with I + M", "", double, float) {
+  constexpr Index width = 4;
+  for (const Kernels* all : supported_kernels()) {
+    const Index lanes = all->lanes_of<TestType>().lanes;
+    for (const auto& [n, forms_matrix] :
+         {std::pair<Index, bool>{1, true}, {2, false}, {11, true}, {14, false}}) {
+      CAPTURE(all->name, n);
+      const auto s = drawn<double>(3 * (n + 1) * lanes, 1);  // of rank three
+      const auto m = [&, order = n](Index i, Index j, Index lane) {
+        const double* const own = &s[3 * (order + 1) * lane];
+        return std::inner_product(own + 3 * i, own + 3 * i + 3, own + 3 * j, 0.);
+      };
+      LaneSolver<TestType> solver(
+          *all, std::is_same_v<TestType, float> ? rough_inverse_root_poles : inverse_root_poles);
+      const PanelOf<TestType> system = solver.open(n);
+      for (Index i = 0; i <= n; ++i) {
+        for (Index k = 0; k < std::min(i + 1, n) * lanes; ++k)
+          system[i][k] = TestType(m(i, k / lanes, k % lanes));
+      }
+      solver.reduce(forms_matrix);
+      const Index stride = width * lanes;
+      const auto x = drawn<TestType>((n + 1) * stride, 2);
+      auto twice = x;
+      auto once = x;
+      solver.apply({twice.data(), stride}, width, {once.data(), stride});
+      solver.apply({once.data(), stride}, width, {twice.data(), stride});
+      double error = 0;
+      for (Index k = 0; k < stride; ++k) {
+        for (Index i = 0; i <= n; ++i) {  // the last row is bᵀA⁻¹X
+          double product = i < n ? twice[i * stride + k] : 0;
+          for (Index j = 0; j < n; ++j) product += m(i, j, k % lanes) * twice[j * stride + k];
+          error += std::abs(product - (i < n ? x : once)[i * stride + k]);
+        }
+      }
+      CHECK(error / double(n * stride) < 5 * rounding<TestType>);
+    }
+  }
+}
+
+TEST_CASE("lane_fractions gives distances over radii, and drops only what reaches no lane") {
+  constexpr Index count = 60;
+  for (const Kernels* kernels : supported_kernels()) {
+    for (const Geometry& geometry :
+         {Geometry{}, Geometry{.period_x = 90}, Geometry{.is_sphere = true}}) {
+      CAPTURE(kernels->name, geometry.is_sphere, geometry.period_x);
+      const Index width = 2 * kernels->lanes;
+      const auto numbers = drawn<double>(2 * count, 1);
+      const auto site = [&](Index i) {
+        return geometry.site({50 * numbers[i], 20 * numbers[count + i]});
+      };
+      const auto place = [&](Index lane) { return geometry.site({double(lane), 2}); };
+      const double radius = geometry.is_sphere ? 4000 : 30;
+      std::vector<double> from(3 * width);
+      for (Index k = 0; k < 3 * width; ++k) from[k] = place(k % width)[k / width];
+      std::vector<double> sites;
+      std::vector<Index> names;
+      for (Index i = 0; i < count; ++i) {
+        sites.insert(sites.end(), {site(i)[0], site(i)[1], site(i)[2], radius});
+        names.push_back(100 + i);
+      }
+      std::vector<double> fractions(count * width);
+      std::vector<Index> kept(count);
+      kept.resize(kernels->lane_fractions(geometry.metric(), {from.data(), width}, width,
+                                          sites.data(), names.data(), count, fractions.data(),
+                                          kept.data()));
+      CHECK(std::ssize(kept) < count);
+      double error = 0;
+      for (Index i = 0; i < count; ++i) {
+        const Index k = std::ranges::find(kept, names[i]) - kept.begin();
+        for (Index lane = 0; lane < width; ++lane) {
+          error += std::abs((k < std::ssize(kept) ? fractions[k * width + lane] : 1) -
+                            std::min(1., geometry.distance(site(i), place(lane)) / radius));
+        }
+      }
+      CHECK(error < 1e-11);
+    }
+  }
+}
+
+TEST_CASE("unfold, compact, pick and pack_lanes move values between lanes and rows") {
+  constexpr Index count = 11;
+  constexpr Index n = 5;
+  for (const Kernels* kernels : supported_kernels()) {
+    CAPTURE(kernels->name);
+    const Index lanes = kernels->lanes;
+    const auto weights = drawn_weights<double>(16 * lanes, 1);
+    std::vector<double> unfolded(16 * lanes);
+    kernels->unfold(weights.data(), count, {unfolded.data(), 16});
+    std::vector<double> kept((count + 1) * lanes);
+    std::vector<Index> origins(kept.size());
+    const Index most = kernels->compact(weights.data(), count, kept.data(), origins.data());
+    const Rows rows(count, n);
+    std::vector<double> s(count * 8 * lanes);
+    kernels->pack_lanes(rows.scaled.data(), origins.data(), kept.data(), most, n,
+                        {s.data(), 8 * lanes});
+    const std::vector<const double*> sources(lanes, rows.values.data());
+    std::vector<double> picked(count * lanes);
+    kernels->pick(sources.data(), origins.data(), kept.data(), most, picked.data());
+    for (Index lane = 0; lane < lanes; ++lane) {
+      for (Index i = 0, place = 0; i < count; ++i) {
+        const double weight = weights[i * lanes + lane];
+        CHECK(unfolded[lane * 16 + i] == weight);
+        if (weight == 0) continue;
+        const Index k = place * lanes + lane;
+        CHECK(std::pair{kept[k], origins[k]} == std::pair{weight, i});
+        CHECK(picked[k] ==
+              Approx(rows.values[i] * weight * kept[(most - 1) * lanes + lane]).epsilon(1e-14));
+        for (const Index j : {Index{0}, n - 1, n})
+          CHECK(s[(place * 8 + j) * lanes + lane] ==
+                Approx(weight * rows.entry(i, j)).epsilon(1e-14));
+        ++place;
+      }
+    }
+  }
+}
