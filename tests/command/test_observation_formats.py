@@ -48,6 +48,7 @@ class Text(PhysicalTest):
                 found = self.table(f"{header},sst\n{cells},21\n", AT_BUOY + more)
                 self.assert_holds(found, type=["sst"], time=[seconds(2021, 6, 1, 12, 30)])
         self.assertEqual(self.table("date,min,dd\n2021-06-01,1,2\n", AT_BUOY)["type"], ["min", "dd"])
+        self.assertEqual(self.table("date,hour,max,min\n2021-06-01,1,9,2\n", AT_BUOY)["type"], ["max", "min"])
         for text, cause in [("time,tz,sst\n2021-06-01 12:00,IST,21\n", "'IST' is unknown or ambiguous"),
                             ("year,month,day,sst\n2021,2,30,21\n", "no valid date")]:
             self.table(text, AT_BUOY, status=2)
@@ -69,7 +70,8 @@ class Text(PhysicalTest):
         for number in 10, 2, 1:
             (self.folder / f"day{number}.csv").write_text(f"lon,lat,sst,error\n11,41,{20 + number},1\n")
         (self.folder / "empty.csv").write_text("")
-        optional = "".join(f"[[observations]]\nfile = '{name}'\noptional = true\n" for name in ("late.csv", "x*", "empty.csv"))
+        optional = "".join(f"[[observations]]\nfile = '{name}'\noptional = true\n" for name in ("late.csv", "x*",
+                                                                                                "empty.csv"))
         self.assert_holds(self.analyze("day*.csv", optional, ranks=2), value=[21, 22, 30])
         self.assertEqual(sum("optional observation file" in text for text in self.summary()["warnings"]), 3)
         for name in "late.csv", "late*.csv":
@@ -81,12 +83,14 @@ class Text(PhysicalTest):
 
 class Conventions(PhysicalTest):
     def test_time_origins(self):
-        for units, calendar in [("days since 1-01-01 00:00:00", "standard"), ("hours since 1-1-1 00:00:0.0", "standard"),
+        for units, calendar in [("days since 1-01-01 00:00:00", "standard"),
+                                ("hours since 1-1-1 00:00:0.0", "standard"),
                                 ("days since 50-1-1", "proleptic_gregorian"), ("days since 1900-01-01", "julian"),
                                 ("seconds since 1992-10-8 15:15:42.5 -06:00", "standard")]:
             date = netCDF4.num2date(0, "seconds since 2020-01-02").change_calendar(calendar)
             count = float(netCDF4.date2num(date, units, calendar))
-            found = self.netcdf({"sst": ("n", [21.0]), "time": ("n", [count])}, {"time": {"units": units, "calendar": calendar}})
+            found = self.netcdf({"sst": ("n", [21.0]), "time": ("n", [count])},
+                                {"time": {"units": units, "calendar": calendar}})
             self.assertAlmostEqual(found["time"][0], seconds(2020, 1, 2), delta=1e-3, msg=units)
         for units in "days since 2020-01-01 00:00:00 0:00", "days since 2020", "days after 2020-1-1 6:00 +6":
             found = self.netcdf({"sst": ("n", [21.0]), "time": ("n", [1.0])}, {"time": {"units": units}})
@@ -117,10 +121,12 @@ class Conventions(PhysicalTest):
     def test_ancillary_errors_and_flags(self):
         variables = {"sst": ("n", [21.0] * 4), "a": ("n", [0.5] * 4), "b": ("n", np.int8([1, 4, 2, 1])),
                      "c": ("n", np.int8([0, 0, 1, 3]))}
-        attributes = {"sst": {"ancillary_variables": "a b c"}, "a": {"standard_name": "sea_surface_temperature standard_error"},
+        attributes = {"sst": {"ancillary_variables": "a b c"},
+                      "a": {"standard_name": "sea_surface_temperature standard_error"},
                       "b": {"flag_values": np.int8([1, 2, 4]), "flag_meanings": "good probably_good bad_data"},
                       "c": {"flag_masks": np.int8([1, 2]), "flag_meanings": "night sensor_failed"}}
-        self.assert_holds(self.netcdf(variables, attributes), type=["sst"] * 4, error_sd=[0.5] * 4, flagged=[0, 1, 0, 1])
+        self.assert_holds(self.netcdf(variables, attributes), type=["sst"] * 4, error_sd=[0.5] * 4,
+                          flagged=[0, 1, 0, 1])
         self.assert_holds(self.netcdf(variables, attributes, "accept_flags = [1]"), flagged=[0, 1, 1, 1])
         self.assert_holds(self.netcdf(variables, attributes, "flags.c = [0, 3]"), flagged=[0, 1, 1, 0])
 
@@ -135,7 +141,8 @@ class Conventions(PhysicalTest):
                               time=[1, 1, 2, 3, 3, nan], prior_mean=[20, 19, 18, 17, 16, nan])
 
     def test_a_ragged_array_for_each_variable(self):
-        variables = {"lon": ("cast", [10.0, 11, 12]), "lat": ("cast", [40.0, 41, 42]), "z": ("z_obs", [0.0, 10, 20, 50, 70]),
+        variables = {"lon": ("cast", [10.0, 11, 12]), "lat": ("cast", [40.0, 41, 42]),
+                     "z": ("z_obs", [0.0, 10, 20, 50, 70]),
                      "temp": ("temp_obs", [20.0, 19, 13]), "salt": ("salt_obs", [35.0, 35.1, 35.2]),
                      "z_size": ("cast", [2, 2, 1]), "temp_size": ("cast", [2, 0, 1]), "salt_size": ("cast", [0, 2, 1])}
         links = {f"{name}_size": {"sample_dimension": f"{name}_obs"} for name in ("z", "temp", "salt")}
@@ -153,7 +160,8 @@ class Products(PhysicalTest):
         columns = {"type": np.int32([1, 6, 6]), "lon": [11.0] * 3, "lat": [41.0] * 3, "time": [5.0] * 3,
                    "depth": [30.0, 1.25, -50], "value": [1.0, 17, 15], "error": [0.25] * 3}
         write_netcdf(self.folder / "obs.nc",
-                     {"survey_time": ("survey", [5.0, 6])} | {"obs_" + name: ("datum", values) for name, values in columns.items()},
+                     {"survey_time": ("survey", [5.0, 6])} | {"obs_" + name: ("datum", values) for name,
+                                                              values in columns.items()},
                      {"obs_type": {"flag_values": [1, 6], "flag_meanings": "zeta temperature"}}
                      | {name: {"units": "days since 2021-03-01"} for name in ("obs_time", "survey_time")})
         self.assert_holds(self.analyze("obs.nc", "fields.zeta = 'ssh'", ranks=2), x=[11] * 3, error_sd=[0.5] * 3,
@@ -168,7 +176,8 @@ class Products(PhysicalTest):
             "POTM_Hx": (table, [[1.0] * 3] * 2), "POTM_LEVEL_QC": (table, [[1, 4, 0], [1, 1, 0]])},
             {"JULD": {"units": "days since JULD_REFERENCE"}})
         found = self.analyze("obs.nc", "field = 'temp'\nerror_sd = 1", ranks=2)
-        self.assert_holds(found, flagged=[0, 1, 1, 1], time=[seconds(2021, 3, 6)] * 4, posterior_mean=[15.5, nan, nan, nan])
+        self.assert_holds(found, flagged=[0, 1, 1, 1], time=[seconds(2021, 3, 6)] * 4,
+                          posterior_mean=[15.5, nan, nan, nan])
 
     def test_ghrsst(self):
         pixels = {"sst_dtime": [600.0, 1200], "sea_surface_temperature": [294.55, 280], "sses_bias": [0.4, 0],
@@ -186,7 +195,8 @@ class Products(PhysicalTest):
         write_netcdf(self.folder / "obs.nc", {name: ("Location", values) for name, values in columns.items()},
                      {"PreQC/sst": {"_FillValue": 99}, "ObsValue/sst": {"units": "K"}})
         self.assert_holds(self.analyze("obs.nc"), flagged=[0, 1, 1, 1], value=[21] * 4)
-        self.assert_holds(self.analyze("obs.nc", "columns.flag = 'EffectiveQC'"), status=["used", "evaluated", "flagged", "flagged"])
+        self.assert_holds(self.analyze("obs.nc", "columns.flag = 'EffectiveQC'"),
+                          status=["used", "evaluated", "flagged", "flagged"])
 
     def test_dart_counts_levels_from_one(self):
         self.write_obs_seq(["temp"], [(15, f"{level} 1", 1, "") for level in (1, 1.5, 2)])
@@ -194,7 +204,8 @@ class Products(PhysicalTest):
 
     def test_obs_seq_final_keeps_each_types_own_lines(self):
         own = [f"gpsroref{key:8}\n   {key}.5 0.0 0.0 0.0 0.0 0.0 GPSREF\n" if key % 3 else "" for key in range(20)]
-        self.write_obs_seq(["GPSRO_REFRACTIVITY", "sst"], [(20, f"{key}.0 3", 1 if lines else 2, lines) for key, lines in enumerate(own)])
+        self.write_obs_seq(["GPSRO_REFRACTIVITY", "sst"],
+                           [(20, f"{key}.0 3", 1 if lines else 2, lines) for key, lines in enumerate(own)])
         for ranks in 1, 3:
             self.analyze("obs_seq.out", "[output]\nobs_seq = true", ranks=ranks)
             text = (self.folder / "out/obs_seq.final").read_text()
@@ -210,7 +221,8 @@ class RealProducts(PhysicalTest):
     def test_roms(self):
         found = self.read("wc13_obs.nc", "")
         with netCDF4.Dataset(SHARED / "data/obs/wc13_obs.nc") as file:
-            self.assert_holds(found, x=file["obs_lon"][:], value=file["obs_value"][:], error_sd=np.sqrt(file["obs_error"][:]),
+            self.assert_holds(found, x=file["obs_lon"][:], value=file["obs_value"][:],
+                              error_sd=np.sqrt(file["obs_error"][:]),
                               time=seconds(1968, 5, 23) + 86400 * file["obs_time"][:])
 
     def test_world_ocean_database(self):
@@ -222,9 +234,11 @@ class RealProducts(PhysicalTest):
                 z = np.concatenate([cast for cast, size in zip(depths, sizes) if size])
                 is_good = np.concatenate([flags for flags, size in zip(
                     np.split(file["z_IQUODflag"][:], np.cumsum(list(map(len, depths)))[:-1]), sizes) if size]) == 0
-                is_good &= (file[name + "_IQUODflag"][:].filled(0) == 0) & (np.repeat(file[name + "_WODprofileflag"][:], sizes) == 0)
+                is_good &= (file[name + "_IQUODflag"][:].filled(0) == 0) & (np.repeat(file[name + "_WODprofileflag"][:],
+                                                                                      sizes) == 0)
                 own = {key: np.array(values)[np.array(found["type"]) == name] for key, values in found.items()}
-                self.assert_holds(own, z=z, x=np.repeat(file["lon"][:], sizes), value=file[name][:].filled(nan), flagged=~is_good)
+                self.assert_holds(own, z=z, x=np.repeat(file["lon"][:], sizes), value=file[name][:].filled(nan),
+                                  flagged=~is_good)
 
     def test_feedback(self):
         from_cdl(SHARED / "data/obs/nemo_feedback.cdl", self.folder / "obs.nc")

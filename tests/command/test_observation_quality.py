@@ -51,7 +51,7 @@ class Quality(ObservationTest):
 
     def test_nothing_is_checked_unless_configured(self):
         self.write([["t", 1, 1, 1e9, 1e6, 1, 9]] * 2, "variable,x,y,time,value,error_sd,flag")
-        self.assert_holds(self.analyze("obs.csv"), status=["used"] * 2)
+        self.assert_holds(self.analyze("obs.csv", "[quality]\non_absurd = 'warn'"), status=["used"] * 2)
 
     def test_a_misspelt_type_is_reported(self):
         self.write([["t", 1, 1, 0, 1, 1]])

@@ -112,7 +112,8 @@ class Units(PhysicalTest):
             self.assertEqual("z_units" in self.messages, warns)
 
     def test_the_conventional_units_of_dart(self):
-        self.write_obs_seq(["RADIOSONDE_TEMPERATURE", "ARGO_TEMPERATURE"], [(294.15, "0 -2", 1, ""), (15, "50 3", 2, "")])
+        self.write_obs_seq(["RADIOSONDE_TEMPERATURE", "ARGO_TEMPERATURE"],
+                           [(294.15, "0 -2", 1, ""), (15, "50 3", 2, "")])
         more = "fields = {RADIOSONDE_TEMPERATURE = 'sst', ARGO_TEMPERATURE = 'temp'}\n[output]\nobs_seq = true"
         self.assert_holds(self.analyze("obs_seq.out", more), value=[21, 15], prior_mean=[20, 15])
         (self.folder / "out/obs_seq.final").rename(self.folder / "again")
@@ -134,6 +135,15 @@ class Guard(PhysicalTest):
         self.assertIn("absurdly far", self.summary()["warnings"][0])
         self.table(text, settings={"quality.absurd": 200})
         self.assertNotIn("absurd", self.messages)
+
+    def test_a_linked_model_states_its_units_and_is_warned_once(self):
+        (self.folder / "obs.csv").write_text("variable,x,time,value,units,error_sd\n"
+                                             "far,3,0.01,300,K,1\nfar,3,0.06,300,K,1\n")
+        settings = "time.cycles = 2\nensemble.units.u = '{}'\n[[observations]]\nfile = 'obs.csv'\nfield = 'u'\n"
+        self.assertEqual(self.linked_model(settings.format("K")).count("absurdly far"), 1)
+        messages = self.linked_model(settings.format("hectokelvin"))
+        self.assertIn("converted from 'K' to 'hectokelvin'", messages)
+        self.assertNotIn("absurd", messages)
 
     def test_a_gross_value_is_pointed_to_its_remedies(self):
         text = "lon,lat,sst,error\n" + "11,41,20,1\n" * 100 + "11,41,-999,1\n"

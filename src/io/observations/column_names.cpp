@@ -63,7 +63,8 @@ Index index_of(const std::vector<std::string>& names, const std::string& name) {
 }
 
 /// "min", "dd" and "mm" are parts of a date only beside the larger parts.
-void drop_stray_date_parts(ByQuantity<Index>& columns, const ReadRequest& request) {
+void drop_stray_date_parts(ByQuantity<Index>& columns, const std::vector<std::string>& names,
+                           const ReadRequest& request) {
   using enum Quantity;
   const auto has = [&](Quantity part) { return columns(part) >= 0; };
   const auto keep_if = [&](Quantity part, bool condition) {
@@ -73,8 +74,13 @@ void drop_stray_date_parts(ByQuantity<Index>& columns, const ReadRequest& reques
   const bool has_day = has(year) && ((has(month) && has(day)) || has(day_of_year));
   for (const Quantity part : {year, month, day, day_of_year}) keep_if(part, has_day);
   keep_if(hour, has_day || has(time));
-  keep_if(minute, has(hour));
-  keep_if(second, has(minute));
+  const auto follows = [&](Quantity part, Quantity larger) {
+    return has(part) && has(larger) &&
+           (columns(part) == columns(larger) + 1 ||
+            names[columns(part)] == quantity_names[std::size_t(part)]);
+  };
+  keep_if(minute, follows(minute, hour));
+  keep_if(second, follows(second, minute));
 }
 
 VerticalKind kind_named(const std::string& name) {
@@ -137,7 +143,7 @@ ByQuantity<Index> find_columns(const std::vector<std::string>& names, const Read
       }
     }
   }
-  drop_stray_date_parts(columns, request);
+  drop_stray_date_parts(columns, simple, request);
   // Of two ways to give the error, the configured or the plainly named one counts.
   if (columns(Quantity::error_sd) >= 0 && columns(Quantity::error_variance) >= 0) {
     const bool wants_variance = !request.options.text("columns.error_variance").empty();

@@ -122,11 +122,13 @@ class CsvReader {
       reject("'{}' has no column of values among {}. Name one `value`, or set columns.value.",
              request_.path.string(), shown(join(table_.names()), 400));
     }
+    // One column cannot give the units of several.
+    has_own_units_ = has(Quantity::units) && value_columns_.size() == 1;
     part_.has_values = has(Quantity::value) || !is_long;
     part_.has_errors = false;
     for (ValueColumn& column : value_columns_) {
       meanings_.push_back(meaning_of(column));
-      if (!has(Quantity::variable) && !has(Quantity::units))
+      if (!has(Quantity::variable) && !has_own_units_)
         types_.push_back(part_.type_number(without_units(table_.names()[column.values]),
                                            request_.path, meanings_.back()));
       if (!part_.has_values) column.values = -1;
@@ -187,7 +189,7 @@ class CsvReader {
     const std::string_view name = has(Quantity::variable)
                                       ? text(Quantity::variable)
                                       : without_units(table_.names()[value_columns_[i].values]);
-    if (!has(Quantity::units) || text(Quantity::units).empty())
+    if (!has_own_units_ || text(Quantity::units).empty())
       return part_.type_number(name, request_.path, meanings_[i]);
     TypeMeaning meaning = meanings_[i];
     meaning.units = as_utf8(text(Quantity::units));
@@ -266,6 +268,7 @@ class CsvReader {
   std::optional<FlagTest> flags_;
   char mark_ = '.';
   bool is_mark_given_ = false;
+  bool has_own_units_ = false;  // each row
   std::optional<CsvTimes> times_;
 };
 

@@ -11,7 +11,7 @@ struct DartQuantity {
 
 /// The first that fits counts. The units of salinity and of surface pressure differ among DART's
 /// converters, so they are left open.
-constexpr std::array<DartQuantity, 17> dart_quantities{{
+constexpr std::array<DartQuantity, 20> dart_quantities{{
     {"_U_WIND_COMPONENT", "eastward_wind", "m s-1"},
     {"_V_WIND_COMPONENT", "northward_wind", "m s-1"},
     {"_U_10_METER_WIND", "eastward_wind", "m s-1"},
@@ -21,6 +21,9 @@ constexpr std::array<DartQuantity, 17> dart_quantities{{
     {"_SPECIFIC_HUMIDITY", "specific_humidity", "kg kg-1"},
     {"_RELATIVE_HUMIDITY", "relative_humidity", "1"},
     {"_DEWPOINT", "dew_point_temperature", "K"},
+    {"_TEMPERATURE_2_METER", "air_temperature", "K"},
+    {"_DEWPOINT_2_METER", "dew_point_temperature", "K"},
+    {"_SPECIFIC_HUMIDITY_2_METER", "specific_humidity", "kg kg-1"},
     {"_GEOPOTENTIAL_HGT", "geopotential_height", "m"},
     {"_SURFACE_PRESSURE", "surface_air_pressure", ""},
     {"_SFC_PRESSURE", "surface_air_pressure", ""},

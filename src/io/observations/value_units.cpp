@@ -124,20 +124,21 @@ class RuleMaker {
           fmt::format("the errors of {} are taken as percentages of the values", subject()));
     }
     if (values.empty()) return;
-    const auto plain = meaning_.has_variances ? std::nullopt : unit_conversion(errors, values);
+    const UnitComparison plain = compare_units(errors, values);
+    const bool may_be_plain =
+        !meaning_.has_variances && plain.verdict == UnitComparison::Verdict::convertible;
     const auto squared = unit_conversion(errors, "(" + values + ")2");
     // Both conversions exist for ratios such as g/kg, and then the one that changes nothing is
     // meant.
-    if (squared && (!plain || (squared->scale == 1 && plain->scale != 1))) {
+    if (squared && (!may_be_plain || (squared->scale == 1 && plain.conversion.scale != 1))) {
       rule.errors_are_variances = !meaning_.has_variances;
       rule.error_scale = std::sqrt(squared->scale);
       if (rule.errors_are_variances)
         file_.log.note(fmt::format("the errors of {} are in '{}', so they are taken as variances",
                                    subject(), meaning_.error_units));
-    } else if (plain) {
-      rule.error_scale = std::abs(plain->scale);
-    } else if (compare_units(errors, values).verdict == UnitComparison::Verdict::incompatible &&
-               errors != "1") {
+    } else if (may_be_plain) {
+      rule.error_scale = std::abs(plain.conversion.scale);
+    } else if (plain.verdict == UnitComparison::Verdict::incompatible && errors != "1") {
       file_.log.warn(
           fmt::format("the errors of {} are labelled '{}', which does not fit values in '{}'. They "
                       "are used as they are.",
