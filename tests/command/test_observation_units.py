@@ -140,7 +140,7 @@ class Guard(PhysicalTest):
         (self.folder / "obs.csv").write_text("variable,x,time,value,units,error_sd\n"
                                              "far,3,0.01,300,K,1\nfar,3,0.06,300,K,1\n")
         settings = "time.cycles = 2\nensemble.units.u = '{}'\n[[observations]]\nfile = 'obs.csv'\nfield = 'u'\n"
-        self.assertEqual(self.linked_model(settings.format("K")).count("absurdly far"), 1)
+        self.assertEqual(self.linked_model(settings.format("K")).count("'far' are absurdly far"), 1)
         messages = self.linked_model(settings.format("hectokelvin"))
         self.assertIn("converted from 'K' to 'hectokelvin'", messages)
         self.assertNotIn("absurd", messages)
@@ -173,8 +173,11 @@ class SatelliteOnNemo(PhysicalTest):
             "ensemble = {files = 'member_*.nc', variables = ['tos']}\nlocalization.radius = 300\n"
             "[[observations]]\nfile = 'swath.nc'\nfield = 'tos'\n")
         self.assertIn("from 'kelvin' to 'degree_C'", self.kalmia("analyze", "a.toml", ranks=2).stderr)
-        with netCDF4.Dataset(self.folder / "swath.nc") as file, netCDF4.Dataset(self.folder / "out/observations.nc") as out:
-            read = lambda name: np.ma.filled(file[name][:].astype(float), nan).ravel()  # noqa: E731
+        with (netCDF4.Dataset(self.folder / "swath.nc") as file,
+              netCDF4.Dataset(self.folder / "out/observations.nc") as out):
+            def read(name):
+                return np.ma.filled(file[name][:].astype(float), nan).ravel()
+
             is_clear = np.isfinite(read("sea_surface_temperature"))
             values = (read("sea_surface_temperature") - read("sses_bias") - 273.15)[is_clear]
             errors = read("sses_standard_deviation")[is_clear]
