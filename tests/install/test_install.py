@@ -58,6 +58,27 @@ class Installed(unittest.TestCase):
     def test_fortran_example(self):
         self.build_and_test("fortran")
 
+    @needs_fortran
+    def test_fixed_form_example(self):
+        folder = shutil.copytree(self.examples / "fixed_form", self.folder / "fixed_form")
+
+        def build():
+            run("cmake", "-S", folder, "-B", folder / "build", f"-DCMAKE_PREFIX_PATH={self.prefix}")
+            run("cmake", "--build", folder / "build")
+
+        def error(ranks, settings="da.toml"):
+            output = run(MPIEXEC, "-n", ranks, "build/fixed_form", settings, folder=folder)
+            return float(re.search(r"error of sea level: *(\S+)", output)[1])
+
+        build()
+        (folder / "free.toml").write_text('filter.method = "none"\n' + (folder / "da.toml").read_text())
+        assimilated = error(1)
+        self.assertEqual(error(2), assimilated)
+        self.assertLess(assimilated, error(1, "free.toml") / 2)
+        (folder / "coupled.f").write_text((folder / "coupled.f").read_text().replace("gv, gtheta )", "gv )"))
+        build()
+        self.assertIn("by time 11 in window 2: 'theta'.", run("build/fixed_form", "da.toml", folder=folder, fails=True))
+
     def test_makefile_with_pkg_config(self):
         folder = shutil.copytree(self.examples / "c", self.folder / "make")
         run("make", folder=folder, **self.pkg_config)

@@ -60,14 +60,37 @@ contains
     call report(c_set_mask(session%handle, grid, array), stat)
   end subroutine
 
-  !> State of any type and rank that belongs to the member, and that Kalmia only keeps. As for a
-  !> field, the attributes keep the compiler from passing a temporary copy.
-  subroutine kalmia_add_carried(session, name, state, stat) bind(C, name='')
+  !> State of any type and rank that belongs to the member, and that Kalmia only keeps. Several
+  !> arguments are registered as name_1, name_2, ... As for a field, the attributes keep the compiler
+  !> from passing a temporary copy.
+  subroutine kalmia_add_carried(session, name, state, s2, s3, s4, s5, s6, s7, s8, stat) &
+      bind(C, name='')
     type(kalmia_session), intent(in) :: session
     character(*, kind=c_char), intent(in) :: name
     type(*), target, asynchronous, intent(inout) :: state(..)
+    type(*), target, asynchronous, intent(inout), optional :: s2(..), s3(..), s4(..), s5(..), &
+                                                              s6(..), s7(..), s8(..)
     integer(c_int), intent(out), optional :: stat
-    call report(c_add_carried(session%handle, c_text(name), state, size(state, kind=c_int64_t), &
-                              logical(is_contiguous(state), c_bool)), stat)
+    integer(c_int) :: status
+    status = kalmia_ok
+    call carry(session, trim(name)//merge('_1', '  ', present(s2)), state, status)
+    if (present(s2)) call carry(session, trim(name)//'_2', s2, status)
+    if (present(s3)) call carry(session, trim(name)//'_3', s3, status)
+    if (present(s4)) call carry(session, trim(name)//'_4', s4, status)
+    if (present(s5)) call carry(session, trim(name)//'_5', s5, status)
+    if (present(s6)) call carry(session, trim(name)//'_6', s6, status)
+    if (present(s7)) call carry(session, trim(name)//'_7', s7, status)
+    if (present(s8)) call carry(session, trim(name)//'_8', s8, status)
+    call report(status, stat)
+  end subroutine
+
+  subroutine carry(session, name, state, status) bind(C, name='')
+    type(kalmia_session), intent(in) :: session
+    character(*, kind=c_char), intent(in) :: name
+    type(*), target, asynchronous, intent(inout) :: state(..)
+    integer(c_int), intent(inout) :: status
+    if (status /= kalmia_ok) return
+    status = c_add_carried(session%handle, c_text(name), state, size(state, kind=c_int64_t), &
+                           logical(is_contiguous(state), c_bool))
   end subroutine
 end module kalmia_grids
