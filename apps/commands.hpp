@@ -32,6 +32,12 @@ void sweep_command(const Communicator& world, const TwinArguments& twin,
 void obs_command(const Communicator& world, const std::filesystem::path& file,
                  const Config& overrides, bool as_json);
 
+/// Prints a configuration for these model and observation files.
+void init_command(const Communicator& world, const std::vector<std::string>& files);
+
+/// One built-in description, or without a name the list of them.
+std::string models_text(const std::string& name);
+
 /// Writes report.html into the output directory of a run, with the curves of the run in `against`
 /// laid over its own, if that is given. For one rank alone.
 void report_command(const std::filesystem::path& directory,

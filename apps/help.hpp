@@ -58,6 +58,26 @@ Examples, in a copy of examples/files after running its make_inputs.py:
 
 See model-files.md and observation-files.md in the manual.)";
 
+inline constexpr const char* init =
+    R"(It finds the description that fits, the variables and what each type observes,
+and marks what it could not decide. Save what it prints, and give that file to
+kalmia analyze.
+
+Examples, in a copy of examples/files after running its make_inputs.py:
+  kalmia init member_*.nc obs.csv
+
+See tutorial-files.md in the manual.)";
+
+inline constexpr const char* models =
+    R"(ensemble.model names one of these, or the path of your own. A description is
+TOML of the usual keys, and your configuration overrides any of them.
+
+Examples:
+  kalmia models
+  kalmia models roms
+
+See models.md in the manual.)";
+
 inline constexpr const char* obs =
     R"(Shows the types, counts, extent and times, and what the file itself rules out.
 --set takes the keys of [[observations]], to try them before an analysis.

@@ -21,6 +21,7 @@ namespace {
 
 struct Arguments {
   std::string target;
+  std::vector<std::string> files;
   std::vector<std::string> assignments;
   SweepArguments sweep;
   LaunchArguments launch;
@@ -110,6 +111,27 @@ void add_analyze(CLI::App& app, Arguments& arguments) {
     on_all_ranks([&](const Communicator& world) {
       analyze_files(world, with_assignments(arguments.target, arguments.assignments));
     });
+  });
+}
+
+void add_init(CLI::App& app, Arguments& arguments) {
+  CLI::App& command =
+      *app.add_subcommand("init", "Print a configuration for your model and observation files");
+  command.add_option("files", arguments.files, "The members, any grid file, and the observations")
+      ->option_text("FILE...")
+      ->required();
+  command.footer(help::init);
+  command.callback([&] { init_command(start_mpi(), arguments.files); });
+}
+
+void add_models(CLI::App& app, Arguments& arguments) {
+  CLI::App& command =
+      *app.add_subcommand("models", "List the descriptions of models' files, or print one");
+  command.add_option("name", arguments.target, "The one to print")->option_text("NAME");
+  command.footer(help::models);
+  command.callback([&] {
+    const std::string text = models_text(arguments.target);
+    if (is_speaker()) std::fputs(text.c_str(), stdout);
   });
 }
 
@@ -207,6 +229,8 @@ int run(int argc, char** argv) {
   Arguments arguments;
   add_twin(app, arguments);
   add_analyze(app, arguments);
+  add_init(app, arguments);
+  add_models(app, arguments);
   add_obs(app, arguments);
   add_launch(app, arguments.launch);
   add_report(app, arguments);

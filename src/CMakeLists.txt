@@ -14,6 +14,8 @@ set_source_files_properties(core/version.cpp PROPERTIES
 set_source_files_properties(io/model_files/netcdf_library.cpp PROPERTIES COMPILE_DEFINITIONS
   "KALMIA_NETCDF_DIRECTORY=\"${KALMIA_NETCDF_DIRECTORY}\";KALMIA_NETCDF_SONAME=\"${KALMIA_NETCDF_SONAME}\"")
 
+include(${PROJECT_SOURCE_DIR}/cmake/Descriptions.cmake)
+
 # What users link: the same objects, exporting only the public interface.
 add_library(kalmia SHARED $<TARGET_OBJECTS:kalmia_internal>)
 add_library(Kalmia::kalmia ALIAS kalmia)

@@ -174,7 +174,10 @@ void add_node(const ConfigSource& source, const std::string& name, const toml::n
   } else {
     const Key* key = find_key(name);
     if (key == nullptr) reject_unknown(name, origin);
-    const std::filesystem::path file = source.kind == Kind::file ? source.name : "";
+    const std::filesystem::path file =
+        source.kind == Kind::file || (source.kind == Kind::preset && source.name.ends_with(".toml"))
+            ? source.name
+            : "";
     values[name] = Converter(*key, name, node, origin).convert(file.parent_path());
     values[name].is_preset = source.kind == Kind::preset;
   }

@@ -26,6 +26,8 @@ class EnsembleFiles {
 
   /// Gives each rank a share of the columns of every grid.
   Ensemble read();
+  /// Warns of what only the observations show, once they are placed on what read() returned.
+  void check_against(const Ensemble& ensemble, const ObservationSet& observations) const;
   /// Writes the inputs again in `folder`, with the analysed values of what read() returned.
   void write(const Ensemble& analysis, OutputFolder& folder);
 

@@ -1,5 +1,6 @@
 #include "methods/smoother.hpp"
 
+#include "filters/sum_bounds.hpp"
 #include "parallel/members.hpp"
 
 namespace kalmia {
@@ -39,6 +40,8 @@ Ensemble Smoother::take_start() {
 
 void Smoother::report(Index cycle, Ensemble& smoothed, std::vector<double>& sums) {
   for (const Bounds& bounds : bounds_) clamp(smoothed, bounds);
+  for (const SumBounds& bounds : read_sum_bounds(context_.settings, *context_.layout))
+    scale_into(smoothed, bounds);
   const Window present = std::exchange(cycle_.window, context_.clock.window_of(cycle));
   call_back(context_, cycle_, context_.callbacks.smoothed, "after_smoothing", smoothed);
   cycle_.window = present;

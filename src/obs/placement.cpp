@@ -33,6 +33,8 @@ std::optional<Observable> find_observable(const Layout& layout, const Observatio
     found =
         only([&](const Field& field) { return lower_case(field.name) == lower_case(type.field); });
   if (!found) found = with_standard_name(type.field);
+  if (!found && type.field == type.name)
+    found = only([&](const Field& field) { return field.name == type.standard_name; });
   if (!found && type.field == type.name) found = with_standard_name(type.standard_name);
   // An eastward or northward observation of a component along the grid needs both components.
   if (found && !type.standard_name.empty() &&

@@ -8,6 +8,7 @@
 #include <fstream>
 #include <thread>
 
+#include "config/descriptions.hpp"
 #include "core/files.hpp"
 #include "core/floating_point.hpp"
 #include "core/text.hpp"
@@ -100,12 +101,20 @@ Settings load_settings(const Communicator& comm, const Config& config) {
         "ranks disagree: rank {} was given another configuration than rank 0. Give all the same.",
         rank);
   }
-  for (ConfigSource& source : sources) {
-    if (source.kind != ConfigSource::Kind::file) continue;
-    comm.on_root([&] { source.text = read_text_file(source.name, "configuration file"); });
+  const auto read = [&](ConfigSource& source, const char* what) {
+    if (source.kind != ConfigSource::Kind::file) return;
+    comm.on_root([&] { source.text = read_text_file(source.name, what); });
     comm.broadcast(source.text);
+  };
+  for (ConfigSource& source : sources) read(source, "configuration file");
+  std::optional<ConfigSource> description = description_for(sources);
+  if (description) {
+    read(*description, "model description");
+    description->kind = ConfigSource::Kind::preset;
+    sources.insert(sources.begin(), *description);
   }
   Settings settings = Settings::parse(sources);
+  if (description) settings.text("ensemble.model");  // it has had its effect
   comm.set_message_bytes(settings.integer("parallel.message_bytes"));
   return settings;
 }

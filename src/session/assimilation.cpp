@@ -17,6 +17,7 @@ Assimilation::Assimilation(const Context& context, CycleState& cycle, Scheduler*
       operator_(context, cycle, scheduler),
       guard_(context.world, context.settings, context.log, scheduler != nullptr),
       bounds_(read_bounds(context)),
+      sum_bounds_(read_sum_bounds(context.settings, *context.layout)),
       uses_iau_(context.settings.flag("update.incremental")) {
   const Callbacks& callbacks = context.callbacks;
   check_combinations(context.settings, context.method,
@@ -53,6 +54,9 @@ void Assimilation::keep_bounds() {
     recorder.count({"clamped", context_.layout->fields[bounds.field].name},
                    context_.world.sum(clamp(cycle_.ensemble, bounds)));
   }
+  for (const SumBounds& bounds : sum_bounds_)
+    recorder.count({"scaled", bounds.name},
+                   context_.world.sum(scale_into(cycle_.ensemble, bounds)));
 }
 
 Coroutine Assimilation::analyse() {

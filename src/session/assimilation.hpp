@@ -2,6 +2,7 @@
 
 #include "diagnostics/recorder.hpp"
 #include "filters/bounds.hpp"
+#include "filters/sum_bounds.hpp"
 #include "methods/method.hpp"
 #include "methods/observation_operator.hpp"
 #include "obs/innovation_guard.hpp"
@@ -35,6 +36,7 @@ class Assimilation {
   InnovationGuard guard_;
   std::unique_ptr<Method> method_;
   std::vector<Bounds> bounds_;
+  std::vector<SumBounds> sum_bounds_;
   bool uses_iau_;
 };
 

@@ -28,6 +28,7 @@ void analyze_files(const Communicator& world, const Config& config,
   Assimilation assimilation(context, cycle, nullptr);
   assimilation.recorder.add_analysis_seconds(wall_seconds() - start);
   assimilation.open(std::move(observations));
+  files.check_against(cycle.ensemble, cycle.observations);
   folder.clear(context.settings, context.log);
   assimilation.analyse().resume();
 

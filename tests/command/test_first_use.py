@@ -33,7 +33,7 @@ class FirstUse(CommandTest):
 
     def test_every_example_of_the_help_runs(self):
         environment = os.environ | {"PATH": f"{Path(KALMIA).parent}:{os.environ['PATH']}"}
-        for subcommand in [[], ["twin"], ["analyze"], ["obs"], ["launch"], ["report"], ["keys"]]:
+        for subcommand in [[], ["twin"], ["analyze"], ["init"], ["models"], ["obs"], ["launch"], ["report"], ["keys"]]:
             text = self.kalmia(*subcommand, "--help").stdout
             self.assertEqual(self.kalmia("help", *subcommand).stdout, text)
             examples = re.findall(r"^  ((?:kalmia|mpiexec).*)", text.replace("\\\n", ""), re.MULTILINE)

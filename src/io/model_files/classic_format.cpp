@@ -58,6 +58,7 @@ class ClassicFormat final : public Format {
     return found;
   }
 
+  bool is_classic() const override { return true; }
   std::vector<Range> extents(const Variable& variable) override { return records_of(variable); }
 
   void read(const Variable& variable, const Slab& slab, void* values) override {

@@ -4,7 +4,9 @@
 #include <utility>
 
 #include "io/model_files/conventions.hpp"
+#include "io/model_files/staggering.hpp"
 #include "io/model_files/transfer.hpp"
+#include "quantities/units.hpp"
 
 namespace kalmia::model_files {
 namespace {
@@ -20,11 +22,6 @@ std::vector<double> counting(Index size) {
   std::vector<double> numbers(size);
   std::iota(numbers.begin(), numbers.end(), 0.);
   return numbers;
-}
-
-Position position_of(const Site& vector) {
-  return {std::atan2(vector[1], vector[0]) / radians_per_degree,
-          std::atan2(vector[2], std::hypot(vector[0], vector[1])) / radians_per_degree};
 }
 
 /// The true positions of a grid whose north pole lies elsewhere.
@@ -126,12 +123,28 @@ class MeshWithGaps final : public Mesh {
 
 }  // namespace
 
+Position position_of(const Site& vector) {
+  return {std::atan2(vector[1], vector[0]) / radians_per_degree,
+          std::atan2(vector[2], std::hypot(vector[0], vector[1])) / radians_per_degree};
+}
+
 Columns read_positions(const FieldPlan& plan, bool is_sphere) {
   using enum Columns::Kind;
+  if (plan.is_staggered()) {
+    Columns columns = staggered_positions(plan);
+    if (columns.kind == curvilinear)
+      columns.axes = {index_along(plan, Axis::x), index_along(plan, Axis::y)};
+    return columns;
+  }
   if (plan.nodes[0] != nullptr) return {unstructured, {}, face_centres(plan, is_sphere), {}};
   const Placement& placement = plan.placement;
   const auto degrees = [&](const Aligned& coordinate, std::vector<double> values) {
-    return in_degrees(std::move(values), *coordinate.variable, is_sphere);
+    values = in_degrees(std::move(values), *coordinate.variable, is_sphere);
+    if (is_sphere) return values;
+    if (const auto conversion =
+            unit_conversion(coordinate.variable->text("units"), plan.plane_units))
+      std::ranges::transform(values, values.begin(), *conversion);
+    return values;
   };
   const auto axis_of = [&](const Aligned& coordinate, Axis axis) {
     if (coordinate) return degrees(coordinate, coordinate.read(placement));

@@ -16,6 +16,9 @@ struct Columns {
   std::vector<std::array<Index, 3>> triangles;
 };
 
+/// Of a vector from the centre of the sphere.
+Position position_of(const Site& vector);
+
 /// On the sphere, angles come in degrees.
 Columns read_positions(const FieldPlan& plan, bool is_sphere);
 

@@ -65,12 +65,30 @@ Meaning meaning_of_attributes(const Variable& variable) {
   return is_vertical ? z : none;
 }
 
+/// Attributes come before names: a `z` may be geopotential, and a `t` temperature.
+bool contradicts(const Variable& variable, Meaning named) {
+  using enum Meaning;
+  // A dimension's own variable is a coordinate, whatever it measures.
+  if (variable.dimensions.size() == 1 && variable.dimensions[0].name == variable.short_name())
+    return false;
+  const std::string standard = variable.text("standard_name");
+  const std::string units = variable.text("units");
+  if (matches(units, {"k", "kelvin", "deg*[_ ][ck]*", "deg[ck]", "celsius", "*/s*", "*s-[12]*",
+                      "*s[*^]*-[12]*"}))
+    return true;
+  if (named != z) return false;
+  return matches(standard, {"geopotential", "sea_floor_depth*", "surface_*", "sea_surface_*",
+                            "*mixed_layer*", "*boundary_layer*", "*_thickness", "*sea_level"}) &&
+         !matches(standard, {"height_above_*", "depth_below_*"});
+}
+
 }  // namespace
 
 Meaning meaning_of(const Variable& variable) {
   using enum Meaning;
   const Meaning stated = meaning_of_attributes(variable);
-  const Meaning named = meaning_of_name(variable.short_name());
+  Meaning named = meaning_of_name(variable.short_name());
+  if (contradicts(variable, named)) named = none;
   const Meaning meaning = stated == none ? named : stated;
   const bool is_horizontal = meaning == x || meaning == y || stated == none;
   const bool is_rotated = matches(variable.text("standard_name"), {"grid_l*", "projection_*"}) ||
@@ -99,6 +117,9 @@ const Variable* coordinate_of(const Dimension& dimension, const Variable& user,
 }
 
 const Variable* find_near(const Variable& user, const std::string& name, const ModelFile& file) {
+  if (user.part > 0 && user.file == &file) {
+    if (const Variable* own = file.find(name_in_part(name, user.part))) return own;
+  }
   std::filesystem::path group = std::filesystem::path("/" + user.name).parent_path();
   for (;; group = group.parent_path()) {
     if (const Variable* found = file.find((group / name).lexically_normal())) return found;
@@ -108,7 +129,7 @@ const Variable* find_near(const Variable& user, const std::string& name, const M
 
 bool is_in_radians(const Variable& variable) {
   const std::string units = variable.text("units");
-  // MPAS meshes often state no units.
+  // Voronoi meshes with these names often state no units.
   return matches(units, {"rad*"}) ||
          (units.empty() && matches(variable.short_name(), {"l??cell", "l??edge", "l??vertex"}));
 }

@@ -2,11 +2,13 @@
 
 #include <netcdf.h>
 
+#include <algorithm>
 #include <bit>
 #include <cmath>
 #include <type_traits>
 
 #include "core/text.hpp"
+#include "io/model_files/conventions.hpp"
 #include "io/model_files/scans.hpp"
 
 namespace kalmia::model_files {
@@ -106,7 +108,18 @@ Encoding::Encoding(const Variable& variable)
   }
   is_packed_ = !is_floating(type_) || scale_ != 1 || offset_ != 0;
   read_missing_codes(variable);
-  read_range(variable);
+  read_valid_range(variable);
+  find_limits();
+}
+
+Encoding Encoding::of_increments() const {
+  Encoding plain = *this;
+  plain.offset_ = 0;
+  plain.is_packed_ = !is_floating(type_) || scale_ != 1;
+  plain.valid_least_ = -infinity;
+  plain.valid_most_ = infinity;
+  plain.find_limits();
+  return plain;
 }
 
 void Encoding::read_missing_codes(const Variable& variable) {
@@ -116,32 +129,56 @@ void Encoding::read_missing_codes(const Variable& variable) {
   for (double& code : codes_) {
     if (type_ == NC_FLOAT) code = float(code);  // the attribute may be a double
     if (type_ != variable.type && code < 0) code += std::ldexp(1, int(8 * bytes()));
-    if (code <= 0) code_below_ = std::max(code_below_, code);
-    if (code >= 0) code_above_ = std::min(code_above_, code);
   }
 }
 
-void Encoding::read_range(const Variable& variable) {
-  with_type(type_, [&]<class Stored>(Stored) {
-    least_ = double(std::numeric_limits<Stored>::lowest());
-    most_ = double(std::numeric_limits<Stored>::max());
-  });
-  if (is_floating(type_)) return;
-  least_ = std::max(least_, -0x1p53);
-  most_ = std::min(most_, 0x1p53);
-  // Readers mask what lies outside the valid range. One of another type is in unpacked units.
-  const auto limit = [&](const char* attribute) {
-    const bool is_stored = variable.attribute_type(attribute) == type_;
-    return is_stored ? variable.numbers(attribute) : std::vector<double>{};
+/// CF 2.5.1 and 8.1.
+void Encoding::read_valid_range(const Variable& variable) {
+  const auto limits = [&](const char* attribute) {
+    std::vector<double> found = variable.numbers(attribute);
+    const int type = variable.attribute_type(attribute);
+    for (double& limit : found) {
+      if (type == variable.type) {
+        if (type_ != type && limit < 0) limit += std::ldexp(1, int(8 * bytes()));
+      } else if (is_floating(type) && is_packed_) {  // against CF, but common: in unpacked units
+        limit = (limit - offset_) / scale_;
+        if (!is_floating(type_)) limit = std::nearbyint(limit);
+      }
+      if (type_ == NC_FLOAT) limit = float(limit);
+    }
+    return found;
   };
-  std::vector<double> range = limit("valid_range");
-  if (range.size() != 2) range = {least_, most_};
-  for (const double least : limit("valid_min")) range[0] = least;
-  for (const double most : limit("valid_max")) range[1] = most;
-  if (range[0] < range[1]) {
-    least_ = std::max(least_, range[0]);
-    most_ = std::min(most_, range[1]);
+  std::vector<double> range = limits("valid_range");
+  if (range.size() != 2) range = {-infinity, infinity};
+  for (const double least : limits("valid_min")) range[0] = least;
+  for (const double most : limits("valid_max")) range[1] = most;
+  if (!(range[0] < range[1]) || (std::isinf(range[0]) && std::isinf(range[1]))) return;
+  // An axis has no missing values, and a longitude may have been turned by 360°.
+  if (variable.dimensions.size() == 1 && variable.dimensions[0].name == variable.short_name())
+    return;
+  if (!is_packed_ && meaning_of(variable) == Meaning::longitude)
+    range = {range[0] - 360, range[1] + 360};
+  valid_least_ = range[0];
+  valid_most_ = range[1];
+}
+
+void Encoding::find_limits() {
+  with_type(type_, [&]<class Stored>(Stored) {
+    least_ = std::max(valid_least_, double(std::numeric_limits<Stored>::lowest()));
+    most_ = std::min(valid_most_, double(std::numeric_limits<Stored>::max()));
+  });
+  const auto beyond = [&](double limit, bool upward) {
+    return type_ == NC_FLOAT ? double(next_to(float(limit), upward)) : next_to(limit, upward);
+  };
+  code_below_ = beyond(valid_least_, false);
+  code_above_ = beyond(valid_most_, true);
+  for (const double code : codes_) {
+    if (code <= 0) code_below_ = std::max(code_below_, code);
+    if (code >= 0) code_above_ = std::min(code_above_, code);
   }
+  if (is_floating(type_)) return;
+  least_ = std::max(std::ceil(least_), -0x1p53);
+  most_ = std::min(std::floor(most_), 0x1p53);
   while (is_code(least_) && least_ < most_) ++least_;
   while (is_code(most_) && least_ < most_) --most_;
 }
@@ -153,7 +190,16 @@ Index Encoding::bytes() const {
 bool Encoding::is_plain() const { return type_ == NC_DOUBLE && !is_packed_; }
 
 bool Encoding::is_code(double stored) const {
-  return !std::isfinite(stored) || std::ranges::find(codes_, stored) != codes_.end();
+  return !std::isfinite(stored) || stored < valid_least_ || stored > valid_most_ ||
+         std::ranges::find(codes_, stored) != codes_.end();
+}
+
+bool Encoding::means_missing(double value) const {
+  if (!is_packed_) return is_code(value);
+  const double stored = (value - offset_) / scale_;
+  return is_code(type_ == NC_DOUBLE  ? stored
+                 : type_ == NC_FLOAT ? float(stored)
+                                     : std::nearbyint(stored));
 }
 
 bool Encoding::are_ordinary(const double* values, Index count) const {
@@ -165,29 +211,41 @@ bool Encoding::are_ordinary(const float* values, Index count) const {
 }
 
 template <class Stored>
-void Encoding::decode_as(const Stored* stored, const Run& run, double* values,
+bool Encoding::decode_as(const Stored* stored, const Run& run, double* values,
                          std::uint8_t* is_missing) const {
   if constexpr (std::is_floating_point_v<Stored>) {
-    if (!is_packed_ && run.value_step == 1 && run.row_step == 1 && codes_.size() <= 2) {
+    if (!is_packed_ && run.value_step == 1 && run.row_step == 1) {
       convert(stored, run.count, values);
-      if (are_ordinary(stored, run.count)) return;
-      flag_missing(values, run.count, {codes_.front(), codes_.back()}, is_missing);
-      if (converts_exactly(stored, run.count)) return;
+      const auto below = Stored(std::max(code_below_, least_usual));
+      const auto above = Stored(std::min(code_above_, most_usual));
+      if (are_between(stored, run.count, below, above)) return false;
+      if (codes_.size() <= 2 && std::isinf(valid_least_) && std::isinf(valid_most_)) {
+        flag_missing(values, run.count, {codes_.front(), codes_.back()}, is_missing);
+        if (converts_exactly(stored, run.count))
+          return !are_between(stored, is_missing, run.count, Stored(least_usual),
+                              Stored(most_usual));
+      }
     }
   }
+  bool has_extremes = false;
   for (Index i = 0; i < run.count; ++i) {
     const double value = widened(stored[i]);
     values[i * run.value_step] = unpack(value);
     const bool is_ordinary = code_below_ < value && value < code_above_;
-    if (!is_ordinary && is_code(value)) is_missing[i * run.row_step] = 1;
+    if (!is_ordinary && is_code(value)) {
+      is_missing[i * run.row_step] = 1;
+    } else {
+      has_extremes |= !is_packed_ && !(least_usual < value && value < most_usual);
+    }
   }
+  return has_extremes;
 }
 
-void Encoding::decode(const void* stored, const Run& run, double* values,
+bool Encoding::decode(const void* stored, const Run& run, double* values,
                       std::uint8_t* is_missing) const {
-  with_type(type_, [&]<class Stored>(Stored) {
-    decode_as(static_cast<const Stored*>(stored) + run.stored, run, values + run.value,
-              is_missing + run.row);
+  return with_type(type_, [&]<class Stored>(Stored) {
+    return decode_as(static_cast<const Stored*>(stored) + run.stored, run, values + run.value,
+                     is_missing + run.row);
   });
 }
 
@@ -199,7 +257,8 @@ Stored Encoding::nearest_valid(double wanted, Index& clamped) const {
   if (code_below_ < double(stored) && double(stored) < code_above_) return stored;
   const bool upward =
       double(stored) <= least_ || (double(stored) < most_ && wanted >= double(stored));
-  while (is_code(double(stored)) && std::isfinite(double(stored))) stored = next_to(stored, upward);
+  while (std::ranges::count(codes_, double(stored)) > 0 && std::isfinite(double(stored)))
+    stored = next_to(stored, upward);
   return stored;
 }
 

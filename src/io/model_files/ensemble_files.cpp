@@ -1,14 +1,17 @@
 #include "io/ensemble_files.hpp"
 
 #include <optional>
-#include <set>
 
 #include "core/files.hpp"
 #include "core/text.hpp"
 #include "io/directory_listing.hpp"
 #include "io/model_files/conventions.hpp"
 #include "io/model_files/encoding.hpp"
+#include "io/model_files/field_choice.hpp"
 #include "io/model_files/file_layout.hpp"
+#include "io/model_files/implied_settings.hpp"
+#include "io/model_files/member_checks.hpp"
+#include "io/model_files/member_times.hpp"
 #include "io/model_files/outputs.hpp"
 #include "io/model_files/rewrite.hpp"
 #include "io/run_outputs.hpp"
@@ -21,26 +24,13 @@ namespace fs = std::filesystem;
 
 namespace {
 
-std::vector<std::string> field_names(const MemberFiles& files, const Settings& settings) {
-  std::vector<std::string> names = settings.texts("ensemble.variables");
-  if (std::set(names.begin(), names.end()).size() < names.size())
-    reject("{} names a variable twice", settings.describe("ensemble.variables"));
-  if (!names.empty()) return names;
-  for (const Variable& variable : files.first().variables()) {
-    const bool is_axis =
-        variable.dimensions.size() == 1 && variable.dimensions[0].name == variable.short_name();
-    if (holds_reals(variable) && !is_axis) names.push_back(variable.name);
-  }
-  reject("ensemble.variables must name the variables to analyse; '{}' has {}",
-         files.first().path().string(), names.empty() ? "none" : join(names));
-}
-
 /// The one file beside the first member that holds the UGRID mesh which a field names and its own
 /// file lacks; empty if there is no such file, or several.
 std::string find_mesh_file(const MemberFiles& files, const Settings& settings) {
   constexpr std::size_t most_tried = 64;
   std::string mesh;
-  for (const std::string& name : field_names(files, settings)) {
+  for (const std::string& name : settings.texts("ensemble.variables")) {
+    if (files.first().find(name) == nullptr) continue;
     const Variable& field = files.field(name);
     if (!field.text("mesh").empty() &&
         find_near(field, field.text("mesh"), files.first()) == nullptr)
@@ -68,34 +58,6 @@ std::string find_mesh_file(const MemberFiles& files, const Settings& settings) {
   return candidates.size() == 1 ? candidates[0] : "";
 }
 
-/// Members on different grids, or in different units, would be mixed without any sign.
-void require_alike(const ModelFile& file, const FieldPlan& plan, Range columns) {
-  const Variable& own = counterpart(file, *plan.variable);
-  const std::string units = plan.variable->text("units");
-  if (!units.empty() && !own.text("units").empty() && own.text("units") != units) {
-    reject("members must have the same units, but {} is in '{}' and {} in '{}'", own.describe(),
-           own.text("units"), plan.variable->describe(), units);
-  }
-  for (const Aligned* first : {&plan.x, &plan.y, &plan.z}) {
-    if (!*first || first->variable->file != plan.variable->file ||
-        file.find(first->name()) == nullptr)
-      continue;
-    const Placement placement = first->placement(plan.placement);
-    const bool may_move_with_state = first == &plan.z && placement.columns() > 1;
-    if (may_move_with_state) continue;
-    const Variable& other = counterpart(file, *first->variable);
-    const Range part =
-        placement.columns() == plan.placement.columns() ? columns : Range{0, placement.columns()};
-    const auto are_close = [](double a, double b) {
-      return !(std::abs(a - b) > 1e-6 * std::abs(a) + 1e-12);
-    };
-    if (!std::ranges::equal(read_columns(*first->variable, placement, part),
-                            read_columns(other, placement, part), are_close))
-      reject("members must lie on one grid, but {} differs from {}", other.describe(),
-             first->variable->describe());
-  }
-}
-
 }  // namespace
 
 struct EnsembleFiles::State {
@@ -114,9 +76,11 @@ struct EnsembleFiles::State {
   Log& log;
   bool is_tiled = false;
   std::optional<MemberFiles> files;
+  Paths grid_paths;
   std::optional<ModelFile> grid_file;
   std::vector<FieldPlan> plans;
   Layout layout;
+  std::optional<ValidTime> time;  // once the members are read
 };
 
 void EnsembleFiles::State::open_files() {
@@ -131,8 +95,15 @@ void EnsembleFiles::State::open_files() {
   is_tiled = own != given;
   sharers = is_tiled ? comm.split(comm.rank()) : comm;
   comm.agree([&] {
-    files.emplace(one_per_member ? find_files(sharers, own) : std::vector{own}, one_per_member);
+    files.emplace(one_per_member ? find_members(sharers, own,
+                                                settings.texts("ensemble.variables").empty()
+                                                    ? settings.texts("ensemble.optional_variables")
+                                                    : settings.texts("ensemble.variables"))
+                                 : std::vector<Paths>(1, Paths{own}),
+                  one_per_member);
   });
+  if (const std::size_t each = files->groups()[0].size(); each > 1)
+    log.say(fmt::format("{} members, each in {} files", files->groups().size(), each));
   comm.on_root([&] {
     std::error_code unknown;
     const fs::path next = for_rank(given, comm.size());
@@ -151,12 +122,23 @@ void EnsembleFiles::State::open_files() {
       log.note(fmt::format("the mesh is read from '{}'; grid.file chooses another", grid_path));
   }
   comm.agree([&] {
-    if (!grid_path.empty()) grid_file.emplace(grid_path);
+    if (grid_path.empty()) return;
+    const auto is_in_tiles = [](const Variable& variable) {
+      return !variable.dimensions.empty() && variable.dimensions[0].name == tile_dimension;
+    };
+    grid_paths = files_matching(std::ranges::any_of(files->first().variables(), is_in_tiles)
+                                    ? every_tile_of(grid_path)
+                                    : fs::path(grid_path));
+    if (grid_paths.empty()) grid_paths = {grid_path};
+    grid_file.emplace(grid_paths);
   });
 }
 
 void EnsembleFiles::State::survey_fields() {
-  for (const std::string& name : field_names(*files, settings)) {
+  take_other_names({&files->first(), grid_file ? &*grid_file : nullptr}, settings);
+  const std::vector<std::string> names = field_names(*files, settings);
+  require_described_dimensions(*files, settings);
+  for (const std::string& name : names) {
     const FieldPlan& plan =
         plans.emplace_back(survey(name, *files, grid_file ? &*grid_file : nullptr, settings, log));
     if (files->members(plan.placement) != files->members(plans[0].placement)) {
@@ -167,6 +149,13 @@ void EnsembleFiles::State::survey_fields() {
       reject("{} has no horizontal dimension, so it cannot be cut into tiles",
              plan.variable->describe());
   }
+  supply_implied_settings(plans, settings, log);
+  if (comm.is_root()) suggest_description(*files, plans, settings, log);
+  drop_unused_bounds(plans, settings);
+  plans = split_categories(plans, settings);
+  // On a plane, every x and y takes the units of the first.
+  for (FieldPlan& plan : plans)
+    plan.plane_units = plans[0].x ? plans[0].x.variable->text("units") : "";
   // Beside fields that have positions, a profile that has none belongs to the whole domain.
   const auto has_columns = [](const FieldPlan& plan) {
     return plan.placement.has(Axis::x) || plan.placement.has(Axis::y);
@@ -200,7 +189,8 @@ void EnsembleFiles::State::require_room() const {
     bytes +=
         columns * double(placement.size(Axis::z)) * (8 * double(files->members(placement)) + 1);
     // Every rank holds all the positions, unless the grid is rectilinear.
-    const bool has_positions = plan.y && plan.y.placement(placement).has(Axis::x);
+    const bool has_positions =
+        plan.is_staggered() || (plan.y && plan.y.placement(placement).has(Axis::x));
     const Index coordinates =
         has_positions ? 2 * placement.columns() : placement.size(Axis::x) + placement.size(Axis::y);
     largest_mesh = std::max(largest_mesh, 8 * (columns + double(coordinates)));
@@ -214,9 +204,12 @@ std::vector<fs::path> EnsembleFiles::State::plan_outputs(const fs::path& directo
   comm.agree([&] {
     outputs = is_tiled ? tile_output_paths(*files, settings, directory, comm.rank())
                        : output_paths(*files, directory);
+    const Index count = std::ssize(outputs);
+    for (Index i = 0; settings.flag("output.increments") && i < count; ++i)
+      outputs.push_back(increment_path(outputs[i], directory));
     if (!sharers.is_root()) return;
-    std::vector<fs::path> inputs = files->paths();
-    if (grid_file) inputs.push_back(grid_file->path());
+    Paths inputs = files->all_paths();
+    inputs.insert(inputs.end(), grid_paths.begin(), grid_paths.end());
     require_inputs_safe(settings, directory, inputs, outputs);
   });
   return outputs;
@@ -262,9 +255,15 @@ AxisNames EnsembleFiles::axis_names() const {
 }
 
 Ensemble EnsembleFiles::read() {
-  const State& state = *state_;
+  State& state = *state_;
   const auto layout = std::make_shared<Layout>(state.layout);
   Ensemble ensemble;
+  std::vector<FieldAsRead> fields;
+  for (std::size_t i = 0; i < state.plans.size(); ++i) {
+    const Field& field = layout->fields[i];
+    fields.push_back({field, *state.files, state.layout.is_missing.data() + field.first_row, {}});
+  }
+  std::vector<std::optional<ValidTime>> times;
   state.comm.agree([&] {
     ensemble = Ensemble(layout, members());
     for (Index f = 0; f < std::ssize(state.files->paths()); ++f) {
@@ -274,21 +273,44 @@ Ensemble EnsembleFiles::read() {
         const Range columns = share_of_columns(state.sharers, plan.placement, state.sharers.rank());
         if (f > 0) require_alike(*file, plan, columns);
         const Index first_row = layout->fields[i].first_row;
-        read_columns(counterpart(*file, *plan.variable), {plan.placement, columns, layout->rows()},
-                     state.comm.message_bytes(), ensemble.values.column(f).data() + first_row,
-                     layout->is_missing.data() + first_row);
+        const Variable& variable = counterpart(*file, *plan.variable);
+        fields[i].encodings.emplace_back(variable);
+        fields[i].has_extremes |= read_columns(
+            variable, {plan.placement, columns, layout->rows()}, state.comm.message_bytes(),
+            ensemble.values.column(f).data() + first_row, layout->is_missing.data() + first_row);
       }
+      times.push_back(valid_time(*file, state.plans[0]));
     }
   });
-  for (const Field& field : layout->fields) {
-    const Range rows = layout->rows_of(field);
-    const auto end = layout->is_missing.begin() + rows.end;
-    if (state.comm.any(std::find(end - rows.size(), end, 0) != end)) continue;
-    state.log.warn(fmt::format(
-        "every point of {} is masked, or missing in some member, so none of it is analysed",
-        field.name));
+  state.time = common_time(times, state.files->paths(), state.log);
+  for (const FieldAsRead& field : fields) {
+    mark_fill_values(field, state.settings.numbers("ensemble.missing"), ensemble, *layout,
+                     state.log);
+    require_values(field, ensemble, state.log);
   }
   return ensemble;
+}
+
+void EnsembleFiles::check_against(const Ensemble& ensemble,
+                                  const ObservationSet& observations) const {
+  const State& state = *state_;
+  if (!state.comm.any(!state.time || !state.time->is_real))
+    warn_of_far_observations(state.comm, *state.time, observations, state.settings, state.log);
+  std::vector<Index> is_observed(state.plans.size());
+  for (const Record& record : observations.records) {
+    if (record.is_active() && record.field >= 0 && record.field < std::ssize(is_observed))
+      is_observed[record.field] = 1;
+  }
+  state.comm.reduce(is_observed, MPI_MAX);
+  for (std::size_t i = 0; i < state.plans.size(); ++i) {
+    const std::string& name = state.plans[i].name;
+    // Zeros are values where the user has thought about masks, or has bounded the field.
+    if (is_observed[i] == 0 || state.settings.has("grid.mask") ||
+        state.settings.has("grid.wet_levels") || state.settings.has("grid.mask_of." + name) ||
+        state.settings.has("bounds." + name))
+      continue;
+    warn_of_zeros(ensemble.layout->fields[i], ensemble, state.log);
+  }
 }
 
 void EnsembleFiles::write(const Ensemble& analysis, OutputFolder& folder) {
@@ -299,8 +321,16 @@ void EnsembleFiles::write(const Ensemble& analysis, OutputFolder& folder) {
   for (const FieldPlan& plan : state.plans) fields.push_back({plan.variable, plan.placement});
   std::vector<Index> clamped;
   write_all_or_none(
-      state.comm, state.sharers.is_root() ? outputs : std::vector<fs::path>{}, folder,
-      [&] { clamped = rewrite(state.sharers, *state.files, outputs, fields, analysis); });
+      state.comm, state.sharers.is_root() ? outputs : std::vector<fs::path>{}, folder, [&] {
+        clamped =
+            rewrite(state.sharers, *state.files, outputs, fields, analysis, Written::analysis);
+        if (!state.settings.flag("output.increments")) return;
+        const std::vector<Index> more =
+            rewrite(state.sharers, *state.files,
+                    Paths(outputs.begin() + std::ssize(outputs) / 2, outputs.end()), fields,
+                    analysis, Written::increments);
+        for (std::size_t i = 0; i < fields.size(); ++i) clamped[i] += more[i];
+      });
   if (state.files->is_one_per_member() && !state.is_tiled && state.comm.is_root())
     warn_of_other_members(outputs, folder.directory(), state.settings.path("ensemble.files"),
                           state.log);
@@ -308,8 +338,8 @@ void EnsembleFiles::write(const Ensemble& analysis, OutputFolder& folder) {
   for (std::size_t i = 0; i < fields.size(); ++i) {
     if (clamped[i] == 0) continue;
     state.log.warn(
-        fmt::format("{} values of {} no longer fit its type and packing, and were clamped to the "
-                    "nearest that do",
+        fmt::format("{} values of {} no longer fit its type, packing or valid range, and were "
+                    "clamped to the nearest that do",
                     clamped[i], fields[i].variable->name));
   }
 }

@@ -19,7 +19,7 @@ bool is_on_sphere(const std::vector<FieldPlan>& plans, const Settings& settings)
   for (const FieldPlan& plan : plans) {
     const bool lacks_angles =
         (plan.placement.has(Axis::x) && !plan.x && plan.nodes[0] == nullptr) ||
-        (plan.placement.has(Axis::y) && !plan.y);
+        (plan.placement.has(Axis::y) && !plan.y && !plan.is_staggered());
     const bool is_on_plane =
         (plan.x || plan.y) && !plan.is_geographic && !settings.has("grid.geometry");
     if (lacks_angles || is_on_plane) {
@@ -63,7 +63,8 @@ void set_periods(Geometry& geometry, const std::vector<FieldPlan>& plans,
   if (geometry.is_sphere) return;
   // DART's one-dimensional models lie on a circle of length 1.
   if (!settings.has("grid.periodic") && plans[0].x &&
-      plans[0].x.variable->text("location_type") == "loc1d")
+      (plans[0].x.variable->text("location_type") == "loc1d" ||
+       plans[0].x.variable->text("short_name") == "loc1d"))
     geometry.period_x = 1;
   for (const std::string& name : settings.texts("grid.periodic")) {
     const auto axis_in = [&](const FieldPlan& plan) -> const std::vector<double>* {
@@ -98,9 +99,15 @@ std::string describe_grid(const FieldPlan& plan, const GridShare& grid, const Ge
     return coordinate ? coordinate.name() : plan.dimension_name(axis) + " numbered from 0";
   };
   std::vector<std::string> sources;
-  if (plan.nodes[0] != nullptr) sources.push_back("the centres of " + plan.faces.table->name);
+  if (plan.is_staggered()) {
+    sources.push_back(
+        fmt::format("between the points of {} and {}", plan.nodes[0]->name, plan.nodes[1]->name));
+  } else if (plan.nodes[0] != nullptr) {
+    sources.push_back("the centres of " + plan.faces.table->name);
+  }
   if (plan.placement.has(Axis::x) && sources.empty()) sources.push_back(source(plan.x, Axis::x));
-  if (plan.placement.has(Axis::y) || plan.y) sources.push_back(source(plan.y, Axis::y));
+  if ((plan.placement.has(Axis::y) && !plan.is_staggered()) || plan.y)
+    sources.push_back(source(plan.y, Axis::y));
   if (grid.has_heights) {
     sources.push_back(plan.lone_level != nullptr     ? plan.lone_level->name
                       : plan.z || plan.z_key.empty() ? source(plan.z, Axis::z)
@@ -123,7 +130,7 @@ void mark_missing(const FieldPlan& plan, Range columns, const std::vector<Index>
   }
   if (plan.wet_levels) {
     const std::vector<double> counts = plan.wet_levels.sample(plan.placement, columns);
-    // FESOM counts the boundaries of the layers, which are one more.
+    // A table of this name counts the boundaries of the layers, which are one more.
     const bool counts_boundaries =
         plan.wet_levels.name().starts_with("nlevels") && plan.dimension_name(Axis::z) == "nz1";
     const Index extra = counts_boundaries ? 1 : 0;
@@ -183,11 +190,17 @@ Layout make_layout(const Communicator& comm, const Communicator& sharers,
       if (is_new)
         read_heights(plan, members, share(plan), geometry, settings, log,
                      layout.grids.emplace_back(horizontal));
-      layout.add_field(
-          {plan.variable->name, grid->second, Role::analysed, plan.variable->text("units")});
+      layout.add_field({plan.name, grid->second, Role::analysed, plan.variable->text("units")});
       mark_missing(plan, share(plan), unplaced[plan.mesh_key()], layout);
-      log.say(fmt::format("{}: {}", plan.variable->name,
-                          describe_grid(plan, layout.grids[grid->second], geometry)));
+      if (plan.category_dimension >= 0 && plan.placement.whole.start[plan.category_dimension] > 0)
+        continue;
+      log.say(
+          fmt::format("{}{}: {}", plan.variable->name,
+                      plan.category_dimension < 0
+                          ? ""
+                          : fmt::format(", in {} categories",
+                                        plan.variable->dimensions[plan.category_dimension].length),
+                      describe_grid(plan, layout.grids[grid->second], geometry)));
     }
   });
   describe_file_state(sharers, members, plans, settings, log, layout);

@@ -155,7 +155,8 @@ std::optional<FileVariable> lay_over(const Variable& variable, const FieldPlan& 
       laid.misfit += excess == 0 ? 1 : 4;
     }
     if (axis == Axis::z) {
-      if (placement.has(Axis::z) || (meaning != Meaning::z && meaning != Meaning::none))
+      if (placement.has(Axis::z) ||
+          (meaning != Meaning::z && meaning != Meaning::none && !is_profile))
         return std::nullopt;
       laid.misfit += meaning == Meaning::z || is_profile ? 0 : 16;
     }

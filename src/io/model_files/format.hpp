@@ -20,6 +20,9 @@ class Format {
   /// Their `file` is not set.
   virtual std::vector<Variable> variables() const = 0;
   virtual Attribute attribute(const Variable& variable, const char* name) const = 0;
+  virtual bool is_classic() const { return false; }
+  /// Which of several files holds it; empty if there is one.
+  virtual std::filesystem::path source(const Variable& /*variable*/) const { return {}; }
   /// Empty unless it is stored in chunks.
   virtual std::vector<Index> chunk_shape(const Variable& /*variable*/) const { return {}; }
   virtual std::vector<Range> extents(const Variable& /*variable*/) { return {}; }
@@ -37,5 +40,8 @@ class Format {
 std::unique_ptr<Format> open_classic(const std::filesystem::path& path, ModelFile::Access access);
 /// Through netCDF-C.
 std::unique_ptr<Format> open_netcdf4(const std::filesystem::path& path, ModelFile::Access access);
+
+/// The parts and tiles of one member.
+std::unique_ptr<Format> open_joined(const Paths& paths, ModelFile::Access access);
 
 }  // namespace kalmia::model_files

@@ -3,7 +3,9 @@
 #include "core/text.hpp"
 #include "io/model_files/encoding.hpp"
 #include "io/model_files/file_variables.hpp"
+#include "io/model_files/staggering.hpp"
 #include "quantities/formula_reader.hpp"
+#include "quantities/units.hpp"
 
 namespace kalmia::model_files {
 namespace {
@@ -19,7 +21,9 @@ class GridDetector {
         log_(log) {
     plan_.variable = &field_;
     plan_.grid_file = grid_file;
+    plan_.name = name;
     plan_.placement = members.place(field_, settings, log, spatial_);
+    set_categories_aside();
     free_ = spatial_;
   }
 
@@ -27,6 +31,7 @@ class GridDetector {
     find_horizontal();
     find_vertical();
     find_mask();
+    for (Aligned* coordinate : {&plan_.x, &plan_.y, &plan_.z}) share_between_files(*coordinate);
     return plan_;
   }
 
@@ -36,6 +41,28 @@ class GridDetector {
     std::vector<int> span = spatial_;
     std::erase_if(span, [&](int d) { return !coordinate.spans(d); });
     return span;
+  }
+
+  void set_categories_aside() {
+    if (!settings_.has("grid.categories") && !key_for("z").empty()) return;
+    const std::vector<std::string> names = settings_.texts("grid.categories");
+    const auto found = std::ranges::find_if(
+        spatial_, [&](int d) { return std::ranges::count(names, field_.dimensions[d].name) > 0; });
+    if (found == spatial_.end()) return;
+    plan_.category_dimension = *found;
+    plan_.placement.whole.count[*found] = 1;
+    spatial_.erase(found);
+  }
+
+  /// Where each file of a member repeats a coordinate, their fields lie on one grid.
+  void share_between_files(Aligned& coordinate) const {
+    if (!coordinate || coordinate.variable->file != field_.file) return;
+    const Variable& own = *coordinate.variable;
+    if (own.name != name_in_part(own.short_name(), own.part)) return;
+    const Aligned first{field_.file->find(own.short_name()), coordinate.dimensions};
+    if (first.variable->dimensions == own.dimensions &&
+        first.read(plan_.placement) == coordinate.read(plan_.placement))
+      coordinate = first;
   }
 
   bool counts_parameters(int d) const {
@@ -50,35 +77,139 @@ class GridDetector {
   /// The key that names this field's x, y, z or mask; empty if the user gave none.
   std::string key_for(const std::string& what) const {
     std::string own = fmt::format("grid.{}_of.{}", what, name_);
-    if (settings_.has(own)) return own;
-    return settings_.has("grid." + what) ? "grid." + what : "";
+    const std::string all = "grid." + what;
+    // The user's key for all fields comes before a description's key for one.
+    const bool is_overridden =
+        settings_.is_from_preset(own) && settings_.has(all) && !settings_.is_from_preset(all);
+    if (settings_.has(own) && !is_overridden) return own;
+    return settings_.has(all) ? all : "";
   }
 
-  /// The first variable that the key names and that fits. The user's grid file comes first.
-  Aligned chosen(const std::string& key, const std::vector<int>& free, int spare = 0) const {
-    std::vector<std::string> misfits;
+  /// The user's grid file comes first. A description may also name variables that the files lack.
+  Variables named_by(const std::string& key) const {
     Variables named;
     for (const std::string& name : settings_.texts(key)) {
       const Variable* variable = find_near(field_, name, in_.last_file());
       if (variable == nullptr) variable = in_.find(name);
-      if (variable == nullptr) {
-        reject("{}: there is no variable '{}' in '{}'{}", settings_.describe(key), name,
-               in_.last_file().path().string(),
-               &in_.last_file() == field_.file ? "; is grid.file missing?" : "");
+      if (variable != nullptr) {
+        named.push_back(variable);
+      } else if (!settings_.is_from_preset(key)) {
+        reject_absent(key, {name});
       }
-      named.push_back(variable);
-      misfits.push_back(variable->describe());
     }
+    return named;
+  }
+
+  [[noreturn]] void reject_absent(const std::string& key,
+                                  const std::vector<std::string>& names) const {
+    reject("{}: there is no variable '{}' in '{}'{}", settings_.describe(key),
+           join(names, "' or '"), in_.last_file().path().string(),
+           &in_.last_file() == field_.file ? "; is grid.file missing?" : "");
+  }
+
+  /// The first that fits, unless a later one does so without turning the dimensions round.
+  Aligned first_that_fits(const Variables& named, const std::vector<int>& free, int spare) const {
+    Aligned turned;
     for (int unmatched = 0; unmatched <= spare; ++unmatched) {
       // The dimension that matches none must not stand for a horizontal one.
       const Index least_span = unmatched > 0 && plan_.placement.has(Axis::y) ? 2 : 1;
       for (const Variable* variable : named) {
         Aligned aligned = align(variable, field_, free, unmatched);
-        if (aligned && std::ssize(span_of(aligned)) >= least_span) return aligned;
+        if (!aligned || std::ssize(span_of(aligned)) < least_span) continue;
+        std::vector<int> order = aligned.dimensions;
+        std::erase_if(order, [&](int d) { return std::ranges::count(spatial_, d) == 0; });
+        if (std::ranges::is_sorted(order)) return aligned;
+        if (!turned) turned = aligned;
       }
+      if (turned) break;
     }
+    return turned;
+  }
+
+  /// The variable that the key names and that fits.
+  Aligned chosen(const std::string& key, const std::vector<int>& free, int spare = 0) const {
+    const Variables named = named_by(key);
+    if (named.empty()) reject_absent(key, settings_.texts(key));
+    if (Aligned aligned = first_that_fits(named, free, spare)) return aligned;
+    std::vector<std::string> misfits;
+    for (const Variable* variable : named) misfits.push_back(variable->describe());
     reject("{}: the dimensions of {} do not fit those of {}", settings_.describe(key),
            join(misfits, " and "), field_.describe());
+  }
+
+  /// Places the field between the points of a grid that has coordinates.
+  bool take_neighbours(const Variables& longitudes, const Variables& latitudes) {
+    if (spatial_.size() < 2 || settings_.text_or("grid.geometry", "") == "cartesian") return false;
+    std::vector<int> horizontal(spatial_.end() - 2, spatial_.end());
+    if (spatial_.size() > 2 && field_.dimensions[spatial_[0]].name == tile_dimension)
+      horizontal.insert(horizontal.begin(), spatial_[0]);
+    std::vector<Dimension> dimensions;
+    for (const int d : horizontal) dimensions.push_back(field_.dimensions[d]);
+    plan_.nodes = find_neighbours(longitudes, latitudes, dimensions);
+    if (plan_.nodes[0] == nullptr) return false;
+    for (const Axis axis : {Axis::x, Axis::y, Axis::panel}) {
+      if (horizontal.empty()) break;
+      assign(horizontal.back(), axis);
+      horizontal.pop_back();
+    }
+    return true;
+  }
+
+  Variables undeclared_with(Meaning meaning) const {
+    Variables found = undeclared(true);
+    std::erase_if(found, [&](const Variable* other) { return meaning_of(*other) != meaning; });
+    return found;
+  }
+
+  /// The axes of a tripolar or displaced grid are only nominal. Its grid file has the positions.
+  void prefer_true_positions() {
+    if (span_of(plan_.x).size() != 1 || span_of(plan_.y).size() != 1 ||
+        span_of(plan_.x) == span_of(plan_.y) || meaning_of(*plan_.x.variable) != Meaning::longitude)
+      return;
+    std::vector<std::array<Aligned, 2>> pairs;
+    const Variables latitudes = undeclared_with(Meaning::latitude);
+    const std::vector<int> horizontal{span_of(plan_.y)[0], span_of(plan_.x)[0]};
+    Index axes_alike = 0;
+    for (const Variable* candidate : undeclared_with(Meaning::longitude)) {
+      if (candidate->file == field_.file) {
+        axes_alike += candidate->whole().count == plan_.x.variable->whole().count ? 1 : 0;
+        continue;
+      }
+      const auto y = std::ranges::find(latitudes, candidate->dimensions, &Variable::dimensions);
+      const Aligned x = align(candidate, field_, horizontal);
+      if (y != latitudes.end() && span_of(x).size() == 2)
+        pairs.push_back({x, align(*y, field_, horizontal)});
+    }
+    Placement placement = plan_.placement;
+    placement.axes[horizontal[0]] = Axis::y;
+    placement.axes[horizontal[1]] = Axis::x;
+    const auto agrees = [&](const Aligned& nominal, const Aligned& other) {
+      const Index nx = placement.size(Axis::x);
+      const auto is_near = [](double a, double b) {
+        return !(std::abs(std::remainder(a - b, 360)) > 1e-3);
+      };
+      return std::ranges::all_of(
+          std::array{Range{0, nx}, Range{placement.columns() - nx, placement.columns()}},
+          [&](Range row) {
+            return std::ranges::equal(nominal.sample(placement, row), other.sample(placement, row),
+                                      is_near);
+          });
+    };
+    if (pairs.empty() || std::ranges::any_of(pairs, [&](const auto& pair) {
+          return agrees(plan_.x, pair[0]) && agrees(plan_.y, pair[1]);
+        }))
+      return;
+    const std::string finding =
+        fmt::format("the axes '{}' and '{}' differ from the positions '{}' and '{}' in grid.file",
+                    plan_.x.name(), plan_.y.name(), pairs[0][0].name(), pairs[0][1].name());
+    if (pairs.size() > 1 || axes_alike > 1) {
+      return log_.warn(finding +
+                       ". The axes are used; name the true positions in grid.x and grid.y, or for "
+                       "a staggered field in grid.x_of and grid.y_of.");
+    }
+    log_.note(finding + ", which are used; grid.x and grid.y choose otherwise");
+    plan_.x = pairs[0][0];
+    plan_.y = pairs[0][1];
   }
 
   /// Two axes from another file cannot both match one dimension by their length.
@@ -175,8 +306,18 @@ class GridDetector {
       if (const Variable* coordinate = in_.own_coordinate(d)) declared.push_back(coordinate);
     }
     const bool wants_plane = settings_.text_or("grid.geometry", "") == "cartesian";
-    if (take_pair(declared, !wants_plane, true) || take_any_mesh()) return true;
-    if (take_pair(undeclared(!wants_plane), !wants_plane, false)) return true;
+    if (take_pair(declared, !wants_plane, true)) {
+      prefer_true_positions();
+      return true;
+    }
+    if (take_any_mesh() || take_pair(undeclared(!wants_plane), !wants_plane, false)) return true;
+    const bool has_lengths = std::ranges::any_of(declared, [](const Variable* axis) {
+      return (meaning_of(*axis) == Meaning::x || meaning_of(*axis) == Meaning::y) &&
+             !standard_spelling(axis->text("units")).empty();
+    });
+    if (!has_lengths &&
+        take_neighbours(undeclared_with(Meaning::longitude), undeclared_with(Meaning::latitude)))
+      return true;
     return take_pair(declared, wants_plane, true) ||
            take_pair(undeclared(wants_plane), wants_plane, false);
   }
@@ -186,11 +327,20 @@ class GridDetector {
     const std::string y_key = key_for("y");
     plan_.is_parameter = std::ranges::all_of(spatial_, [&](int d) { return counts_parameters(d); });
     if (plan_.is_parameter) return;
+    if (!x_key.empty() && !y_key.empty() && !first_that_fits(named_by(x_key), spatial_, 0) &&
+        take_neighbours(named_by(x_key), named_by(y_key))) {
+      plan_.is_geographic = true;
+      return;
+    }
     if (!x_key.empty()) plan_.x = chosen(x_key, spatial_);
     if (!y_key.empty()) {
-      const std::vector<std::string> names = settings_.texts(y_key);
-      plan_.y = chosen(y_key, free_beside(plan_.x, names.empty() ? nullptr : in_.find(names[0])));
+      const Variables named = named_by(y_key);
+      const bool shares_dimensions =
+          plan_.x &&
+          std::ranges::count(named, plan_.x.variable->dimensions, &Variable::dimensions) > 0;
+      plan_.y = chosen(y_key, shares_dimensions ? spatial_ : free_beside(plan_.x, nullptr));
     }
+    if (settings_.is_from_preset(x_key)) prefer_true_positions();
     if (!plan_.x && !plan_.y && !take_from_metadata() && !field_.text("mesh").empty()) {
       reject(
           "{} lies on the mesh '{}', but no such mesh of that size is in '{}'; name its file in "
@@ -214,6 +364,13 @@ class GridDetector {
       plan_.is_geographic = true;
     }
     if (plan_.x && plan_.y && !plan_.placement.has(Axis::y)) find_faces();
+    if (field_.dimensions[0].name == tile_dimension && plan_.placement.axes[0] != Axis::panel) {
+      reject(
+          "{} is in tiles, so it needs a longitude and a latitude in each tile: give a pattern of "
+          "their files in grid.file. If these files are members, put {{member}} in ensemble.files "
+          "where their names differ.",
+          field_.describe());
+    }
   }
 
   void assign_horizontal() {
@@ -264,7 +421,8 @@ class GridDetector {
   void find_faces() {
     if (settings_.has("grid.faces")) {
       const Variable* table = in_.find(settings_.text("grid.faces"));
-      if (table == nullptr) reject("{} names no variable", settings_.describe("grid.faces"));
+      if (table == nullptr && !settings_.is_from_preset("grid.faces"))
+        reject("{} names no variable", settings_.describe("grid.faces"));
       plan_.faces = Connectivity(table);
       return;
     }
@@ -273,7 +431,7 @@ class GridDetector {
       if (!nodes.empty() && nodes[0]->name == plan_.x.name())
         plan_.faces = in_.table_of(*topology, "face");
     }
-    if (plan_.x.name() == "lonCell") plan_.faces = Connectivity(in_.find("cellsOnVertex"));  // MPAS
+    if (plan_.x.name() == "lonCell") plan_.faces = Connectivity(in_.find("cellsOnVertex"));
   }
 
   void find_vertical() {
@@ -283,7 +441,7 @@ class GridDetector {
       for (const int d : free_) names.push_back(field_.dimensions[d].name);
       reject(
           "beside members, time and the horizontal, a field has at most one dimension, but {} has "
-          "{}",
+          "{}. Name one in grid.categories, or in ensemble.record_dimension.",
           field_.describe(), join(names, " and "));
     }
     auto level = std::ranges::find_if(free_, is_long);
@@ -297,9 +455,42 @@ class GridDetector {
     assign(d, Axis::z);
     if (plan_.is_parameter) return;
     if (is_long(d)) plan_.z_key = vertical_key();
-    if (!plan_.z_key.empty()) return find_given_z(d);
-    plan_.z = vertical_from_metadata(d);
-    if (plan_.z) find_terms();
+    // The file's own formula comes before that of a description.
+    if (plan_.z_key.empty() || settings_.is_from_preset(plan_.z_key)) {
+      plan_.z = vertical_from_metadata(d);
+      if (plan_.z) find_terms();
+      if (!plan_.terms.empty()) plan_.z_key.clear();
+    }
+    if (plan_.z_key.empty()) return replace_level_numbers(d);
+    plan_.z = {};
+    find_given_z(d);
+  }
+
+  /// An axis that is called height may only count the levels.
+  void replace_level_numbers(int d) {
+    if (!plan_.z || !plan_.terms.empty() || span_of(plan_.z).size() > 1) return;
+    const Variable& axis = *plan_.z.variable;
+    if (!lower_case(axis.short_name()).starts_with("height") ||
+        !standard_spelling(axis.text("units")).empty() || settings_.has("grid.z_kind") ||
+        settings_.has("grid.z_units"))
+      return;
+    double number = 0;
+    for (const double value : plan_.z.read(plan_.placement)) {
+      if (value != ++number) return;
+    }
+    std::vector<Aligned> fits;
+    for (const Variable* candidate : undeclared_with(Meaning::z)) {
+      const Aligned z = align(candidate, field_, spatial_);
+      if (z.spans(d) && measure_of(candidate->text("units")) == Measure::length) fits.push_back(z);
+    }
+    if (fits.size() != 1) {
+      return log_.warn(fmt::format(
+          "'{}' only numbers the levels, yet it serves as z; name their heights in grid.z",
+          axis.name));
+    }
+    log_.note(fmt::format("'{}' only numbers the levels, so z is '{}'; grid.z chooses otherwise",
+                          axis.name, fits[0].name()));
+    plan_.z = fits[0];
   }
 
   std::string vertical_key() const {
@@ -378,8 +569,17 @@ class GridDetector {
     const std::string key = key_for("mask");
     const bool has_levels = plan_.placement.has(Axis::z);
     if (plan_.is_parameter) return;
-    if (!key.empty() && !settings_.texts(key).empty())
-      plan_.mask = chosen(key, spatial_, has_levels ? 0 : 1);
+    if (!key.empty() && !settings_.texts(key).empty()) {
+      const int spare = has_levels ? 0 : 1;
+      plan_.mask = settings_.is_from_preset(key) ? first_that_fits(named_by(key), spatial_, spare)
+                                                 : chosen(key, spatial_, spare);
+      if (!plan_.mask && field_.numbers("_FillValue").empty()) {
+        log_.warn(
+            fmt::format("the files have no mask '{}', so every point is analysed. Name its "
+                        "file in grid.file, or set {} = [].",
+                        join(settings_.texts(key), "' or '"), key));
+      }
+    }
     if (settings_.has("grid.wet_levels")) plan_.wet_levels = chosen("grid.wet_levels", spatial_);
   }
 
@@ -403,8 +603,9 @@ std::string FieldPlan::dimension_name(Axis axis) const {
 }
 
 std::string FieldPlan::mesh_key() const {
-  return fmt::format("{} {} {} {} {} {}", x.name(), y.name(), dimension_name(Axis::x),
-                     dimension_name(Axis::y), is_parameter,
+  return fmt::format("{} {} {} {} {} {} {} {} {}", nodes[0] != nullptr ? nodes[0]->name : "",
+                     placement.size(Axis::x), placement.size(Axis::y), x.name(), y.name(),
+                     dimension_name(Axis::x), dimension_name(Axis::y), is_parameter,
                      rotated_pole != nullptr ? rotated_pole->name : "");
 }
 

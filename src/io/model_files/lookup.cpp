@@ -54,7 +54,15 @@ Variables Lookup::listed_in(const Variable& user, const std::string& attribute) 
 Variables Lookup::everything() const {
   Variables found;
   for (const ModelFile* file : files_) {
-    for (const Variable& variable : file->variables()) found.push_back(&variable);
+    for (const Variable& variable : file->variables()) {
+      // Of a name that several of a member's files have, the field sees its own file's.
+      const bool is_repeated = variable.name == name_in_part(variable.short_name(), variable.part);
+      const bool is_hidden =
+          is_repeated ? file != field_.file || variable.part != field_.part
+                      : file == field_.file && field_.part > 0 &&
+                            file->find(name_in_part(variable.name, field_.part)) != nullptr;
+      if (!is_hidden) found.push_back(&variable);
+    }
   }
   return found;
 }

@@ -18,15 +18,25 @@ namespace kalmia::model_files {
 std::vector<std::filesystem::path> find_files(const Communicator& comm,
                                               const std::filesystem::path& pattern);
 
-/// The files of an ensemble: one with a member dimension, or one for each member.
+/// The files that a pattern matches, by member. Several files are one member if the pattern's
+/// {member} says so, if their names differ only in the number of a tile, or if they share the
+/// `fields` among them. Collective.
+std::vector<Paths> find_members(const Communicator& comm, const std::filesystem::path& pattern,
+                                const std::vector<std::string>& fields);
+
+/// The files of an ensemble: one with a member dimension, or some for each member.
 class MemberFiles {
  public:
-  MemberFiles(std::vector<std::filesystem::path> paths, bool one_per_member);
+  MemberFiles(std::vector<Paths> groups, bool one_per_member);
 
-  const std::vector<std::filesystem::path>& paths() const { return paths_; }
+  /// The first file of each member, or the one file.
+  const Paths& paths() const { return paths_; }
+  const std::vector<Paths>& groups() const { return groups_; }
+  Paths all_paths() const;
   bool is_one_per_member() const { return one_per_member_; }
   const ModelFile& first() const { return *first_; }
-  /// The first file stays open; the others are open for as long as they are held.
+  /// A member's files, as one. The first stays open; the others are open for as long as they are
+  /// held.
   std::shared_ptr<const ModelFile> open(Index file) const;
 
   /// Rejects a name that is not that of real numbers in the first file.
@@ -39,7 +49,8 @@ class MemberFiles {
   Index members(const Placement& placement) const;
 
  private:
-  std::vector<std::filesystem::path> paths_;
+  std::vector<Paths> groups_;
+  Paths paths_;
   bool one_per_member_;
   std::shared_ptr<const ModelFile> first_;
 };

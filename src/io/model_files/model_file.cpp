@@ -55,7 +55,9 @@ std::string Variable::describe() const {
   parts.reserve(dimensions.size());
   for (const Dimension& dimension : dimensions)
     parts.push_back(fmt::format("{} = {}", dimension.name, dimension.length));
-  return fmt::format("{}({}) in '{}'", name, join(parts), file->path().string());
+  const fs::path source = file->format_->source(*this);
+  return fmt::format("{}({}) in '{}'", name, join(parts),
+                     (source.empty() ? file->path() : source).string());
 }
 
 std::vector<Index> Variable::chunk_shape() const {
@@ -70,12 +72,19 @@ Slab Variable::whole() const {
   return slab;
 }
 
-ModelFile::ModelFile(fs::path path, Access access) : path_(std::move(path)) {
+std::string name_in_part(const std::string& name, int part) {
+  return fmt::format("file {}/{}", part + 1, name);
+}
+
+ModelFile::ModelFile(fs::path path, Access access) : ModelFile(Paths{std::move(path)}, access) {}
+
+ModelFile::ModelFile(const Paths& paths, Access access) : path_(paths.front()) {
   require_readable(path_, "model file");
   if (!fs::is_regular_file(path_))
     reject("the model file '{}' is not a regular file", path_.string());
-  is_classic_ = has_classic_signature(path_);
-  format_ = is_classic_ ? open_classic(path_, access) : open_netcdf4(path_, access);
+  format_ = paths.size() > 1               ? open_joined(paths, access)
+            : has_classic_signature(path_) ? open_classic(path_, access)
+                                           : open_netcdf4(path_, access);
   variables_ = format_->variables();
   for (Variable& variable : variables_) {
     variable.file = this;
@@ -89,6 +98,13 @@ ModelFile::ModelFile(fs::path path, Access access) : path_(std::move(path)) {
 ModelFile::~ModelFile() = default;
 
 void ModelFile::close() { format_->close(); }
+
+bool ModelFile::is_classic() const { return format_->is_classic(); }
+
+Variable ModelFile::globals() const {
+  constexpr int global_id = -1;  // NC_GLOBAL
+  return {.file = this, .group = variables_.empty() ? -1 : variables_[0].group, .id = global_id};
+}
 
 const Variable* ModelFile::find(const std::string& name) const {
   const auto found =

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "io/model_files/file_patterns.hpp"
 #include "io/model_files/slabs.hpp"
 
 namespace kalmia::model_files {
@@ -22,6 +23,11 @@ struct Dimension {
   bool operator==(const Dimension&) const = default;
 };
 
+/// Counts the tiles of a member where they are faces, as of a cubed sphere.
+inline constexpr const char* tile_dimension = "tile files";
+/// What a variable is called if an earlier file of the same member has one of its name.
+std::string name_in_part(const std::string& name, int part);
+
 /// Valid while its file is open.
 struct Variable {
   const ModelFile* file = nullptr;
@@ -30,6 +36,7 @@ struct Variable {
   int id = -1;
   int type = 0;
   std::vector<Dimension> dimensions;
+  int part = 0;  ///< of a member in several files
 
   /// An attribute; empty if there is none of that kind.
   std::string text(const char* attribute) const;
@@ -55,6 +62,8 @@ class ModelFile {
 
   /// Rejects a file that is shorter than its header says.
   explicit ModelFile(std::filesystem::path path, Access access = Access::read);
+  /// The files of one member, as one file: with the variables of them all, and with tiles joined.
+  explicit ModelFile(const Paths& paths, Access access = Access::read);
   ModelFile(const ModelFile&) = delete;
   ModelFile& operator=(const ModelFile&) = delete;
   ~ModelFile();
@@ -62,8 +71,10 @@ class ModelFile {
   void close();
 
   const std::filesystem::path& path() const { return path_; }
-  bool is_classic() const { return is_classic_; }
+  bool is_classic() const;
   const std::vector<Variable>& variables() const { return variables_; }
+  /// Stands for the file in calls that read an attribute.
+  Variable globals() const;
   /// Null if there is none.
   const Variable* find(const std::string& name) const;
 
@@ -83,9 +94,13 @@ class ModelFile {
   friend struct Variable;
 
   std::filesystem::path path_;
-  bool is_classic_ = false;
+
   std::unique_ptr<Format> format_;
   std::vector<Variable> variables_;
 };
+
+/// Removes from a closed file the `attributes` of these variables, where it has them.
+void remove_attributes(const std::filesystem::path& path, const std::vector<std::string>& variables,
+                       const std::vector<const char*>& attributes);
 
 }  // namespace kalmia::model_files

@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <bit>
 #include <cstring>
 #include <utility>
@@ -116,6 +117,19 @@ class Netcdf4Format final : public Format {
     check(nc_.set_var_chunk_cache(variable.group, variable.id, bytes, slots, preemption));
   }
 
+  void remove_attributes(const std::vector<std::string>& names,
+                         const std::vector<const char*>& attributes) {
+    check(nc_.redef(id_));
+    for (const Variable& variable : variables()) {
+      if (std::ranges::count(names, variable.name) == 0) continue;
+      for (const char* name : attributes) {
+        if (attribute(variable, name).type != NC_NAT)
+          check(nc_.del_att(variable.group, variable.id, name));
+      }
+    }
+    close();
+  }
+
  private:
   void check(int status) const {
     if (status == NC_NOERR) return;
@@ -171,6 +185,12 @@ class Netcdf4Format final : public Format {
 };
 
 }  // namespace
+
+/// netCDF-C does this for the classic formats too, and leaves their values in place.
+void remove_attributes(const std::filesystem::path& path, const std::vector<std::string>& variables,
+                       const std::vector<const char*>& attributes) {
+  Netcdf4Format(path, ModelFile::Access::write_alone).remove_attributes(variables, attributes);
+}
 
 std::unique_ptr<Format> open_netcdf4(const std::filesystem::path& path, ModelFile::Access access) {
   return std::make_unique<Netcdf4Format>(path, access);

@@ -20,9 +20,9 @@ std::optional<NetcdfLibrary> calls_in(void* handle) {
                        KALMIA_FIND(inq_grps) && KALMIA_FIND(inq_grpname) && KALMIA_FIND(inq_dim) &&
                        KALMIA_FIND(inq_dimid) && KALMIA_FIND(inq_nvars) && KALMIA_FIND(inq_var) &&
                        KALMIA_FIND(inq_var_chunking) && KALMIA_FIND(inq_var_endian) &&
-                       KALMIA_FIND(inq_att) && KALMIA_FIND(get_att) &&
-                       KALMIA_FIND(get_att_double) && KALMIA_FIND(get_vara) &&
-                       KALMIA_FIND(put_vara) && KALMIA_FIND(free_string) &&
+                       KALMIA_FIND(redef) && KALMIA_FIND(del_att) && KALMIA_FIND(inq_att) &&
+                       KALMIA_FIND(get_att) && KALMIA_FIND(get_att_double) &&
+                       KALMIA_FIND(get_vara) && KALMIA_FIND(put_vara) && KALMIA_FIND(free_string) &&
                        KALMIA_FIND(get_var_chunk_cache) && KALMIA_FIND(set_var_chunk_cache);
 #undef KALMIA_FIND
   return has_all ? std::optional(calls) : std::nullopt;

@@ -18,6 +18,8 @@ struct NetcdfLibrary {
   decltype(&nc_inq_var_chunking) inq_var_chunking;
   decltype(&nc_inq_var_endian) inq_var_endian;
   decltype(&nc_inq_att) inq_att;
+  decltype(&nc_redef) redef;
+  decltype(&nc_del_att) del_att;
   decltype(&nc_get_att) get_att;
   decltype(&nc_get_att_double) get_att_double;
   decltype(&nc_get_vara) get_vara;

@@ -27,7 +27,7 @@ std::vector<fs::path> output_paths(const MemberFiles& files, const fs::path& dir
   constexpr Index deepest = 16;
   for (Index depth = 1; depth <= deepest; ++depth) {
     std::vector<fs::path> outputs;
-    for (const fs::path& input : files.paths())
+    for (const fs::path& input : files.all_paths())
       outputs.push_back(directory / last_parts(fs::absolute(input).lexically_normal(), depth));
     if (std::set(outputs.begin(), outputs.end()).size() == outputs.size()) return outputs;
   }
@@ -45,6 +45,13 @@ std::vector<fs::path> tile_output_paths(const MemberFiles& files, const Settings
   const fs::path name = settings.path("ensemble.files").filename();
   const bool is_apart = own != base || for_rank(name, rank) != name;
   return output_paths(files, is_apart ? own : own / fmt::format("rank_{}", rank));
+}
+
+fs::path increment_path(const fs::path& output, const fs::path& directory) {
+  const fs::path inner = output.lexically_relative(directory);
+  if (inner.empty() || *inner.begin() == "..")
+    return output.parent_path() / "increments" / output.filename();
+  return directory / "increments" / inner;
 }
 
 void write_all_or_none(const Communicator& comm, const std::vector<fs::path>& outputs,

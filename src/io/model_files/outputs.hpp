@@ -15,6 +15,11 @@ std::vector<std::filesystem::path> tile_output_paths(const MemberFiles& files,
                                                      const std::filesystem::path& directory,
                                                      int rank);
 
+/// For the increments of an output: the same name under increments/, where no pattern of members
+/// finds it.
+std::filesystem::path increment_path(const std::filesystem::path& output,
+                                     const std::filesystem::path& directory);
+
 /// Runs `write`, which fills the outputs' partial files, and publishes them if no rank failed. Each
 /// output is listed by one rank. Collective.
 void write_all_or_none(const Communicator& comm, const std::vector<std::filesystem::path>& outputs,

@@ -18,6 +18,21 @@ bool names_axis(Meaning meaning, Axis axis) {
   return meaning == Meaning::z;
 }
 
+/// The faces of a cube, whose columns the grid lists one face after another: (face, …, y, x).
+std::optional<Placement> place_panels(const Variable& variable, const GridShare& grid,
+                                      Placement placement, const std::vector<int>& spatial) {
+  const std::size_t rank = spatial.size();
+  if (rank < 3 || rank > 4 || variable.dimensions[spatial[0]].name != tile_dimension)
+    return std::nullopt;
+  placement.axes[spatial[0]] = Axis::panel;
+  if (rank == 4) placement.axes[spatial[1]] = Axis::z;
+  placement.axes[spatial[rank - 2]] = Axis::y;
+  placement.axes[spatial[rank - 1]] = Axis::x;
+  if (placement.columns() != grid.global_columns() || placement.size(Axis::z) != grid.levels)
+    return std::nullopt;
+  return placement;
+}
+
 /// Matches the variable's dimensions to the grid's by their lengths. Among equal lengths a name
 /// decides, and else the order z, y, x. One dimension may also count all the columns.
 Placement place_on(const GridShare& grid, const Variable& variable, const MemberFiles& files,
@@ -41,6 +56,11 @@ Placement place_on(const GridShare& grid, const Variable& variable, const Member
       placement.axes[*match] = axis;
       free.erase(std::next(match).base());
     }
+  }
+  if (!free.empty() || placement.columns() != grid.global_columns()) {
+    std::vector<int> spatial;
+    const Placement unplaced = files.place(variable, settings, log, spatial);
+    if (const auto panels = place_panels(variable, grid, unplaced, spatial)) return *panels;
   }
   if (!free.empty() || placement.columns() != grid.global_columns() ||
       placement.size(Axis::z) != grid.levels) {
@@ -138,14 +158,22 @@ class FieldReader {
 Ensemble read_members(const std::shared_ptr<const Layout>& layout, const Settings& settings,
                       const std::filesystem::path& file_or_pattern) {
   const Communicator& comm = layout->comm;
-  const std::vector<std::filesystem::path> paths = find_files(comm, file_or_pattern);
+  std::vector<std::string> needed;
+  for (const Field& field : layout->fields) {
+    if (field.role != Role::carried) needed.push_back(field.name);
+  }
+  const std::vector<Paths> paths = find_members(comm, file_or_pattern, needed);
   std::optional<MemberFiles> files;
   std::vector<std::pair<const Field*, StoredField>> present;
-  const bool is_one_per_member =
-      paths.size() > 1 || paths[0] != file_or_pattern ||
-      (settings.has("ensemble.files") && settings.path("ensemble.files") == file_or_pattern);
   comm.agree([&] {
-    files.emplace(paths, is_one_per_member);
+    files.emplace(paths, paths.size() > 1 || paths[0][0] != file_or_pattern);
+    // The one file of ensemble.files is one member, unless it is also an archive of several.
+    const auto has_members = [&](const Variable& variable) {
+      return files->member_dimension(variable, settings) >= 0;
+    };
+    if (settings.has("ensemble.files") && settings.path("ensemble.files") == file_or_pattern &&
+        std::ranges::none_of(files->first().variables(), has_members))
+      files.emplace(paths, true);
     for (const Field& field : layout->fields) {
       if (field.role == Role::carried && files->first().find(field.name) == nullptr) continue;
       const Variable& variable = files->field(field.name);
@@ -155,7 +183,7 @@ Ensemble read_members(const std::shared_ptr<const Layout>& layout, const Setting
           files->members(present[0].second.placement))
         reject("all fields must have the same members, but {} differs", variable.describe());
     }
-    if (present.empty()) reject("'{}' holds none of the model's fields", paths[0].string());
+    if (present.empty()) reject("'{}' holds none of the model's fields", paths[0][0].string());
   });
 
   const Index members = files->members(present[0].second.placement);

@@ -42,9 +42,10 @@ void copy_except(const std::filesystem::path& from, const std::filesystem::path&
 class Encoder {
  public:
   Encoder(const ModelFile& input, const StoredField& stored, const Ensemble& ensemble,
-          const Field& field, Range columns, Index first_member)
+          const Field& field, Range columns, Index first_member, Written what)
       : variable_(counterpart(input, *stored.variable)),
         encoding_(variable_),
+        what_(what),
         order_{stored.placement, columns, ensemble.values.rows()},
         values_(ensemble.values.column(first_member).data() + field.first_row),
         is_missing_(ensemble.layout->is_missing.data() + field.first_row) {}
@@ -56,6 +57,7 @@ class Encoder {
   /// The slab as it is to be stored: in the ensemble itself, or else in `buffer`.
   const char* encode(const Slab& slab, std::vector<char>& buffer, Index& clamped) const {
     const std::vector<Run> runs = order_.runs(slab);
+    if (what_ == Written::increments) return encode_increments(slab, runs, buffer, clamped);
     const double* first = values_ + runs[0].value;
     if (encoding_.is_plain() && is_dense(runs) && encoding_.are_ordinary(first, slab.size()))
       return reinterpret_cast<const char*>(first);
@@ -67,8 +69,31 @@ class Encoder {
   }
 
  private:
+  /// Where the input has a missing value, so has the increment.
+  const char* encode_increments(const Slab& slab, const std::vector<Run>& runs,
+                                std::vector<char>& buffer, Index& clamped) const {
+    buffer.resize(std::max(std::ssize(buffer), slab.size() * bytes()));
+    variable_.file->read(variable_, slab, buffer.data());
+    const Encoding increments = encoding_.of_increments();
+    for (const Run& run : runs) {
+      const Run line{.stored = run.stored, .count = run.count};
+      std::vector<double> values(run.count);
+      std::vector<std::uint8_t> is_gap(run.count);
+      encoding_.decode(buffer.data(), line, values.data(), is_gap.data());
+      for (Index i = 0; i < run.count; ++i) {
+        if (is_gap[i] != 0 && increments.means_missing(values[i] - encoding_.offset())) continue;
+        is_gap[i] = 0;
+        const bool is_left = is_missing_[run.row + i * run.row_step] != 0;
+        values[i] = is_left ? 0 : values_[run.value + i * run.value_step] - values[i];
+      }
+      clamped += increments.encode(values.data(), is_gap.data(), line, buffer.data());
+    }
+    return buffer.data();
+  }
+
   const Variable& variable_;
   Encoding encoding_;
+  Written what_;
   FieldOrder order_;
   const double* values_;
   const std::uint8_t* is_missing_;
@@ -78,16 +103,17 @@ class Rewriter {
  public:
   Rewriter(Communicator comm, const MemberFiles& inputs,
            const std::vector<std::filesystem::path>& outputs,
-           const std::vector<StoredField>& fields, const Ensemble& ensemble)
+           const std::vector<StoredField>& fields, const Ensemble& ensemble, Written what)
       : inputs_(inputs),
         outputs_(outputs),
         fields_(fields),
         ensemble_(ensemble),
+        what_(what),
         comm_(std::move(comm)),
         clamped_(fields.size()) {}
 
   std::vector<Index> write() {
-    const Index count = std::ssize(outputs_);
+    const Index count = std::ssize(inputs_.groups());
     comm_.agree([&] {
       for (Index f = comm_.rank(); f < count; f += comm_.size()) copy_the_rest(f);
     });
@@ -111,7 +137,8 @@ class Rewriter {
             ensemble_,
             ensemble_.layout->fields[field],
             share_of_columns(comm_, fields_[field].placement, comm_.rank()),
-            file};
+            file,
+            what_};
   }
 
   void copy_the_rest(Index file) const {
@@ -123,13 +150,36 @@ class Rewriter {
       if (!input.is_classic() || field.placement.whole.size() < variable.whole().size()) continue;
       for (const Range& extent : input.extents(variable)) holes.push_back(extent);
     }
-    copy_except(input.path(), partial_path(outputs_[file]), holes);
+    // A model that checks a restart's checksum would stop at the old one.
+    std::vector<const char*> stale{"checksum"};
+    if (what_ == Written::increments)
+      stale.insert(stale.end(), not_of_increments.begin(), not_of_increments.end());
+    std::vector<std::string> outdated;
+    for (const StoredField& field : fields_) {
+      const Variable& variable = counterpart(input, *field.variable);
+      if (std::ranges::any_of(stale,
+                              [&](const char* name) { return variable.attribute_type(name) != 0; }))
+        outdated.push_back(variable.name);
+    }
+    const Paths copies = partial_files(file);
+    for (std::size_t part = 0; part < copies.size(); ++part) {
+      copy_except(inputs_.groups()[file][part], copies[part], holes);
+      if (!outdated.empty()) remove_attributes(copies[part], outdated, stale);
+    }
+  }
+
+  Paths partial_files(Index member) const {
+    const Index each = std::ssize(inputs_.groups()[0]);
+    Paths paths;
+    for (Index part = 0; part < each; ++part)
+      paths.push_back(partial_path(outputs_[member * each + part]));
+    return paths;
   }
 
   void write_own_columns(Index file) {
     const auto input = inputs_.open(file);
     using Access = ModelFile::Access;
-    ModelFile output(partial_path(outputs_[file]),
+    ModelFile output(partial_files(file),
                      comm_.size() == 1 ? Access::write_alone : Access::write_shared);
     std::vector<char> buffer;
     for (std::size_t field = 0; field < fields_.size(); ++field) {
@@ -152,7 +202,7 @@ class Rewriter {
     comm_.agree([&] {
       for (Index f = batch.begin; f < batch.end; ++f) inputs.push_back(inputs_.open(f));
       if (const Index mine = batch.begin + comm_.rank(); mine < batch.end)
-        output.emplace(partial_path(outputs_[mine]), ModelFile::Access::write_alone);
+        output.emplace(partial_files(mine), ModelFile::Access::write_alone);
     });
     for (std::size_t field = 0; field < fields_.size(); ++field) {
       std::vector<Encoder> sources;
@@ -225,6 +275,7 @@ class Rewriter {
   const std::vector<std::filesystem::path>& outputs_;
   const std::vector<StoredField>& fields_;
   const Ensemble& ensemble_;
+  Written what_;
   Communicator comm_;
   std::vector<Index> clamped_;
 };
@@ -233,8 +284,9 @@ class Rewriter {
 
 std::vector<Index> rewrite(const Communicator& sharers, const MemberFiles& inputs,
                            const std::vector<std::filesystem::path>& outputs,
-                           const std::vector<StoredField>& fields, const Ensemble& ensemble) {
-  return Rewriter(sharers, inputs, outputs, fields, ensemble).write();
+                           const std::vector<StoredField>& fields, const Ensemble& ensemble,
+                           Written what) {
+  return Rewriter(sharers, inputs, outputs, fields, ensemble, what).write();
 }
 
 }  // namespace kalmia::model_files

@@ -44,10 +44,11 @@ Range share_of_columns(const Communicator& comm, const Placement& placement, int
   return share_of(placement.columns(), comm.size(), rank);
 }
 
-void read_columns(const Variable& variable, const FieldOrder& order, Index request_bytes,
+bool read_columns(const Variable& variable, const FieldOrder& order, Index request_bytes,
                   double* values, std::uint8_t* is_missing) {
   const Encoding encoding(variable);
   std::vector<char> buffer;
+  bool has_extremes = false;
   for_each_part(variable, order, request_bytes, [&](const Slab& slab) {
     const std::vector<Run> runs = order.runs(slab);
     void* stored = values + runs[0].value;
@@ -56,9 +57,10 @@ void read_columns(const Variable& variable, const FieldOrder& order, Index reque
       stored = buffer.data();
     }
     variable.file->read(variable, slab, stored);
-    for (const Run& run : runs) encoding.decode(stored, run, values, is_missing);
+    for (const Run& run : runs) has_extremes |= encoding.decode(stored, run, values, is_missing);
   });
   variable.file->release(variable);
+  return has_extremes;
 }
 
 std::vector<double> read_columns(const Variable& variable, const Placement& placement,
@@ -75,14 +77,28 @@ std::vector<double> read_table(const Variable& variable) {
   return read_columns(variable, placement, {0, placement.columns()});
 }
 
+std::vector<double> read_line(const Variable& variable) {
+  const Encoding encoding(variable);
+  const Index count = variable.whole().size();
+  std::vector<char> stored(count * encoding.bytes());
+  std::vector<double> values(count);
+  std::vector<std::uint8_t> gaps(count);
+  if (count == 0) return values;
+  variable.file->read(variable, variable.whole(), stored.data());
+  encoding.decode(stored.data(), {.count = count}, values.data(), gaps.data());
+  return with_gaps(std::move(values), gaps);
+}
+
 const Variable& counterpart(const ModelFile& file, const Variable& first) {
   const Variable* variable = file.find(first.name);
   if (variable == nullptr) {
     reject("every member must hold {}, but '{}' does not", first.describe(), file.path().string());
   }
   if (variable->dimensions != first.dimensions) {
-    reject("members must have the same dimensions, but {} differs from {}", variable->describe(),
-           first.describe());
+    reject(
+        "members must have the same dimensions, but {} differs from {}. If these are tiles of one "
+        "member, put {{member}} in the pattern where the members' names differ.",
+        variable->describe(), first.describe());
   }
   if (file.is_classic() != first.file->is_classic()) {
     reject("members must be all classic or all NetCDF-4, but '{}' and '{}' differ; use nccopy -k",

@@ -25,8 +25,9 @@ void for_each_part(const Variable& variable, const FieldOrder& order, Index requ
 Range share_of_columns(const Communicator& comm, const Placement& placement, int rank);
 
 /// Reads a range of columns into `values`, as FieldOrder lays them out, and flags the rows that are
-/// missing. No request exceeds `request_bytes`, unless one chunk does.
-void read_columns(const Variable& variable, const FieldOrder& order, Index request_bytes,
+/// missing. No request exceeds `request_bytes`, unless one chunk does. Returns false if no
+/// value looks like an undeclared fill value.
+bool read_columns(const Variable& variable, const FieldOrder& order, Index request_bytes,
                   double* values, std::uint8_t* is_missing);
 
 /// Reads a range of columns of a variable without members. Missing values become NaN.
@@ -34,6 +35,9 @@ std::vector<double> read_columns(const Variable& variable, const Placement& plac
                                  Range columns);
 /// The same for the whole of a two-dimensional variable, in the order of the file.
 std::vector<double> read_table(const Variable& variable);
+
+/// The same for a variable of any shape that is small, such as an axis.
+std::vector<double> read_line(const Variable& variable);
 
 /// The variable of `file` that stands for `first`, which is the first member's.
 const Variable& counterpart(const ModelFile& file, const Variable& first);
