@@ -112,6 +112,14 @@ class Conventions(PhysicalTest):
                       "d": {"positive": "down", "units": "m"}, "temp": {"coordinates": "east north d"}})
         found = self.analyze("obs.nc", "error_sd = 1\ncolumns.value = 'temp'")
         self.assert_holds(found, x=[11], y=[41], z=[50], prior_mean=[15])
+        found = self.netcdf({"level": ("n", [1.0, 2]), "d": ("n", [10.0, 50]), "time": ("n", [0.0, 1]),
+                             "when": ("n", [1.0, 2]), "value": ("n", [15.0, 15])},
+                            {"d": {"axis": "Z"}, "when": {"units": "days since 1970-01-01"}},
+                            "error_sd = 1\nfield = 'temp'")
+        self.assert_holds(found, time=[86400, 172800], prior_mean=[19, 15])
+        found = self.netcdf({"alt": ("", 3.0), "depth": ("n", [10.0, 50]), "temp": ("n", [15.0, 15])},
+                            {"alt": {"positive": "up"}})
+        self.assert_holds(found, prior_mean=[19, 15])
 
     def test_a_variance_that_is_labelled_as_one(self):
         for label in {"long_name": "observation error covariance"}, {"units": "K2"}:
@@ -125,7 +133,8 @@ class Conventions(PhysicalTest):
                       "a": {"standard_name": "sea_surface_temperature standard_error"},
                       "b": {"flag_values": np.int8([1, 2, 4]), "flag_meanings": "good probably_good bad_data"},
                       "c": {"flag_masks": np.int8([1, 2]), "flag_meanings": "night sensor_failed"}}
-        self.assert_holds(self.netcdf(variables, attributes), type=["sst"] * 4, error_sd=[0.5] * 4,
+        self.assert_holds(self.netcdf(variables, attributes), error_sd=[1] * 4)
+        self.assert_holds(self.netcdf(variables, attributes, ""), type=["sst"] * 4, error_sd=[0.5] * 4,
                           flagged=[0, 1, 0, 1])
         self.assert_holds(self.netcdf(variables, attributes, "accept_flags = [1]"), flagged=[0, 1, 1, 1])
         self.assert_holds(self.netcdf(variables, attributes, "flags.c = [0, 3]"), flagged=[0, 1, 1, 0])

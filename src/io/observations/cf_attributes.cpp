@@ -71,6 +71,16 @@ bool is_something_else(const Variable& variable, Quantity quantity) {
   return geographic_axis(variable) != Quantity::value || (quantity == Quantity::z && is_at_surface);
 }
 
+/// By the grid's own name for it, by the units of pressure, or by holding dates as text.
+bool is_named_as_coordinate(const Variable& variable, Quantity quantity,
+                            const ReadRequest& request) {
+  if (quantity == Quantity::time) return holds_texts(variable);
+  const std::vector<std::string>& grids =
+      request.axis_names[std::size_t(quantity) - std::size_t(Quantity::x)];
+  return std::ranges::count(grids, lower_case(variable.name), lower_case) > 0 ||
+         (quantity == Quantity::z && measure_of(variable.text("units")) == Measure::pressure);
+}
+
 std::vector<const Variable*> ancillaries(const Variable* variable) {
   std::vector<const Variable*> found;
   if (variable == nullptr) return found;
@@ -126,7 +136,12 @@ const Variable* choose_coordinate(const ModelFile& file, const ReadRequest& requ
     const bool is_listed = is_listed_by(variable, values) ||
                            (values != nullptr && !values->text("coordinates").empty() &&
                             is_coordinate_of(variable, values));
-    return 2 + 16 * int{suits_model} + 8 * int{is_listed} + 4 * int{!is_data} + int{is_named};
+    // Attributes outrank a name, but a station's one altitude does not outrank a profile's depths.
+    const bool is_vouched_for =
+        is_named ? is_declared || is_named_as_coordinate(variable, quantity, request)
+                 : named == nullptr || variable.whole().size() >= named->whole().size();
+    return 2 + 16 * int{suits_model} + 8 * int{is_listed} + 4 * int{!is_data} +
+           2 * int{is_vouched_for} + int{is_named};
   };
   const Variable* best = nullptr;
   int best_merit = 0;

@@ -50,6 +50,11 @@ std::vector<std::string> usual_names(Quantity quantity, const ReadRequest& reque
     }
   }
   names.insert(names.end(), usual(quantity).begin(), usual(quantity).end());
+  // On the sphere, an "x" beside a longitude is something else.
+  if ((quantity == Quantity::x || quantity == Quantity::y) && !request.is_on_plane) {
+    const auto plain = names.end() - std::ssize(usual(quantity));
+    std::rotate(plain, plain + 1, names.end());
+  }
   return names;
 }
 

@@ -26,6 +26,7 @@ inline constexpr double worst_usual_flag = 3;
 class ReadOptions {
  public:
   virtual ~ReadOptions() = default;
+  virtual bool has(const std::string& /*key*/) const { return false; }
   /// Empty if not set.
   virtual std::string text(const std::string& /*key*/) const { return {}; }
   virtual std::vector<double> numbers(const std::string& /*key*/) const { return {}; }

@@ -38,7 +38,10 @@ class TableFinder {
         part_(part),
         columns_(request.options, product) {
     for (const Variable& variable : file.variables()) names_.push_back(variable.name);
-    const ReadRequest naming{request.path, columns_, request.axis_names};
+    const ReadRequest naming{.path = request.path,
+                             .options = columns_,
+                             .axis_names = request.axis_names,
+                             .is_on_plane = request.is_on_plane};
     found_ = find_columns(names_, naming);
     check_columns(names_, found_, naming, fmt::format("'{}'", request.path.string()));
     std::fill(found_.begin() + Index(Quantity::zone), found_.end(), -1);  // only text has those
@@ -74,6 +77,15 @@ class TableFinder {
   const Variable* at(Index i) const { return i < 0 ? nullptr : &file_.variables()[i]; }
   bool is_configured(Quantity quantity) const {
     return !columns_.text(std::string("columns.") + quantity_names[std::size_t(quantity)]).empty();
+  }
+
+  bool has_given_error(const std::string& type) const {
+    const ReadOptions& entry = request_.options;
+    return entry.has("error_sd") || entry.has("error_relative") ||
+           std::ranges::any_of(
+               std::array{"type_error_sd", "type_error_relative"}, [&](const char* table) {
+                 return std::ranges::count(entry.names(table), lower_case(type), lower_case) > 0;
+               });
   }
 
   const Variable* coordinate(Quantity quantity, const Variable* values) const {
@@ -155,8 +167,10 @@ class TableFinder {
         known != product_.observed.end() ? known->second : Product::Observed{};
     if (observed.bias == nullptr) observed.bias = file_.find(fixed.bias);
     if (!is_configured(Quantity::error_sd) && !is_configured(Quantity::error_variance)) {
-      const Variable* declared =
-          fixed.errors.empty() ? ancillary_errors(observed.values) : file_.find(fixed.errors);
+      const Variable* declared = file_.find(fixed.errors);
+      // An ancillary error is often the instrument's alone, so the entry's outranks it.
+      if (declared == nullptr && !has_given_error(observed.values->name))
+        declared = ancillary_errors(observed.values);
       if (declared != nullptr) observed.errors = declared;
       observed.has_variances =
           observed.errors != nullptr &&

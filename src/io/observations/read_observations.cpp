@@ -26,6 +26,7 @@ using namespace obs_io;
 class EntryOptions : public ReadOptions {
  public:
   explicit EntryOptions(Settings entry) : entry_(std::move(entry)) {}
+  bool has(const std::string& key) const override { return entry_.has(key); }
   std::string text(const std::string& key) const override { return entry_.text_or(key, ""); }
   std::vector<double> numbers(const std::string& key) const override { return entry_.numbers(key); }
   bool flag(const std::string& key) const override { return entry_.flag(key); }

@@ -100,7 +100,7 @@ class RuleMaker {
   std::string value_units(const UnitConversion& by_entry) const {
     if (const std::string key = key_for(entry_, "type_units", type_.name); entry_.has(key))
       return entry_.text(key);
-    const std::string given = entry_.text_or("units", "");
+    std::string given = entry_.text_or("units", "");
     if (!by_entry.is_identity() || standard_spelling(meaning_.units).empty()) return given;
     if (given.empty()) return meaning_.units;
     const UnitComparison both = compare_units(meaning_.units, given);
