@@ -60,7 +60,7 @@ class FirstUse(CommandTest):
 
     def test_observations_that_go_wrong_get_a_remedy(self):
         for row, phrase in [("TEMP,{},45,5,15,0.2", "fields.TEMP"), ("thetao,{},45,0,15,0.2", "first level"),
-                            ("thetao,{},45,5,288,0.2", "field's units")]:
+                            ("thetao,{},45,5,22,0.2", "field's units")]:
             with self.subTest(phrase):
                 rows = [row.format(longitude) for longitude in range(-49, -21)]
                 (self.folder / "obs.csv").write_text("\n".join(["variable,lon,lat,depth,value,error_sd", *rows]))
