@@ -31,38 +31,6 @@ std::optional<RaggedPath> ragged_path(const Frame& dimensions, const Frame& fram
   return RaggedPath::find(file, frame[0], dimensions[0]);
 }
 
-/// CF 2.5.1, in unpacked units. A longitude outside its range is still a longitude, and a flag
-/// outside its range must not pass as a missing one.
-std::array<double, 2> valid_range(const Variable& variable) {
-  std::array range{-infinity, infinity};
-  if (variable.text("standard_name") == "longitude" || variable.text("units").ends_with("_east") ||
-      !variable.text("flag_meanings").empty())
-    return range;
-  const auto first_or = [&](const char* attribute, double otherwise) {
-    const std::vector<double> numbers = variable.numbers(attribute);
-    return numbers.empty() ? otherwise : numbers[0];
-  };
-  const double scale = first_or("scale_factor", 1);
-  const double offset = first_or("add_offset", 0);
-  const auto is_real = [](int type) { return type == NC_FLOAT || type == NC_DOUBLE; };
-  const auto set = [&](const char* attribute, bool is_upper, double limit) {
-    if (is_real(variable.attribute_type(attribute)) && !is_real(variable.type)) {
-      // A real limit on packed integers is in unpacked units, but for rounding.
-      range[is_upper ? 1 : 0] = limit + (is_upper ? 0.25 : -0.25) * std::abs(scale);
-      return;
-    }
-    if (variable.type == NC_FLOAT && std::abs(limit) < 3e38) limit = double(float(limit));
-    range[is_upper == (scale > 0) ? 1 : 0] = limit * scale + offset;
-  };
-  if (const std::vector<double> both = variable.numbers("valid_range"); both.size() == 2) {
-    set("valid_range", false, both[0]);
-    set("valid_range", true, both[1]);
-  }
-  for (const double least : variable.numbers("valid_min")) set("valid_min", false, least);
-  for (const double most : variable.numbers("valid_max")) set("valid_max", true, most);
-  return range[0] < range[1] ? range : std::array{-infinity, infinity};
-}
-
 std::vector<char> read_characters(const Variable& variable, const Slab& slab) {
   if (variable.type != NC_CHAR) reject("{} must hold characters", variable.describe());
   std::vector<char> characters(slab.size());
@@ -140,15 +108,17 @@ void check_size(const ReadRequest& request, double values) {
 }  // namespace
 
 std::vector<double> read_numbers(const Variable& variable, const Slab& slab) {
-  const model_files::Encoding encoding(variable);
+  model_files::Encoding encoding(variable);
+  // A flag outside the valid range must not pass as a missing one. That encoding has no range.
+  if (!variable.text("flag_meanings").empty()) encoding = encoding.of_increments();
   std::vector<double> stored(slab.size());  // no type is wider
   std::vector<double> values(slab.size());
   std::vector<std::uint8_t> is_missing(slab.size());
   variable.file->read(variable, slab, stored.data());
   encoding.decode(stored.data(), {.count = slab.size()}, values.data(), is_missing.data());
-  const auto [least, most] = valid_range(variable);
+
   for (std::size_t i = 0; i < values.size(); ++i) {
-    if (is_missing[i] != 0 || values[i] < least || values[i] > most) values[i] = absent;
+    if (is_missing[i] != 0) values[i] = absent;
   }
   return values;
 }
