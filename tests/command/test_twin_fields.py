@@ -98,7 +98,7 @@ class Errors(FieldsTest):
                     np.testing.assert_allclose(stored[f"{name}_{stage}_{quantity}"], series, **CLOSE)
                     np.testing.assert_allclose(stored[f"{name}_profile_{stage}_{quantity}"], levels, **CLOSE)
         t, s = summary["fields"]["t"], summary["fields"]["s"]
-        self.assertEqual((t["units"], s["units"], t["cycles"], t["levels"]["z"]), ("", "", 3, [5, 20, 50, 100]))
+        self.assertEqual((t["units"], s["units"], t["cycles"], t["levels"]["z"]), ("K", "psu", 3, [5, 20, 50, 100]))
         self.assertEqual([float(word) for word in done.stdout.split()],
                          [s["rmse"]["analysis"], t["levels"]["spread"]["forecast"][2]])
         self.assertRegex(done.stderr, rf"time means of s.*: analysis RMSE {s['rmse']['analysis']:.4g},")
@@ -135,7 +135,7 @@ class Report(FieldsTest):
         self.assertLessEqual({"Error and spread: t", "Error and spread by level: s", "Innovations against z: t",
                               "Increment and spread: t, level 2 (z = 50)", "Last analysis by level: t"},
                              set(re.findall("<h3>(.*?)</h3>", page)))
-        for text in ["RMS (model units)", "analysis RMSE, <b>free", "RMS O−F, <b>free", "differ in seed",
+        for text in ["RMS (psu)", "analysis RMSE, <b>free", "RMS O−F, <b>free", "differ in seed",
                      f"<td>{self.summary()['clamped']['s']}</td>"]:
             self.assertIn(text, html.unescape(page))
         self.assertNotIn("<b>", page)

@@ -24,6 +24,7 @@ void run(const char* settings, std::span<char*> statistics) {
     time = { interval = 1, cycles = 4 }
     twin.enabled = true
     ensemble.members = 12
+    ensemble.units = { t = "K", s = "psu" }
     initial.field_spread = { t = 2, s = 0.01 }
     localization = { radius = 1, vertical_radius = 5 }
     output.directory = "out")")
