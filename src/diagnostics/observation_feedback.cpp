@@ -29,7 +29,7 @@ void advise(const Context& context, const std::map<std::string, std::vector<doub
   if (const auto lost = first_lost_to(Status::outside_grid); lost != counts.end()) {
     context.log.note(fmt::format(
         "most observations of '{}' lie outside the grid. Check the order and units of x and y, and "
-        "the sign of z. Nothing is extrapolated: one at the surface needs the first level's z.",
+        "the sign of z. Nothing is extrapolated, unless operator.surface allows it.",
         lost->first));
   }
 }

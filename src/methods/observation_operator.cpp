@@ -52,6 +52,7 @@ void ObservationOperator::open(ObservationSet arrived) {
   quality_.check_records(observations, cycle_.ensemble.has_truth);
   sources_ = find_sources(*context_.layout, observations.types, context_.callbacks.operator_grids);
   report_unmatched_types();
+  report_numbered_levels();
   for (Record& record : observations.records) {
     if (record.is_active()) setup_.columns.place_at_station(sources_[record.type].grid, record);
   }
@@ -85,6 +86,28 @@ void ObservationOperator::report_unmatched_types() const {
                       "component by a formula.",
                       type.name, type.standard_name, field->name, field->standard_name));
     }
+  }
+}
+
+// A toy model may call its level numbers "depth", so this is no reason to reject.
+void ObservationOperator::report_numbered_levels() const {
+  for (std::size_t type = 0; type < sources_.size(); ++type) {
+    const Source& source = sources_[type];
+    const auto& coordinates = setup_.quantities->grids[source.grid].coordinates;
+    if (source.kind != Source::Kind::field || (*setup_.quantities)[source.index].levels == 1 ||
+        coordinates.size() > 1 || coordinates[0].axis.kind != VerticalKind::level)
+      continue;
+    const auto is_physical = [&](const Record& record) {
+      using enum VerticalKind;
+      return record.type == Index(type) && record.is_active() && !record.z_is_si &&
+             (record.z_kind == pressure || record.z_kind == height || record.z_kind == depth);
+    };
+    if (!context_.world.any(std::ranges::any_of(cycle_.observations.records, is_physical)))
+      continue;
+    context_.log.warn(fmt::format(
+        "observations of '{}' give a height, depth or pressure, but the levels of {} are only "
+        "numbered, from 0, so that z is taken as such a number. Name the model's z in grid.z.",
+        cycle_.observations.types[type].name, source.described->name));
   }
 }
 

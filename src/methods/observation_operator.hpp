@@ -72,6 +72,7 @@ class ObservationOperator {
 
  private:
   void report_unmatched_types() const;
+  void report_numbered_levels() const;
   void plan_sampling(const std::vector<Source>& sources);
   /// Without the superobservations.
   void predict();

@@ -97,6 +97,34 @@ const Field* observed_field(const Layout& layout, const ObservationType& type) {
   return found ? found->field : nullptr;
 }
 
+void load_observed_quantities(const Layout& layout, const ObservationSet& observations) {
+  if (!layout.quantities || layout.quantities->size() == std::ssize(layout.fields)) return;
+  const Quantities& quantities = *layout.quantities;
+  constexpr Index kinds = Index(VerticalKind::surface) + 1;
+  std::vector<Index> is_present(observations.types.size() * kinds);
+  for (const Record& record : observations.records) {
+    if (record.is_active()) is_present[record.type * kinds + Index(record.z_kind)] = 1;
+  }
+  layout.comm.reduce(is_present, MPI_MAX);
+  layout.comm.agree([&] {
+    for (Index i = 0; i < std::ssize(is_present); ++i) {
+      const auto found = is_present[i] == 0
+                             ? std::nullopt
+                             : find_observable(layout, observations.types[i / kinds]);
+      if (!found) continue;
+      quantities.load(found->quantity);
+      for (const Index term : quantities.terms_of(found->quantity)) {
+        const auto& all = quantities.grids[std::max<Index>(quantities[term].grid, 0)].coordinates;
+        const auto same = std::ranges::find(all, VerticalKind(i % kinds),
+                                            [](const auto& one) { return one.axis.kind; });
+        const VerticalCoordinate& coordinate = same == all.end() ? all[0] : *same;
+        quantities.load(coordinate.mean);
+        quantities.load(coordinate.members);
+      }
+    }
+  });
+}
+
 Element element_at(const Layout& layout, double global_row) {
   if (!(global_row >= 0 && global_row < double(layout.global_size()))) return {};
   auto remaining = static_cast<Index>(global_row);

@@ -33,6 +33,10 @@ std::vector<Source> find_sources(const Layout& layout, const std::vector<Observa
 /// there is none.
 const Field* observed_field(const Layout& layout, const ObservationType& type);
 
+/// Reads the variables outside the state that the observations need, which the operator would
+/// otherwise do while it is timed. Collective.
+void load_observed_quantities(const Layout& layout, const ObservationSet& observations);
+
 /// Rejects the records that have no source or no usable position, and moves each of the others to
 /// the rank that holds its place, so that from then on only neighbours talk. Collective.
 void place_observations(const Layout& layout, const std::vector<ColumnDirectory>& directories,

@@ -29,6 +29,12 @@ Index Evaluator::stored_row(const Quantity& quantity, Index column, Index level)
   return quantity.grid < 0 ? level : column + layout_.grids[quantity.grid].columns() * level;
 }
 
+double Evaluator::height(Index grid, Index column, Index level) const {
+  const Index own = quantities_.grids[grid].own_heights;
+  if (own < 0) return layout_.grids[grid].height(column, level);
+  return quantities_[own].stored->values(stored_row(quantities_[own], column, level), 0);
+}
+
 // Missing levels, as below the sea floor, add nothing.
 const std::vector<double>& Evaluator::partial_sums(Index quantity, Index column) {
   Workspace& kept = workspaces_[quantity];
@@ -74,7 +80,7 @@ double Evaluator::value(Index quantity, Index column, Index level) {
                                                                : held.values(row, member_);
     }
     case Kind::heights:
-      return layout_.grids[node.grid].height(column, level);
+      return height(node.grid, column, level);
     case Kind::formula: {
       Formula& compiled = formula_of(quantity);
       for (Index i = 0; i < std::ssize(node.operands); ++i)
@@ -112,7 +118,7 @@ bool Evaluator::is_missing(Index quantity, Index column, Index level) const {
     case Kind::stored:
       return node.stored->is_missing[stored_row(node, column, level)] != 0;
     case Kind::heights:
-      return std::isnan(layout_.grids[node.grid].height(column, level));
+      return std::isnan(height(node.grid, column, level));
     case Kind::sum:
       for (Index k = 0; k < quantities_[node.operands[0]].levels; ++k) {
         if (!at(k)) return false;

@@ -47,6 +47,7 @@ class Evaluator {
 
   double operand(Index quantity, Index column, Index level);
   Formula& formula_of(Index quantity);
+  double height(Index grid, Index column, Index level) const;
   Index stored_row(const Quantity& quantity, Index column, Index level) const;
   const std::vector<double>& partial_sums(Index quantity, Index column);
 

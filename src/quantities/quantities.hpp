@@ -69,6 +69,8 @@ struct VerticalCoordinate {
 struct GridQuantities {
   /// The first takes observations whose z has no kind.
   std::vector<VerticalCoordinate> coordinates;
+  Index own_heights =
+      -1;                 ///< the quantity of its z, if its GridShare holds others for localization
   bool has_gaps = false;  ///< heights may be missing between two levels that have one
 
   Index weights = -1;  ///< of the columns that share a position

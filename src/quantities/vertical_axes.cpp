@@ -39,7 +39,9 @@ class HeightAligner {
   HeightAligner(const Settings& settings, Log& log, Layout& layout, Quantities& quantities)
       : settings_(settings), log_(log), layout_(layout), quantities_(quantities) {
     // The axis of the deepest grid that says what it is; the first of equals.
-    const auto merit = [](const GridShare& grid) {
+    const auto merit = [&](const GridShare& grid) {
+      if (std::ranges::count(layout.fields, &grid - layout.grids.data(), &Field::grid) == 0)
+        return std::pair{false, Index{-1}};
       return std::pair{grid.has_heights && grid.vertical.unit > 0,
                        grid.has_heights ? grid.levels : 0};
     };
@@ -55,8 +57,15 @@ class HeightAligner {
       if (!grid.mesh || take_given_z(g) || g == main_) continue;
       if (grid.is_surface) at_surface.push_back(g);
       if (grid.is_surface || !grid.has_heights || !is_measured) continue;
-      if (grid.vertical.kind == VerticalKind::unknown || axis.kind == VerticalKind::unknown)
+      if (grid.vertical.kind == VerticalKind::unknown || axis.kind == VerticalKind::unknown) {
+        if (grid.vertical.kind != axis.kind) {
+          log_.warn(
+              fmt::format("the z of {} is {}, and that of {} is {}, yet vertical distances compare "
+                          "them as they are",
+                          name_of(g), describe(grid.vertical), name_of(main_), describe(axis)));
+        }
         continue;
+      }
       if (const auto factor = factor_between(grid.vertical, axis)) {
         if (*factor != 1) convert(g, *factor);
       } else if (grid.vertical.kind == VerticalKind::depth && !axis.is_sea) {
@@ -67,6 +76,14 @@ class HeightAligner {
       }
     }
     if (direction_from_surface(axis) == 0) {
+      const auto& own = quantities_.grids[main_].coordinates;
+      if (own.size() == 1 && own[0].axis.unit == 0 && layout_.grids[main_].levels > 1 &&
+          !settings_.is_from_preset("operator.surface") &&
+          settings_.text("operator.surface") == "nearest") {
+        log_.warn(
+            fmt::format("{} needs to know which end of z is the surface; set grid.z or grid.z_kind",
+                        settings_.describe("operator.surface")));
+      }
       if (is_measured && !at_surface.empty() && layout_.grids[main_].has_heights) {
         log_.note(
             fmt::format("{0} has no z, so it is not localized vertically; grid.z_kind or "
@@ -87,12 +104,14 @@ class HeightAligner {
   /// Before the heights change, so that the operator still finds observations in the grid's own.
   void keep_own_heights(Index g) {
     GridShare& grid = layout_.grids[g];
-    VerticalCoordinate& own = quantities_.grids[g].coordinates[0];
-    if (grid.is_surface || !grid.has_heights || own.mean >= 0) return;
+    GridQuantities& known = quantities_.grids[g];
+    if (grid.is_surface || !grid.has_heights) return;
     Matrix heights(std::ssize(grid.heights), 1);
     std::ranges::copy(grid.heights, heights.data());
-    own.mean = quantities_.add_stored("z", grid.heights_vary ? g : -1, grid.levels, nullptr);
-    quantities_[own.mean].stored->assign(std::move(heights));
+    known.own_heights =
+        quantities_.add_stored("z", grid.heights_vary ? g : -1, grid.levels, nullptr);
+    quantities_[known.own_heights].stored->assign(std::move(heights));
+    if (known.coordinates[0].mean < 0) known.coordinates[0].mean = known.own_heights;
   }
 
   void convert(Index g, double factor) {
@@ -253,8 +272,8 @@ VerticalLabels derived_labels(const std::string& text, const Settings& settings)
 }
 
 std::string describe(const VerticalAxis& axis) {
-  constexpr std::array names{"a number", "pressure",       "height",
-                             "depth",    "a level number", "the surface"};
+  constexpr std::array names{"a bare number", "pressure",       "height",
+                             "depth",         "a level number", "the surface"};
   const char* kind = names[std::size_t(axis.kind)];
   const char* base = axis.kind == VerticalKind::pressure ? "Pa" : "m";
   return axis.unit == 0   ? kind

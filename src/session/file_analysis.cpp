@@ -3,6 +3,7 @@
 #include "diagnostics/observation_feedback.hpp"
 #include "io/ensemble_files.hpp"
 #include "methods/table.hpp"
+#include "obs/placement.hpp"
 #include "session/assimilation.hpp"
 
 namespace kalmia {
@@ -21,6 +22,7 @@ void analyze_files(const Communicator& world, const Config& config,
       read_observations(context.world, context.settings, files.observed_model(), context.log);
   cycle.ensemble = files.read();
   context.layout = cycle.ensemble.layout;
+  load_observed_quantities(*context.layout, observations);
   context.timers.switch_to(Phase::other);
 
   context.world.barrier();

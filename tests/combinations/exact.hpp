@@ -74,6 +74,7 @@ inline double covariance(const Members& members, int i, int j) {
 inline double predict(const Record& record, const State& x) {
   const int left = static_cast<int>(record.x);
   if (record.type == "scaled") return 2 * x[left] - 5;
+  if (record.type == "derived") return 2 * predict({record.x, 0, 0}, x) - 5;
   const int at = left + (record.type == "c" ? carried_at : 0);
   const double share = record.x - left;
   return share == 0 ? x[at] : (1 - share) * x[at] + share * x[at + 1];

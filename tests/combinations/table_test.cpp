@@ -162,6 +162,8 @@ void posterior_mean_is_the_records_mean(const Outcome& outcome) {
 using Records = std::vector<Record>;
 const Records with_operator{
     {1, 5.6, 1}, {4, 3.5, 2, false, "scaled"}, {9, 7, 2.5, false, "scaled"}};
+const Records of_formula{
+    {1, 5.6, 1}, {4.25, 3.5, 2, true, "derived"}, {9, 7, 2.5, false, "derived"}};
 const Records throughout{{1, 5.6, 1, true}, {3.25, 4.1, 1.5}, {7.5, 6.2, 1.2, true}};
 const Records on_points{{1, 5.6, 1}, {3, 4.1, 1.5}, {8, 6.2, 1.2}};
 const Records far_apart{{1, 5.6, 1}, {8.5, 6.5, 2}};
@@ -170,6 +172,7 @@ const Records far_apart_reversed{far_apart[1], far_apart[0]};
 const Records with_outliers{{1, 5.6, 1}, {4, 6.6, 0.4}, {7, 11, 0.4}};
 
 const Keys::value_type superob{"quality.superob_box", "[100]"};
+const Keys::value_type formula{"derived.derived.formula", "2 * u - 5"};
 const Keys::value_type own_time{"time.observe", "at-own-time"};
 const Keys::value_type lag{"smoother.lag", "1"};
 const Keys::value_type one_step_ahead{"smoother.one_step_ahead", "true"};
@@ -216,6 +219,11 @@ const std::vector<Feature> features{
   {"own time", {{own_time}, throughout}},
   {"own time, incremental", {{own_time, {"update.incremental", "true"}}, throughout}, {"kf", "4dvar"}, "update.incremental"},
   {"operator", {.records = with_operator}},
+  {"formula", {{formula}, of_formula}},
+  {"formula, own time", {{formula, own_time}, of_formula}},
+  {"formula, superobservation", {{formula, superob}, {of_formula[1], of_formula[2]}}},
+  {"formula, before_analysis", {.keys = {formula}, .records = of_formula, .shift = 0.8}, {"4dvar"}, "before_analysis"},
+  {"formula, iterations", {{formula, {"update.iterations", "2"}}, of_formula}, one_state, "update.iterations"},
   {"bounds", {.keys = {{"bounds.u", "[4.8, 5.2]"}}, .cycles = 1}, {}, "", {each_value_is(clamped)}},
   {"mask", {.records = {{1, 5.6, 1}, {land, 9, 1}, {7.5, 6.2, 1.2}}, .has_mask = true}},
   {"anamorphosis", {{{"anamorphosis.u", "log"}}, on_points}, one_state, "anamorphosis"},

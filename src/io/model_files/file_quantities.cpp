@@ -71,8 +71,14 @@ class FileState {
       quantities_.grids[g].has_gaps = has_gaps(layout_.grids[g]);
       if (layout_.grids[g].levels == 1 || !layout_.grids[g].heights_vary || !takes_own_heights())
         continue;
-      quantities_.grids[g].coordinates[0].members =
-          own_heights(*heights_of(plan_of(g), members_, settings_, log_), g);
+      try {
+        quantities_.grids[g].coordinates[0].members =
+            own_heights(*heights_of(plan_of(g), members_, settings_, log_), g);
+      } catch (const UnsuitableFormula&) {
+        log_.note(
+            fmt::format("{} has only the members' mean heights, which it takes from another field",
+                        plan_of(g).variable->name));
+      }
     }
     for (const auto& [key, kind] : coordinate_keys)
       on_grids_that_fit(key, [&, name = key, of_kind = kind](Index g) {
@@ -246,6 +252,7 @@ void describe_file_state(const Communicator& sharers, const MemberFiles& members
     field.standard_name =
         settings.text_or("ensemble.standard_names." + field.name, field.standard_name);
   }
+  borrow_heights(plans, members, settings, log, layout);
   for (GridShare& grid : layout.grids) find_sea(layout.comm, grid, grid.vertical);
   const auto quantities = std::make_shared<Quantities>(layout);
   layout.comm.agree(

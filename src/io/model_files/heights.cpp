@@ -4,6 +4,8 @@
 
 #include "grid/axis.hpp"
 #include "io/model_files/transfer.hpp"
+#include "parallel/regridding.hpp"
+#include "quantities/formula_reader.hpp"
 
 namespace kalmia::model_files {
 namespace {
@@ -153,7 +155,14 @@ void read_heights(const FieldPlan& plan, const MemberFiles& members, Range colum
   const bool is_without = !plan.z_key.empty() && settings.texts(plan.z_key).empty();
   if (plan.placement.has(Axis::z) && !is_without) {
     grid.has_heights = true;
-    if (const auto formula = heights_of(plan, members, settings, log)) {
+    std::optional<HeightFormula> formula;
+    try {
+      formula = heights_of(plan, members, settings, log);
+    } catch (const UnsuitableFormula&) {
+      if (plan.placement.has(Axis::y) || plan.z_key.empty()) throw;
+      return;  // for borrow_heights()
+    }
+    if (formula) {
       grid.heights = formula->mean(columns);
       grid.heights_vary = formula->varies_by_column();
       const std::string source =
@@ -190,6 +199,39 @@ void read_heights(const FieldPlan& plan, const MemberFiles& members, Range colum
         "grid.vertical = \"log\" needs levels above zero, but {} has one at {}; name the pressure "
         "in grid.z",
         plan.variable->describe(), *low);
+  }
+}
+
+void borrow_heights(const std::vector<FieldPlan>& plans, const MemberFiles& members,
+                    const Settings& settings, Log& log, Layout& layout) {
+  for (std::size_t f = 0; f < plans.size(); ++f) {
+    GridShare& grid = layout.grids[layout.fields[f].grid];
+    if (!grid.has_heights || grid.heights_vary || !grid.heights.empty()) continue;
+    const auto lender = std::ranges::find_if(layout.fields, [&](const Field& other) {
+      return layout.grid_of(other).heights_vary && layout.grid_of(other).levels == grid.levels &&
+             plans[&other - layout.fields.data()].z_key == plans[f].z_key;
+    });
+    if (lender == layout.fields.end()) {
+      layout.comm.agree(
+          [&] { heights_of(plans[f], members, settings, log); });  // says what is wrong
+      continue;
+    }
+    const GridShare& source = layout.grid_of(*lender);
+    Matrix known(source.points(), 1);
+    std::ranges::copy(source.heights, known.data());
+    std::vector<std::uint8_t> is_gap(source.points());
+    std::ranges::transform(source.heights, is_gap.begin(), [](double z) { return std::isnan(z); });
+    const Matrix found = Regridding(layout.comm, source, grid).apply(known, 0, 1, is_gap);
+    grid.heights.assign(found.values().begin(), found.values().end());
+    grid.heights_vary = true;
+    grid.vertical = source.vertical;
+    for (const Field& field : layout.fields) {
+      for (Index point = 0; field.grid == layout.fields[f].grid && point < grid.points(); ++point) {
+        if (std::isnan(grid.heights[point])) layout.is_missing[field.first_row + point] = 1;
+      }
+    }
+    log.note(fmt::format("the z of {} is interpolated from that of {}", layout.fields[f].name,
+                         lender->name));
   }
 }
 

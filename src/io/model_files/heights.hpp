@@ -14,4 +14,9 @@ std::optional<HeightFormula> heights_of(const FieldPlan& plan, const MemberFiles
 void read_heights(const FieldPlan& plan, const MemberFiles& members, Range columns,
                   const Geometry& geometry, const Settings& settings, Log& log, GridShare& grid);
 
+/// The edges or faces of an unstructured mesh have no neighbours by index. If z does not fit such a
+/// field, this interpolates the heights of another field that has the same z. Collective.
+void borrow_heights(const std::vector<FieldPlan>& plans, const MemberFiles& members,
+                    const Settings& settings, Log& log, Layout& layout);
+
 }  // namespace kalmia::model_files
