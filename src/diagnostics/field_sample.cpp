@@ -5,6 +5,7 @@
 #include "core/threads.hpp"
 #include "diagnostics/field_axes.hpp"
 #include "linalg/moments.hpp"
+#include "parallel/distributed_mesh.hpp"
 
 namespace kalmia {
 namespace {
@@ -198,10 +199,12 @@ void FieldSample::add_positions(const std::string& stem,
     x.attributes["units"] = "degrees_east";
     y.attributes["units"] = "degrees_north";
   }
-  for (Index n = slab[0].begin * columns_per_slice(); n < slab[0].end * columns_per_slice(); ++n) {
-    const Index number = n % shape_[0] * strides_[0] + n / shape_[0] * strides_[1] * mesh_shape_[0];
-    const Position position =
-        grid().mesh ? grid().mesh->position(number) : Position{absent, absent};
+  std::vector<Index> numbers;
+  for (Index n = slab[0].begin * columns_per_slice(); n < slab[0].end * columns_per_slice(); ++n)
+    numbers.push_back(n % shape_[0] * strides_[0] + n / shape_[0] * strides_[1] * mesh_shape_[0]);
+  const auto mesh = mesh_holding(grid().mesh, numbers);
+  for (const Index number : numbers) {
+    const Position position = mesh ? mesh->position(number) : Position{absent, absent};
     x.values.push_back(position.x);
     y.values.push_back(position.y);
   }

@@ -14,12 +14,12 @@ double snapped(double fraction) {
 }
 
 /// The corners as seen from `site`, in the plane that touches the sphere there.
-Corners around(const Nodes& nodes, const Cell& cell, const Site& site) {
+Corners around(const Geometry& geometry, const PlacedCell& cell, const Site& site) {
   Corners corners{};
-  const Site first = offset(nodes.geometry(), site, nodes.site(cell.corners[0]));
+  const Site first = offset(geometry, site, cell.corners[0].site);
   for (int k = 0; k < cell.size; ++k) {
-    corners[k] = moved(first, 1, nodes.between(cell.corners[0], cell.corners[k]));
-    if (nodes.geometry().is_sphere) corners[k] = moved(corners[k], -dot(corners[k], site), site);
+    corners[k] = moved(first, 1, offset(geometry, cell.corners[0].site, cell.corners[k].site));
+    if (geometry.is_sphere) corners[k] = moved(corners[k], -dot(corners[k], site), site);
   }
   return corners;
 }
@@ -71,10 +71,10 @@ Weights bilinear(const Corners& p, const Site& up) {
 
 }  // namespace
 
-Fit fit(const Nodes& nodes, const Cell& cell, const Site& site) {
-  const bool is_sphere = nodes.geometry().is_sphere;
+Fit fit(const Geometry& geometry, const PlacedCell& cell, const Site& site) {
+  const bool is_sphere = geometry.is_sphere;
   const Site up = is_sphere ? site : Site{0, 0, 1};
-  const Corners p = around(nodes, cell, site);
+  const Corners p = around(geometry, cell, site);
   Weights weights{};
   if (cell.size == 2) weights = linear(p);
   if (cell.size == 3) weights = barycentric(p, up);
@@ -83,17 +83,57 @@ Fit fit(const Nodes& nodes, const Cell& cell, const Site& site) {
   Fit result{.miss = miss_of(p, weights)};
   double height = 0;
   for (int k = 0; k < cell.size; ++k) {
-    result.stencil.add(cell.corners[k], weights[k]);
-    height += weights[k] * dot(nodes.site(cell.corners[k]), site);
+    result.stencil.add(cell.corners[k].number, weights[k]);
+    height += weights[k] * dot(cell.corners[k].site, site);
   }
   if (is_sphere && !(height > 0)) return {};  // the far side of the globe
   if (is_sphere && result.stencil.size == 2 && cell.size == 2) {
     // A line of points may follow a parallel, which bows away from the great circle.
-    const double bow =
-        2 * weights[0] * weights[1] * square(nodes.gap(cell.corners[0], cell.corners[1]));
+    const double bow = 2 * weights[0] * weights[1] *
+                       square(length(offset(geometry, cell.corners[0].site, cell.corners[1].site)));
     result.miss = std::max(0., result.miss - bow);
   }
   return result;
+}
+
+std::pair<Site, double> enclosure_of(const Geometry& geometry, const PlacedCell& cell) {
+  const Site& first = cell.corners[0].site;
+  Site middle = first;
+  for (int k = 1; k < cell.size; ++k)
+    middle = moved(middle, 1. / cell.size, offset(geometry, first, cell.corners[k].site));
+  if (geometry.is_sphere && length(middle) > 0) middle = scaled(middle, 1 / length(middle));
+  double radius = 0;
+  for (int k = 0; k < cell.size; ++k)
+    radius = std::max(radius, length(offset(geometry, middle, cell.corners[k].site)));
+  // A cap larger than a hemisphere is not convex.
+  return {middle, geometry.is_sphere && square(radius) > 2 ? 2 : radius};
+}
+
+Tolerances tolerances_at(const Geometry& geometry, Position position) {
+  const double size = geometry.is_sphere ? 4 : std::hypot(position.x, position.y);
+  return {4e-15 * size, 1.2e-7 * size};
+}
+
+Stencil best_stencil(const Geometry& geometry, Position position, const Node& nearest,
+                     const std::function<void(std::vector<PlacedCell>&)>& list_cells) {
+  const Site site = geometry.site(position);
+  const auto [exact, single_precision] = tolerances_at(geometry, position);
+  Fit node{.miss = length(offset(geometry, site, nearest.site))};
+  node.stencil.add(nearest.number, 1);
+  if (node.miss <= exact) return node.stencil;
+
+  Fit best = node;
+  thread_local std::vector<PlacedCell> cells;
+  cells.clear();
+  list_cells(cells);
+  for (const PlacedCell& cell : cells) {
+    const Fit trial = fit(geometry, cell, site);
+    if (trial.miss <= exact) return trial.stencil;
+    if (trial.miss < best.miss) best = trial;
+  }
+  // Just outside is on the edge: coordinates are often stored in single precision.
+  if (node.miss <= single_precision && best.miss > 1e-3 * node.miss) return node.stencil;
+  return best.miss <= single_precision ? best.stencil : Stencil{};
 }
 
 }  // namespace kalmia

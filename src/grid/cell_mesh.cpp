@@ -11,17 +11,17 @@ struct Ball {
   double radius;
 };
 
+PlacedCell placed_on(const Nodes& nodes, const Cell& cell) {
+  PlacedCell placed{{}, cell.size};
+  for (int k = 0; k < cell.size; ++k)
+    placed.corners[k] = {nodes.site(cell.corners[k]), cell.corners[k]};
+  return placed;
+}
+
 Ball ball_around(const Nodes& nodes, const Cell& cell) {
   const Geometry& geometry = nodes.geometry();
-  Site middle = nodes.site(cell.corners[0]);
-  for (int k = 1; k < cell.size; ++k)
-    middle = moved(middle, 1. / cell.size, nodes.between(cell.corners[0], cell.corners[k]));
-  if (geometry.is_sphere && length(middle) > 0) middle = scaled(middle, 1 / length(middle));
-  double radius = 0;
-  for (int k = 0; k < cell.size; ++k)
-    radius = std::max(radius, length(offset(geometry, middle, nodes.site(cell.corners[k]))));
+  const auto [middle, radius] = enclosure_of(geometry, placed_on(nodes, cell));
   if (!geometry.is_sphere) return {geometry.embed({middle[0], middle[1]}), radius};
-  if (square(radius) > 2) radius = 2;  // a cap larger than a hemisphere is not convex
   const auto [x, y, z] = scaled(middle, earth_radius_km);
   return {{x, y, z, 0}, earth_radius_km * radius};
 }
@@ -98,28 +98,14 @@ class CellMesh final : public Mesh {
   Stencil locate(Position position) const override {
     position = on_axes(position);
     if (!is_located(geometry_, position) || nodes().located().empty()) return {};
-    const Site site = geometry_.site(position);
-    const double size = geometry_.is_sphere ? 4 : std::hypot(position.x, position.y);
-    const double exact = 4e-15 * size;
-    const double single_precision = 1.2e-7 * size;
-
     const Index column = nodes().nearest(position);
-    Fit node{.miss = length(offset(geometry_, site, nodes().site(column)))};
-    node.stencil.add(column, 1);
-    if (node.miss <= exact) return node.stencil;
-
-    Fit best = node;
-    thread_local std::vector<Index> candidates;
-    const double unit = geometry_.is_sphere ? earth_radius_km : 1;
-    cells().near(geometry_.embed(position), unit * single_precision, candidates);
-    for (const Index c : candidates) {
-      const Fit trial = fit(nodes(), cells()[c], site);
-      if (trial.miss <= exact) return trial.stencil;
-      if (trial.miss < best.miss) best = trial;
-    }
-    // Just outside is on the edge: coordinates are often stored in single precision.
-    if (node.miss <= single_precision && best.miss > 1e-3 * node.miss) return node.stencil;
-    return best.miss <= single_precision ? best.stencil : Stencil{};
+    return best_stencil(geometry_, position, {nodes().site(column), column}, [&](auto& found) {
+      thread_local std::vector<Index> candidates;
+      const double unit = geometry_.is_sphere ? earth_radius_km : 1;
+      cells().near(geometry_.embed(position),
+                   unit * tolerances_at(geometry_, position).single_precision, candidates);
+      for (const Index c : candidates) found.push_back(placed_on(nodes(), cells()[c]));
+    });
   }
 
  private:

@@ -89,7 +89,7 @@ std::vector<Triangle> delaunay_on_sphere(const std::vector<Site>& sites) {
   for (const Site& site : sites) coordinates.insert(coordinates.end(), site.begin(), site.end());
   coordinates.insert(coordinates.end(), {0, 0, 0});
   return triangulate(coordinates, 3, std::ssize(sites), "qhull Q12",
-                     [](const facetT& facet) { return facet.offset < -1e-6; });
+                     [](const facetT& facet) { return facet.offset < -least_facet_offset; });
 }
 
 }  // namespace kalmia

@@ -23,8 +23,8 @@ struct Stencil {
   }
 };
 
-/// The horizontal part of a whole grid, the same on every rank. Columns have global numbers from
-/// 0; on a structured grid, i + nx × j.
+/// The horizontal part of a grid. Columns have global numbers from 0; on a structured grid,
+/// i + nx × j. A large mesh knows only a rank's own columns: see parallel/distributed_mesh.hpp.
 class Mesh {
  public:
   virtual ~Mesh() = default;

@@ -106,7 +106,6 @@ std::vector<Cell> triangles_in_plane(const Nodes& nodes, Columns columns) {
 /// The hull of a band, or of an ocean's points, also spans what the grid leaves out. Those
 /// triangles are far longer than is usual, both on the whole and at their own corners.
 std::vector<Cell> triangles_on_sphere(const Nodes& nodes, const Columns& columns) {
-  constexpr double longest_in_spacings = 8;
   std::vector<Site> sites;
   for (const Index column : columns) sites.push_back(nodes.site(column));
   const std::vector<Triangle> triangles = delaunay_on_sphere(sites);

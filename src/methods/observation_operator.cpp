@@ -122,15 +122,23 @@ double ObservationOperator::stop_for(double time) const {
 void ObservationOperator::plan_sampling(const std::vector<Source>& sources) {
   const ObservationSet& observations = cycle_.observations;
   const Layout& layout = *context_.layout;
+  std::vector<Index> grids;
+  grids.reserve(sources.size());
+  for (const Source& source : sources)
+    grids.push_back(source.kind == Source::Kind::user ? source.index : -1);
+  std::vector<Index> columns(observations.size(), -1);
+  for_each_nearest(
+      layout, setup_.directories, grids, observations,
+      [&](Index i) {
+        return observations.records[i].is_active() && !observations.records[i].has_given_prediction;
+      },
+      [&](Index i, ColumnDirectory::Place place) { columns[i] = place.column; });
   std::vector<Request> requests;
   for (Index i = 0; i < observations.size(); ++i) {
     const Record& record = observations.records[i];
-    const Index grid = sources[record.type].index;
-    if (!record.is_active() || record.has_given_prediction ||
-        sources[record.type].kind != Source::Kind::user)
-      continue;
-    const Index column =
-        setup_.directories[grid].find(layout.grids[grid].mesh->nearest(position_of(record))).column;
+    const Index grid = grids[record.type];
+    const Index column = columns[i];
+    if (column < 0) continue;
     Observation observation = as_observation(record);
     observation.z = record.given_z;
     requests.push_back(

@@ -1,5 +1,7 @@
 #include "obs/halo.hpp"
 
+#include "parallel/exchange_plan.hpp"
+
 namespace kalmia {
 namespace {
 
@@ -25,13 +27,28 @@ void bisect(std::span<Embedded> points, int depth, std::vector<Box>& boxes) {
   bisect({half, points.end()}, depth - 1, boxes);
 }
 
-bool are_near(const Box& a, const Box& b, double radius) {
-  for (int axis = 0; axis < 4; ++axis) {
-    if (a.least[axis] - b.most[axis] > radius || b.least[axis] - a.most[axis] > radius)
-      return false;
+/// A box in four words, rounded outwards.
+struct RoughBox {
+  RoughBox() = default;
+  explicit RoughBox(const Box& box) {
+    constexpr float far = std::numeric_limits<float>::infinity();
+    for (int axis = 0; axis < 4; ++axis) {
+      least[axis] = std::nextafter(float(box.least[axis]), -far);
+      most[axis] = std::nextafter(float(box.most[axis]), far);
+    }
   }
-  return true;
-}
+
+  bool touches(const Box& box) const {
+    for (int axis = 0; axis < 4; ++axis) {
+      if (least[axis] > most[axis] || least[axis] > box.most[axis] || box.least[axis] > most[axis])
+        return false;
+    }
+    return true;
+  }
+
+  std::array<float, 4> least{};
+  std::array<float, 4> most{};
+};
 
 /// Covers the rounding of the embedding.
 double with_margin(double radius) { return radius * (1 + 1e-6); }
@@ -75,19 +92,25 @@ std::vector<std::vector<Index>> halo_lists(const Communicator& comm,
                                            const std::vector<Box>& my_boxes,
                                            const std::vector<Embedded>& points,
                                            const std::vector<double>& radii) {
-  const std::vector<Index> counts = comm.gather_one(std::ssize(my_boxes));
-  const std::vector<Box> boxes = comm.gather(my_boxes);
   std::vector<std::vector<Index>> lists(comm.size());
-  if (points.empty()) return lists;
-  const Box extent = bounds_of(points);
-  const double widest = with_margin(std::ranges::max(radii));
-  const Box* next = boxes.data();
-  for (int rank = 0; rank < comm.size(); next += counts[rank++]) {
-    const std::span<const Box> theirs(next, counts[rank]);
-    const auto is_neighbour = [&](const Box& box) { return are_near(box, extent, widest); };
-    if (std::ranges::any_of(theirs, is_neighbour))
-      lists[rank] = within_reach(theirs, points, radii);
+  Box reach = bounds_of(points);
+  const double widest = points.empty() ? 0 : with_margin(std::ranges::max(radii));
+  for (int axis = 0; axis < 4; ++axis) {
+    reach.least[axis] -= widest;
+    reach.most[axis] += widest;
   }
+  // Every rank learns one box of each other, and sends its own only to those that reach them.
+  const std::vector<RoughBox> reaches = comm.gather_one(RoughBox(reach));
+  for (int rank = 0; rank < comm.size(); ++rank) {
+    for (Index b = 0; b < std::ssize(my_boxes); ++b) {
+      if (reaches[rank].touches(my_boxes[b])) lists[rank].push_back(b);
+    }
+  }
+  const ExchangePlan route(comm, lists, ExchangePlan::Pattern::scattered);
+  const std::vector<Box> boxes = route.send(my_boxes);
+  lists.assign(comm.size(), {});
+  for (const auto& [rank, items] : route.senders())
+    lists[rank] = within_reach(std::span(boxes).subspan(items.begin, items.size()), points, radii);
   return lists;
 }
 

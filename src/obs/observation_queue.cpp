@@ -71,7 +71,7 @@ std::vector<Record> ObservationQueue::take_added(const Communicator& comm, doubl
                                                  std::vector<ObservationType>& types) {
   std::vector<std::string> mine;
   for (const auto& [name, observations] : added_) mine.push_back(name);
-  const std::vector<std::string> names = comm.gather_texts(mine);
+  const std::vector<std::string> names = comm.distinct(mine);
   std::vector<Record> all;
   Index next_number = file_records_;
   for (const std::string& name : std::set(names.begin(), names.end())) {

@@ -60,7 +60,8 @@ ObservationSet in_input_order(const Communicator& comm, const ObservationSet& ob
     destinations.push_back(
         int(owner_of(1 - ends[1] - ends[0], comm.size(), record.number - ends[0])));
   }
-  ObservationSet ordered = observations.sent(ExchangePlan(comm, destinations));
+  ObservationSet ordered =
+      observations.sent(ExchangePlan(comm, destinations, ExchangePlan::Pattern::scattered));
   ordered.sort();
   return ordered;
 }

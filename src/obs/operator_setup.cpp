@@ -76,9 +76,8 @@ void ColumnChoice::place_at_station(Index grid, Record& record) const {
   }
 }
 
-Stencil ColumnChoice::stencil_of(Index grid, const Record& record) const {
+Stencil ColumnChoice::stencil_of(Index grid, const Mesh& mesh, const Record& record) const {
   constexpr double usual_reach_km = 5;
-  const Mesh& mesh = *layout_.grids[grid].mesh;
   const Position position = position_of(record);
   Stencil one;
   if (const Station* station = station_of(grid, record)) {
@@ -96,14 +95,14 @@ Stencil ColumnChoice::stencil_of(Index grid, const Record& record) const {
   return one;
 }
 
-void ColumnChoice::find_corners(Index grid, const Record& record,
+void ColumnChoice::find_corners(Index grid, const Mesh& mesh, const Record& record,
                                 std::vector<Corner>& corners) const {
   corners.clear();
-  const Stencil stencil = stencil_of(grid, record);
+  const Stencil stencil = stencil_of(grid, mesh, record);
   for (int i = 0; i < stencil.size; ++i) {
     const std::size_t first = corners.size();
     if (!shares_[grid].empty()) {
-      const auto key = position_key(layout_.grids[grid].mesh->position(stencil.columns[i]));
+      const auto key = position_key(mesh.position(stencil.columns[i]));
       const auto key_of = [](const Share& share) { return position_key(share.position); };
       const std::span shares(std::ranges::lower_bound(shares_[grid], key, {}, key_of),
                              std::ranges::upper_bound(shares_[grid], key, {}, key_of));
@@ -120,9 +119,8 @@ void ColumnChoice::find_corners(Index grid, const Record& record,
 }
 
 // The directions are added in three dimensions, since east differs between corners near a pole.
-Direction ColumnChoice::x_axis(Index grid, Position position,
+Direction ColumnChoice::x_axis(const Mesh& mesh, Position position,
                                const std::vector<Corner>& corners) const {
-  const Mesh& mesh = *layout_.grids[grid].mesh;
   const Geometry& geometry = layout_.geometry;
   const Index nx = mesh.shape()[0];
   Site along{};

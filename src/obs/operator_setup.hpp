@@ -38,10 +38,11 @@ class ColumnChoice {
 
   /// Gives the record its station's position, or rejects it if it has no other.
   void place_at_station(Index grid, Record& record) const;
-  /// Leaves `corners` empty for a record outside the grid.
-  void find_corners(Index grid, const Record& record, std::vector<Corner>& corners) const;
+  /// Leaves `corners` empty for a record outside the grid. `mesh` is the grid's mesh_around it.
+  void find_corners(Index grid, const Mesh& mesh, const Record& record,
+                    std::vector<Corner>& corners) const;
   /// Of a structured grid, at a position that these corners surround.
-  Direction x_axis(Index grid, Position position, const std::vector<Corner>& corners) const;
+  Direction x_axis(const Mesh& mesh, Position position, const std::vector<Corner>& corners) const;
 
  private:
   struct Station {
@@ -56,7 +57,7 @@ class ColumnChoice {
   };
 
   const Station* station_of(Index grid, const Record& record) const;
-  Stencil stencil_of(Index grid, const Record& record) const;
+  Stencil stencil_of(Index grid, const Mesh& mesh, const Record& record) const;
 
   const Layout& layout_;
   OperatorOptions options_;

@@ -1,6 +1,9 @@
 #include "obs/placement.hpp"
 
+#include <set>
+
 #include "core/text.hpp"
+#include "parallel/distributed_mesh.hpp"
 #include "quantities/derived_fields.hpp"
 
 namespace kalmia {
@@ -137,10 +140,32 @@ Element element_at(const Layout& layout, double global_row) {
   }
 }
 
+void for_each_nearest(const Layout& layout, const std::vector<ColumnDirectory>& directories,
+                      const std::vector<Index>& grids, const ObservationSet& observations,
+                      const std::function<bool(Index)>& is_wanted,
+                      const std::function<void(Index, ColumnDirectory::Place)>& take) {
+  for (const Index grid : std::set(grids.begin(), grids.end())) {
+    if (grid < 0) continue;
+    std::vector<Index> askers;
+    std::vector<Position> positions;
+    for (Index i = 0; i < observations.size(); ++i) {
+      if (grids[observations.records[i].type] != grid || !is_wanted(i)) continue;
+      askers.push_back(i);
+      positions.push_back(position_of(observations.records[i]));
+    }
+    const auto& mesh = layout.grids[grid].mesh;
+    const std::vector<Index> numbers =
+        mesh ? nearest_columns(*mesh, positions) : std::vector<Index>(positions.size());
+    directories[grid].find(
+        std::ssize(numbers), [&](Index k) { return numbers[k]; },
+        [&](Index k, ColumnDirectory::Place place) { take(askers[k], place); });
+  }
+}
+
 void place_observations(const Layout& layout, const std::vector<ColumnDirectory>& directories,
                         const std::vector<Source>& sources, ObservationSet& observations) {
   const Communicator& comm = layout.comm;
-  std::vector<int> homes(observations.size(), comm.rank());
+
   for (Index i = 0; i < observations.size(); ++i) {
     Record& record = observations.records[i];
     record.given_z = record.z;
@@ -152,15 +177,19 @@ void place_observations(const Layout& layout, const std::vector<ColumnDirectory>
     }
     record.field = std::int32_t(
         source.kind == Source::Kind::identity ? element_at(layout, record.z).field : source.field);
-    const Index grid = source.grid;
-    const auto& mesh = layout.grids[grid].mesh;
-    if (!fit_position(layout.geometry, layout.grids[grid], record)) {
+    if (!fit_position(layout.geometry, layout.grids[source.grid], record))
       record.status = Status::bad_position;
-    } else if (comm.size() > 1) {
-      homes[i] = directories[grid].find(mesh ? mesh->nearest(position_of(record)) : 0).rank;
-    }
   }
-  if (comm.size() > 1) observations = observations.sent(ExchangePlan(comm, homes));
+  if (comm.size() > 1) {
+    std::vector<int> homes(observations.size(), comm.rank());
+    std::vector<Index> grids(sources.size());
+    std::ranges::transform(sources, grids.begin(), &Source::grid);
+    for_each_nearest(
+        layout, directories, grids, observations,
+        [&](Index i) { return observations.records[i].is_active(); },
+        [&](Index i, ColumnDirectory::Place place) { homes[i] = place.rank; });
+    observations = observations.sent(ExchangePlan(comm, homes, ExchangePlan::Pattern::scattered));
+  }
   observations.sort();
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <map>
 #include <optional>
 #include <vector>
@@ -36,6 +37,13 @@ const Field* observed_field(const Layout& layout, const ObservationType& type);
 /// Reads the variables outside the state that the observations need, which the operator would
 /// otherwise do while it is timed. Collective.
 void load_observed_quantities(const Layout& layout, const ObservationSet& observations);
+
+/// Calls take(i, place) for each wanted record i, with the nearest column of its type's grid. Types
+/// with a negative grid are left out. Collective.
+void for_each_nearest(const Layout& layout, const std::vector<ColumnDirectory>& directories,
+                      const std::vector<Index>& grids, const ObservationSet& observations,
+                      const std::function<bool(Index)>& is_wanted,
+                      const std::function<void(Index, ColumnDirectory::Place)>& take);
 
 /// Rejects the records that have no source or no usable position, and moves each of the others to
 /// the rank that holds its place, so that from then on only neighbours talk. Collective.

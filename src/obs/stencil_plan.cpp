@@ -1,5 +1,7 @@
 #include "obs/stencil_plan.hpp"
 
+#include "parallel/distributed_mesh.hpp"
+
 namespace kalmia {
 namespace {
 
@@ -18,6 +20,7 @@ StencilPlan::StencilPlan(const OperatorSetup& setup, const std::vector<Source>& 
     for (const VerticalCoordinate& coordinate : grid.coordinates)
       needs_state_ |= coordinate.mean >= 0 && quantities[coordinate.mean].reads_state;
   }
+  prepare_meshes(sources, observations);
   comm.agree([&] {  // a mesh may triangulate itself, and fail
     for (Index i = 0; i < observations.size(); ++i) {
       Record& record = observations.records[i];
@@ -26,6 +29,8 @@ StencilPlan::StencilPlan(const OperatorSetup& setup, const std::vector<Source>& 
         add_record(i, source, record);
     }
   });
+  meshes_.clear();
+  find_holders();
   route = ExchangePlan(comm, holders);
   requests_ = route.send(requests_);
   comm.agree([&] { load_what_is_asked(); });
@@ -41,10 +46,55 @@ void StencilPlan::settle(const Ensemble& ensemble, ObservationSet& observations)
   judge(&ensemble, observations);
 }
 
+void StencilPlan::prepare_meshes(const std::vector<Source>& sources,
+                                 const ObservationSet& observations) {
+  const Quantities& quantities = *setup_.quantities;
+  for (Index grid = 0; grid < std::ssize(setup_.layout->grids); ++grid) {
+    std::shared_ptr<const Mesh>& mesh = meshes_.emplace_back(setup_.layout->grids[grid].mesh);
+    if (!mesh || !is_distributed(*mesh)) continue;
+    std::vector<bool> reads_grid;  // of each type
+    bool needs_corners = setup_.options.takes_nearest_column;
+    for (const Source& source : sources) {
+      const auto is_on_grid = [&](Index quantity) { return quantities[quantity].grid == grid; };
+      const bool is_field = source.kind == Source::Kind::field;
+      const bool has_terms = is_field && quantities[source.index].is_at_observation;
+      reads_grid.push_back(
+          is_field &&
+          (source.grid == grid || is_on_grid(source.index) ||
+           (has_terms && std::ranges::any_of(quantities.terms_of(source.index), is_on_grid))));
+      needs_corners = needs_corners || has_terms;
+    }
+    if (std::ranges::count(reads_grid, true) == 0) continue;
+    std::vector<Position> positions;
+    for (const Record& record : observations.records) {
+      if (record.is_active() && !record.has_given_prediction && reads_grid[record.type])
+        positions.push_back(position_of(record));
+    }
+    mesh = mesh_around(mesh, std::move(positions), needs_corners);
+  }
+}
+
+/// Until here, a request's column is its global number.
+void StencilPlan::find_holders() {
+  holders.resize(requests_.size());
+  const bool has_one_grid = setup_.directories.size() == 1;
+  std::vector<Index> is_asked(setup_.directories.size(), has_one_grid ? 1 : 0);
+  for (const StencilRequest& request : requests_) is_asked[request.grid] = 1;
+  if (!has_one_grid) setup_.layout->comm.reduce(is_asked, MPI_MAX);
+  for (Index grid = 0; grid < std::ssize(is_asked); ++grid) {
+    if (is_asked[grid] == 0) continue;
+    setup_.directories[grid].find(
+        std::ssize(requests_),
+        [&](Index c) { return requests_[c].grid == grid ? requests_[c].column : -1; },
+        [&](Index c, ColumnDirectory::Place place) {
+          holders[c] = place.rank;
+          requests_[c].column = place.column;
+        });
+  }
+}
+
 void StencilPlan::add_corner(const Corner& corner, const StencilRequest& request) {
-  const auto place = setup_.directories[request.grid].find(corner.number);
-  requests_.emplace_back(request).column = place.column;
-  holders.push_back(place.rank);
+  requests_.emplace_back(request).column = corner.number;
   weights.push_back(corner.weight);
   joins_previous_.push_back(corner.joins_previous);
 }
@@ -58,7 +108,7 @@ bool StencilPlan::add_term(Index term, Index quantity, Index grid, const Vertica
     return false;
   }
   if (setup_.layout->grids[grid].mesh) {
-    setup_.columns.find_corners(grid, record, found_);
+    setup_.columns.find_corners(grid, *meshes_[grid], record, found_);
   } else {
     found_.assign(1, {0, 1});
   }
@@ -110,8 +160,8 @@ void StencilPlan::add_record(Index index, const Source& source, Record& record) 
     if (!add(composite.terms.end++, quantity)) return corners.resize(composite.terms.begin);
   }
   if (quantities.involves(source.index, {Quantity::Kind::eastward, Quantity::Kind::northward})) {
-    setup_.columns.find_corners(source.grid, record, found_);
-    composite.x_axis = setup_.columns.x_axis(source.grid, position_of(record), found_);
+    setup_.columns.find_corners(source.grid, *meshes_[source.grid], record, found_);
+    composite.x_axis = setup_.columns.x_axis(*meshes_[source.grid], position_of(record), found_);
   }
   composites.push_back(composite);
   is_covered[index] = 1;
@@ -238,15 +288,18 @@ void StencilPlan::locate_others(const std::vector<Source>& sources,
   const auto deepest = std::ranges::max_element(
       layout.grids, {}, [](const GridShare& grid) { return grid.has_heights ? grid.levels : 0; });
   std::vector<StencilRequest> requests;
-  std::vector<int> ranks;
   std::vector<Index> askers;
+  std::vector<Index> grids;
+  grids.reserve(sources.size());
+  for (const Source& source : sources)
+    grids.push_back(source.field >= 0 ? layout.fields[source.field].grid
+                                      : deepest - layout.grids.begin());
   for (Index i = 0; i < observations.size(); ++i) {
     Record& record = observations.records[i];
     const Source& source = sources[record.type];
     if (!record.is_active() || is_covered[i] != 0) continue;
     if (source.kind == Source::Kind::identity) record.z = absent;
-    const Index grid =
-        source.field >= 0 ? layout.fields[source.field].grid : deepest - layout.grids.begin();
+    const Index grid = grids[record.type];
     const GridShare& share = layout.grids[grid];
     const bool is_on_surface = share.is_surface || record.z_kind == VerticalKind::surface;
     if (!share.mesh ||
@@ -255,12 +308,19 @@ void StencilPlan::locate_others(const std::vector<Source>& sources,
     const VerticalTarget target = target_of(setup_, record, grid, is_on_surface ? 1 : share.levels);
     record.z = absent;
     if (target.kind == other_kind) continue;
-    const auto place = setup_.directories[grid].find(share.mesh->nearest(position_of(record)));
-    requests.push_back({-1, std::int32_t(grid), place.column, record.time, target});
-    ranks.push_back(place.rank);
+    requests.push_back({-1, std::int32_t(grid), 0, record.time, target});
     askers.push_back(i);
   }
   if (!layout.comm.any(!askers.empty())) return;
+  std::vector<int> ranks(askers.size());
+  for_each_nearest(
+      layout, setup_.directories, grids, observations,
+      [&](Index i) { return std::ranges::binary_search(askers, i); },
+      [&](Index i, ColumnDirectory::Place place) {
+        const Index k = std::ranges::lower_bound(askers, i) - askers.begin();
+        ranks[k] = place.rank;
+        requests[k].column = place.column;
+      });
   const ExchangePlan exchange(layout.comm, ranks);
   const std::vector<StencilRequest> asked = exchange.send(requests);
   std::vector<StencilAnswer> answers;

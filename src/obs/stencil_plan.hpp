@@ -39,6 +39,8 @@ class StencilPlan {
   std::vector<OwnHeight> own_heights;  ///< of each point; empty if no grid has them
 
  private:
+  void prepare_meshes(const std::vector<Source>& sources, const ObservationSet& observations);
+  void find_holders();
   bool add_term(Index term, Index quantity, Index grid, const VerticalTarget& target,
                 Record& record);
   void add_corner(const Corner& corner, const StencilRequest& request);
@@ -51,6 +53,7 @@ class StencilPlan {
 
   const OperatorSetup& setup_;
   std::vector<StencilRequest> requests_;  // of each corner; after they are sent, of each point
+  std::vector<std::shared_ptr<const Mesh>> meshes_;  // of each grid, while the corners are chosen
   std::vector<bool> joins_previous_;
   std::vector<Corner> found_;
   std::vector<double> planned_weights_;

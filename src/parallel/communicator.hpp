@@ -4,8 +4,10 @@
 
 #include <functional>
 #include <memory>
+#include <set>
 #include <span>
 #include <string>
+#include <type_traits>
 #include <vector>
 
 #include "core/error.hpp"
@@ -98,6 +100,30 @@ class Communicator {
     return all;
   }
   std::vector<std::string> gather_texts(const std::vector<std::string>& mine) const;
+
+  /// The same without repeats, for what most ranks have in common. Only a rank with something new
+  /// speaks, so the cost does not grow with the number of ranks.
+  template <class Item>
+  std::vector<Item> distinct(const std::vector<Item>& mine) const {
+    std::vector<Item> all;
+    std::set<Item> known;
+    while (true) {
+      std::vector<Item> news;
+      std::set<Item> own;
+      for (const Item& item : mine) {
+        if (!known.contains(item) && own.insert(item).second) news.push_back(item);
+      }
+      const auto speaker = static_cast<int>(min(Index{news.empty() ? size_ : rank_}));
+      if (speaker == size_) return all;
+      if constexpr (std::is_same_v<Item, std::string>) {
+        news = gather_texts(rank_ == speaker ? news : std::vector<Item>());
+      } else {
+        broadcast(news, speaker);
+      }
+      known.insert(news.begin(), news.end());
+      all.insert(all.end(), news.begin(), news.end());
+    }
+  }
 
   /// Given a number for each rank, returns each rank's number for this one.
   std::vector<Index> transpose(const std::vector<Index>& for_each_rank) const;

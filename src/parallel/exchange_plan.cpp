@@ -1,85 +1,165 @@
 #include "parallel/exchange_plan.hpp"
 
+#include <bit>
 #include <cstring>
+#include <memory>
+
+#include "parallel/relay.hpp"
 
 namespace kalmia {
 namespace {
 
-std::vector<std::vector<Index>> by_rank(const std::vector<int>& destinations, int ranks) {
-  std::vector<std::vector<Index>> items(ranks);
-  for (Index i = 0; i < std::ssize(destinations); ++i) {
-    if (destinations[i] >= 0) items[destinations[i]].push_back(i);
-  }
-  return items;
+using Peers = std::vector<ExchangePlan::Peer>;
+
+/// Up to here, an all-to-all of the counts is quicker than a relay of those that are not zero.
+constexpr int most_ranks_for_all_counts = 128;
+
+void add_peer(Peers& peers, int rank, Index count) {
+  const Index start = peers.empty() ? 0 : peers.back().items.end;
+  if (count > 0) peers.push_back({rank, {start, start + count}});
 }
+
+Range items_of(const Peers& peers, int rank) {
+  const auto found = std::ranges::find(peers, rank, &ExchangePlan::Peer::rank);
+  return found == peers.end() ? Range{} : found->items;
+}
+
+/// Room for the items of all peers but this rank.
+struct PeerBuffer {
+  PeerBuffer(const Peers& peers, int own_rank, Index item_bytes) {
+    const Index count =
+        peers.empty() ? 0 : peers.back().items.end - items_of(peers, own_rank).size();
+    storage = std::make_unique_for_overwrite<char[]>(count * item_bytes);
+    char* next = storage.get();
+    for (const auto& [rank, items] : peers) {
+      boxes.push_back(rank == own_rank ? nullptr : next);
+      if (rank != own_rank) next += items.size() * item_bytes;
+    }
+  }
+
+  std::unique_ptr<char[]> storage;
+  std::vector<char*> boxes;
+};
 
 }  // namespace
 
-ExchangePlan::ExchangePlan(const Communicator& comm, const std::vector<int>& destinations)
-    : ExchangePlan(comm, by_rank(destinations, comm.size())) {}
-
-ExchangePlan::ExchangePlan(const Communicator& comm,
-                           const std::vector<std::vector<Index>>& items_by_rank)
+ExchangePlan::ExchangePlan(const Communicator& comm, const std::vector<int>& destinations,
+                           Pattern pattern)
     : comm_(comm) {
-  std::vector<Index> counts;
-  for (const std::vector<Index>& items : items_by_rank) {
-    order_.insert(order_.end(), items.begin(), items.end());
-    send_starts_.push_back(std::ssize(order_));
-    counts.push_back(std::ssize(items));
+  std::vector<Index> places(comm.size());  // first the counts
+  for (const int rank : destinations) {
+    if (rank >= 0) ++places[rank];
   }
-  for (const Index count : comm.transpose(counts)) receive_starts_.push_back(arrivals() + count);
+  for (int rank = 0; rank < comm.size(); ++rank) add_peer(receivers_, rank, places[rank]);
+  for (const auto& [rank, items] : receivers_) places[rank] = items.begin;
+  order_.resize(receivers_.empty() ? 0 : receivers_.back().items.end);
+  for (Index i = 0; i < std::ssize(destinations); ++i) {
+    if (destinations[i] >= 0) order_[places[destinations[i]]++] = i;
+  }
+  find_senders(pattern);
 }
 
-Index ExchangePlan::buffer_start(int rank) const {
-  const Index staying = send_starts_[comm_.rank() + 1] - send_starts_[comm_.rank()];
-  return send_starts_[rank] - (rank > comm_.rank() ? staying : 0);
+ExchangePlan::ExchangePlan(const Communicator& comm,
+                           const std::vector<std::vector<Index>>& items_by_rank, Pattern pattern)
+    : comm_(comm) {
+  for (int rank = 0; rank < comm.size(); ++rank) {
+    order_.insert(order_.end(), items_by_rank[rank].begin(), items_by_rank[rank].end());
+    add_peer(receivers_, rank, std::ssize(items_by_rank[rank]));
+  }
+  find_senders(pattern);
+}
+
+void ExchangePlan::find_senders(Pattern pattern) {
+  is_relayed_ = pattern == Pattern::relayed;
+  const Index relay_messages = 2 * Index(std::bit_width(unsigned(comm_.size() - 1)));
+  if (pattern == Pattern::scattered && comm_.size() > relay_messages + 1) {
+    constexpr Index small =
+        256;  // items; larger messages cost more for their bytes than for their number
+    std::array<Index, 2> most{std::ssize(receivers_), std::ssize(order_)};
+    comm_.reduce(most, MPI_MAX);
+    is_relayed_ = most[0] > relay_messages + 1 && most[1] < small * most[0];
+  }
+  if (!is_relayed_ && comm_.size() <= most_ranks_for_all_counts) {
+    std::vector<Index> counts(comm_.size());
+    for (const auto& [rank, items] : receivers_) counts[rank] = items.size();
+    counts = comm_.transpose(counts);
+    for (int rank = 0; rank < comm_.size(); ++rank) add_peer(senders_, rank, counts[rank]);
+    return;
+  }
+  Relay relay(comm_);
+  for (const auto& [rank, items] : receivers_) {
+    const Index count = items.size();
+    relay.post(rank, &count, sizeof count);
+  }
+  for (const auto& [rank, bytes] : relay.deliver()) {
+    Index count = 0;
+    std::memcpy(&count, bytes.data(), sizeof count);
+    add_peer(senders_, rank, count);
+  }
+}
+
+void ExchangePlan::transfer(const Peers& to, const std::vector<const char*>& outboxes,
+                            const Peers& from, const std::vector<char*>& inboxes,
+                            Index item_bytes) const {
+  if (is_relayed_) {
+    Relay relay(comm_);
+    for (std::size_t p = 0; p < to.size(); ++p) {
+      if (outboxes[p] != nullptr)
+        relay.post(to[p].rank, outboxes[p], to[p].items.size() * item_bytes);
+    }
+    for (const auto& [rank, bytes] : relay.deliver())
+      std::ranges::copy(
+          bytes, inboxes[std::ranges::lower_bound(from, rank, {}, &Peer::rank) - from.begin()]);
+    return;
+  }
+  Transfers transfers(comm_, route_tag);
+  for (std::size_t p = 0; p < from.size(); ++p) {
+    if (inboxes[p] != nullptr)
+      transfers.receive(from[p].rank, inboxes[p], from[p].items.size() * item_bytes);
+  }
+  for (std::size_t p = 0; p < to.size(); ++p) {
+    if (outboxes[p] != nullptr)
+      transfers.send(to[p].rank, outboxes[p], to[p].items.size() * item_bytes);
+  }
+  transfers.wait();
 }
 
 void ExchangePlan::forward(const void* items, void* arrived, Index item_bytes) const {
   if (item_bytes == 0) return;
-  const auto buffer =
-      std::make_unique_for_overwrite<char[]>(buffer_start(comm_.size()) * item_bytes);
-  Transfers transfers(comm_, route_tag);
-  for (int rank = 0; rank < comm_.size(); ++rank) {
-    const Index count = send_starts_[rank + 1] - send_starts_[rank];
-    char* const inbox = static_cast<char*>(arrived) + receive_starts_[rank] * item_bytes;
-    char* const outbox =
-        rank == comm_.rank() ? inbox : buffer.get() + buffer_start(rank) * item_bytes;
-    for (Index i = 0; i < count; ++i) {
-      const char* item =
-          static_cast<const char*>(items) + order_[send_starts_[rank] + i] * item_bytes;
-      std::memcpy(outbox + i * item_bytes, item, item_bytes);
-    }
-    if (rank == comm_.rank()) continue;
-    transfers.receive(rank, inbox,
-                      (receive_starts_[rank + 1] - receive_starts_[rank]) * item_bytes);
-    transfers.send(rank, outbox, count * item_bytes);
+  const auto place_of = [&](Range some) {
+    return static_cast<char*>(arrived) + some.begin * item_bytes;
+  };
+  const PeerBuffer leaving(receivers_, comm_.rank(), item_bytes);
+  for (std::size_t p = 0; p < receivers_.size(); ++p) {
+    const auto [rank, some] = receivers_[p];
+    char* next = rank == comm_.rank() ? place_of(items_of(senders_, rank)) : leaving.boxes[p];
+    for (Index i = some.begin; i < some.end; ++i, next += item_bytes)
+      std::memcpy(next, static_cast<const char*>(items) + order_[i] * item_bytes, item_bytes);
   }
-  transfers.wait();
+  std::vector<char*> inboxes;
+  inboxes.reserve(senders_.size());
+  for (const auto& [rank, some] : senders_)
+    inboxes.push_back(rank == comm_.rank() ? nullptr : place_of(some));
+  transfer(receivers_, {leaving.boxes.begin(), leaving.boxes.end()}, senders_, inboxes, item_bytes);
 }
 
 void ExchangePlan::backward(const void* answers, void* by_item, Index item_bytes) const {
   if (item_bytes == 0) return;
-  const auto buffer =
-      std::make_unique_for_overwrite<char[]>(buffer_start(comm_.size()) * item_bytes);
-  const auto outbox = [&](int rank) {
-    return static_cast<const char*>(answers) + receive_starts_[rank] * item_bytes;
+  const auto place_of = [&](Range some) {
+    return static_cast<const char*>(answers) + some.begin * item_bytes;
   };
-  const auto inbox = [&](int rank) { return buffer.get() + buffer_start(rank) * item_bytes; };
-  Transfers transfers(comm_, route_tag);
-  for (int rank = 0; rank < comm_.size(); ++rank) {
-    if (rank == comm_.rank()) continue;
-    transfers.receive(rank, inbox(rank),
-                      (send_starts_[rank + 1] - send_starts_[rank]) * item_bytes);
-    transfers.send(rank, outbox(rank),
-                   (receive_starts_[rank + 1] - receive_starts_[rank]) * item_bytes);
-  }
-  transfers.wait();
-  for (int rank = 0; rank < comm_.size(); ++rank) {
-    const char* answer = rank == comm_.rank() ? outbox(rank) : inbox(rank);
-    for (Index i = send_starts_[rank]; i < send_starts_[rank + 1]; ++i, answer += item_bytes) {
-      std::memcpy(static_cast<char*>(by_item) + order_[i] * item_bytes, answer, item_bytes);
-    }
+  std::vector<const char*> outboxes;
+  outboxes.reserve(senders_.size());
+  for (const auto& [rank, some] : senders_)
+    outboxes.push_back(rank == comm_.rank() ? nullptr : place_of(some));
+  const PeerBuffer returned(receivers_, comm_.rank(), item_bytes);
+  transfer(senders_, outboxes, receivers_, returned.boxes, item_bytes);
+  for (std::size_t p = 0; p < receivers_.size(); ++p) {
+    const auto [rank, some] = receivers_[p];
+    const char* next =
+        rank == comm_.rank() ? place_of(items_of(senders_, rank)) : returned.boxes[p];
+    for (Index i = some.begin; i < some.end; ++i, next += item_bytes)
+      std::memcpy(static_cast<char*>(by_item) + order_[i] * item_bytes, next, item_bytes);
   }
 }
 

@@ -11,13 +11,27 @@ namespace kalmia {
 /// something to exchange talk. Items arrive by sending rank, and then in the order given.
 class ExchangePlan {
  public:
+  enum class Pattern {
+    neighbours,
+    scattered,  ///< any rank may have items for any other; if they are many and small, as `relayed`
+    relayed,    ///< through other ranks, in log₂ P steps, so every rank must make every call
+  };
+
   ExchangePlan() = default;
   /// Item i goes to destinations[i], or nowhere if that is negative.
-  ExchangePlan(const Communicator& comm, const std::vector<int>& destinations);
+  ExchangePlan(const Communicator& comm, const std::vector<int>& destinations,
+               Pattern pattern = Pattern::neighbours);
   /// Each rank gets the items that are listed for it; an item may go to several.
-  ExchangePlan(const Communicator& comm, const std::vector<std::vector<Index>>& items_by_rank);
+  ExchangePlan(const Communicator& comm, const std::vector<std::vector<Index>>& items_by_rank,
+               Pattern pattern = Pattern::neighbours);
 
-  Index arrivals() const { return receive_starts_.back(); }
+  /// The items that go to one rank, or the arrivals that come from it.
+  struct Peer {
+    int rank;
+    Range items;
+  };
+  const std::vector<Peer>& senders() const { return senders_; }
+  Index arrivals() const { return senders_.empty() ? 0 : senders_.back().items.end; }
 
   template <class Item>
   std::vector<Item> send(const std::vector<Item>& items) const {
@@ -38,13 +52,17 @@ class ExchangePlan {
  private:
   void forward(const void* items, void* arrived, Index item_bytes) const;
   void backward(const void* answers, void* by_item, Index item_bytes) const;
-  /// Where a rank's items lie in the buffer of those that leave this rank.
-  Index buffer_start(int rank) const;
+  void find_senders(Pattern pattern);
+  /// Moves the bytes of all peers but this rank, whose own are null.
+  void transfer(const std::vector<Peer>& to, const std::vector<const char*>& outboxes,
+                const std::vector<Peer>& from, const std::vector<char*>& inboxes,
+                Index item_bytes) const;
 
   Communicator comm_;
   std::vector<Index> order_;  // the items, by destination
-  std::vector<Index> send_starts_{0};
-  std::vector<Index> receive_starts_{0};
+  std::vector<Peer> receivers_;
+  std::vector<Peer> senders_;
+  bool is_relayed_ = false;
 };
 
 }  // namespace kalmia

@@ -3,15 +3,20 @@
 #include <unordered_map>
 
 #include "parallel/column_directory.hpp"
+#include "parallel/distributed_mesh.hpp"
 
 namespace kalmia {
 
 Regridding::Regridding(const Communicator& comm, const GridShare& from, const GridShare& to)
     : from_columns_(from.columns()), levels_(from.levels), stencils_(to.columns()) {
+  std::vector<Position> targets;
+  for (Index column = 0; from.mesh && is_distributed(*from.mesh) && column < to.columns(); ++column)
+    targets.push_back(to.position(column));
+  const auto mesh = mesh_around(from.mesh, std::move(targets));
   comm.agree([&] {  // a mesh may triangulate itself, and fail
     for (Index column = 0; column < to.columns(); ++column) {
       if (from.mesh) {
-        stencils_[column] = from.mesh->locate(to.position(column));
+        stencils_[column] = mesh->locate(to.position(column));
       } else {
         stencils_[column].add(to.numbers[column], 1);
       }
@@ -20,20 +25,24 @@ Regridding::Regridding(const Communicator& comm, const GridShare& from, const Gr
 
   const ColumnDirectory directory(comm, from.numbers, from.global_columns());
   std::unordered_map<Index, Index> slots;
-  std::vector<int> holders;
   std::vector<Index> wanted;
   for (Stencil& stencil : stencils_) {
     for (Index& corner : std::span(stencil.columns).first(stencil.size)) {
       const auto [slot, is_new] = slots.try_emplace(corner, fetched_);
       if (is_new) {
-        const ColumnDirectory::Place place = directory.find(corner);
-        holders.push_back(place.rank);
-        wanted.push_back(place.column);
+        wanted.push_back(corner);
         ++fetched_;
       }
       corner = slot->second;
     }
   }
+  std::vector<int> holders(fetched_);
+  directory.find(
+      fetched_, [&](Index i) { return wanted[i]; },
+      [&](Index i, ColumnDirectory::Place place) {
+        holders[i] = place.rank;
+        wanted[i] = place.column;
+      });
   route_ = ExchangePlan(comm, holders);
   served_ = route_.send(wanted);
 }

@@ -60,7 +60,7 @@ void ObservationTrail::save_waiting(const ObservationQueue::ByType& supplied,
   for (const auto& [type, observations] : supplied) {
     if (!observations.empty()) types.push_back(type);
   }
-  types = context_.world.gather_texts(types);
+  types = context_.world.distinct(types);
   for (const std::string& type : std::set(types.begin(), types.end())) {
     metadata.numbers[std::string(early_prefix) + type] = context_.world.gather(
         supplied.contains(type) ? as_numbers(supplied.at(type)) : std::vector<double>());

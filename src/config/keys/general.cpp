@@ -46,6 +46,10 @@ std::vector<Key> general_keys() {
        {"cartesian", "sphere"}},
       {"grid.periodic", texts, "",
        "Cartesian axes that wrap around, with a period of size × spacing."},
+      {"grid.distribute_above", integer, "10000",
+       "A curvilinear or unstructured grid with more columns is distributed over the ranks. Every "
+       "rank keeps the whole of a smaller one.",
+       not_negative},
       {"grid.vertical",
        text,
        "linear",
