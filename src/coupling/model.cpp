@@ -1,8 +1,10 @@
 #include "coupling/model.hpp"
 
+#include <map>
 #include <numeric>
 
 #include "coupling/whole_grids.hpp"
+#include "parallel/distributed_mesh.hpp"
 #include "parallel/exchange_plan.hpp"
 #include "quantities/derived_fields.hpp"
 

@@ -3,6 +3,7 @@
 #include "core/text.hpp"
 #include "grid/axis.hpp"
 #include "parallel/column_directory.hpp"
+#include "parallel/distributed_mesh.hpp"
 
 namespace kalmia {
 namespace {
@@ -102,25 +103,8 @@ struct Outline {
 
 struct Joined {
   std::vector<double> x, y;
-  Index nx = 0;
-  std::vector<Position> positions;
-  std::vector<std::array<Index, 3>> triangles;
+  MeshShare share;  // unless it is rectilinear
 };
-
-std::vector<std::array<Index, 3>> join_triangles(const Communicator& world, const Tile& tile,
-                                                 Index columns) {
-  const std::vector<Index> corners = world.gather(tile.corners);
-  std::vector<std::array<Index, 3>> triangles(corners.size() / 3);
-  for (std::size_t i = 0; i < corners.size(); ++i) {
-    if (corners[i] < 0 || corners[i] >= columns)
-      reject("a triangle's corner is column {}, outside the grid's {}", corners[i], columns);
-    triangles[i / 3][i % 3] = corners[i];
-  }
-  for (auto& triangle : triangles) std::ranges::sort(triangle);
-  std::ranges::sort(triangles);
-  triangles.erase(std::unique(triangles.begin(), triangles.end()), triangles.end());
-  return triangles;
-}
 
 /// `tile` is empty on all ranks but the first task's.
 Joined join_grid(const Communicator& world, Tile::Kind kind, const Tile& tile,
@@ -128,6 +112,7 @@ Joined join_grid(const Communicator& world, Tile::Kind kind, const Tile& tile,
   Joined joined;
   const bool is_empty = tile.shape.columns() == 0;
   Index columns = 0;
+  Index nx = 0;
   if (kind == Tile::Kind::unstructured) {
     numbers = tile.numbers;
     columns = world.max(is_empty ? 0 : std::ranges::max(numbers) + 1);
@@ -143,32 +128,34 @@ Joined join_grid(const Communicator& world, Tile::Kind kind, const Tile& tile,
                std::max(reach[1], patch.first[1] + patch.ny)};
     }
     world.reduce(reach, MPI_MAX);
-    joined.nx = reach[0];
+    nx = reach[0];
     const Index ny = reach[1];
-    if (double(joined.nx) * double(ny) > double(column_limit)) {
+    if (double(nx) * double(ny) > double(column_limit)) {
       reject(
           "the tiles of a grid reach to {} × {} columns, more than 2^62. Check the global index of "
           "each tile's first column.",
-          joined.nx, ny);
+          nx, ny);
     }
-    columns = joined.nx * ny;
+    columns = nx * ny;
     for (const Patch& patch : tile.patches()) {
       for (Index c = 0; c < patch.columns(); ++c)
-        numbers.push_back(patch.first[0] + c % patch.nx +
-                          joined.nx * (patch.first[1] + c / patch.nx));
+        numbers.push_back(patch.first[0] + c % patch.nx + nx * (patch.first[1] + c / patch.nx));
     }
   }
   if (columns == 0) reject("a grid has no columns on any rank");
   const ColumnDirectory checked(world, numbers, columns);
   if (kind == Tile::Kind::rectilinear) return joined;
 
-  std::vector<Position> mine(numbers.size());
-  for (std::size_t c = 0; c < mine.size(); ++c) mine[c] = {tile.x[c], tile.y[c]};
-  const std::vector<Position> positions = world.gather(mine);
-  joined.positions.resize(columns);
-  auto next = positions.begin();
-  for (const Index number : world.gather(numbers)) joined.positions[number] = *next++;
-  joined.triangles = join_triangles(world, tile, columns);
+  MeshShare& share = joined.share;
+  share.is_structured = kind == Tile::Kind::curvilinear;
+  if (!share.is_structured) nx = columns;
+  share.shape = {nx, columns / nx};
+  share.numbers = numbers;
+  share.positions.resize(numbers.size());
+  for (std::size_t c = 0; c < numbers.size(); ++c) share.positions[c] = {tile.x[c], tile.y[c]};
+  share.triangles.resize(share.is_structured ? 0 : tile.corners.size() / 3);
+  for (std::size_t i = 0; i < 3 * share.triangles.size(); ++i)
+    share.triangles[i / 3][i % 3] = tile.corners[i];
   return joined;
 }
 
@@ -260,17 +247,15 @@ WholeGrids join_tiles(const TaskSplit& split, const Registry& registry, const Se
 
   const Geometry geometry = whole.layout.geometry = geometry_of(settings, joined);
   for (std::size_t g = 0; g < outlines.size(); ++g) {
-    auto& [x, y, nx, positions, triangles] = joined[g];
+    auto& [x, y, share] = joined[g];
     auto& mesh = whole.layout.grids[g].mesh;
     using enum Tile::Kind;
     if (outlines[g].surface_of >= 0)
       mesh = whole.layout.grids[outlines[g].surface_of].mesh;
     else if (outlines[g].kind == rectilinear)
       mesh = make_rectilinear_mesh(geometry, std::move(x), std::move(y));
-    else if (outlines[g].kind == curvilinear)
-      mesh = make_curvilinear_mesh(geometry, nx, std::move(positions));
-    else if (outlines[g].kind == unstructured)
-      mesh = make_unstructured_mesh(geometry, std::move(positions), std::move(triangles));
+    else if (outlines[g].kind != parameters)
+      mesh = join_mesh(world, geometry, std::move(share), most_whole_columns(settings));
   }
   return whole;
 }

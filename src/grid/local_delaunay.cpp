@@ -14,14 +14,15 @@ double span_of(const Facet& facet) {
   return std::sqrt(std::max({edge(0, 1), edge(1, 2), edge(2, 0)}));
 }
 
-Triangle numbers_of(const Facet& facet) {
-  Triangle numbers{facet[0].number, facet[1].number, facet[2].number};
-  std::ranges::sort(numbers);
-  return numbers;
+/// The whole mesh orders corners and triangles by their sites, and the order decides the rounding.
+std::array<Site, 3> sorted_sites(const Facet& facet) {
+  std::array sites{facet[0].site, facet[1].site, facet[2].site};
+  std::ranges::sort(sites);
+  return sites;
 }
 
 PlacedCell cell_of(Facet facet) {
-  std::ranges::sort(facet, {}, &Node::number);
+  std::ranges::sort(facet, {}, &Node::site);
   return {{facet[0], facet[1], facet[2]}, 3};
 }
 
@@ -183,10 +184,10 @@ std::vector<Facet> LocalDelaunay::facets_near(const Facet& first, const Site& si
       const Node& b = facet[(k + 1) % 3];
       if (a.number < 0 || b.number < 0 || gap_to_edge(is_sphere_, site, a, b) > reach) continue;
       const Facet next = left_of(b, a);
-      if (std::ranges::count(facets, numbers_of(next), numbers_of) == 0) facets.push_back(next);
+      if (std::ranges::count(facets, sorted_sites(next), sorted_sites) == 0) facets.push_back(next);
     }
   }
-  std::ranges::sort(facets, {}, numbers_of);
+  std::ranges::sort(facets, {}, sorted_sites);
   return facets;
 }
 
@@ -208,7 +209,7 @@ std::optional<Stencil> LocalDelaunay::locate(Position position, const Node& near
     // On an edge the first of two triangles counts, and just outside the mesh the nearest.
     const double reach = 2 * (fits ? tolerances.exact : tolerances.single_precision);
     for (const Facet& facet : facets_near(first, site, reach)) {
-      if (numbers_of(facet) == numbers_of(first) ? is_inside : counts(facet))
+      if (sorted_sites(facet) == sorted_sites(first) ? is_inside : counts(facet))
         cells.push_back(cell_of(facet));
     }
   });

@@ -60,6 +60,7 @@ Localization::Localization(const Settings& settings)
       vertical(horizontal),
       reach{read_radius(settings, "", horizontal), read_radius(settings, "vertical_", vertical)},
       time_radius(settings.number_or("localization.time_radius", infinity)),
+      is_coloured(settings.text("filter.order") == "coloured"),
       type_radius(numbers_by_name(settings, "localization.type_radius")),
       type_vertical_radius(numbers_by_name(settings, "localization.type_vertical_radius")) {
   for (const std::string& type : settings.names("localization.changes")) {

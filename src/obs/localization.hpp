@@ -52,6 +52,7 @@ struct Localization {
   Taper vertical;
   Reach reach;
   double time_radius = infinity;
+  bool is_coloured = false;  ///< the serial filter's order
   std::map<std::string, double> type_radius;
   std::map<std::string, double> type_vertical_radius;
   std::map<std::string, std::vector<std::string>> changes;

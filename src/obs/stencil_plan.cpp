@@ -21,6 +21,8 @@ StencilPlan::StencilPlan(const OperatorSetup& setup, const std::vector<Source>& 
       needs_state_ |= coordinate.mean >= 0 && quantities[coordinate.mean].reads_state;
   }
   prepare_meshes(sources, observations);
+  requests_.reserve(4 * observations.size());
+  weights.reserve(4 * observations.size());
   comm.agree([&] {  // a mesh may triangulate itself, and fail
     for (Index i = 0; i < observations.size(); ++i) {
       Record& record = observations.records[i];
@@ -32,7 +34,7 @@ StencilPlan::StencilPlan(const OperatorSetup& setup, const std::vector<Source>& 
   meshes_.clear();
   find_holders();
   route = ExchangePlan(comm, holders);
-  requests_ = route.send(requests_);
+  requests_ = route.send(std::move(requests_));
   comm.agree([&] { load_what_is_asked(); });
   if (needs_state_) planned_weights_ = weights;
   judge(nullptr, observations);
@@ -195,6 +197,7 @@ std::vector<StencilAnswer> StencilPlan::answer(const Ensemble* ensemble) {
     own_heights.resize(points.size());
     own_heights[t] = own;
   }
+  if (route.is_identity()) return answers;
   std::vector<StencilAnswer> by_corner(weights.size());
   route.reply(answers, by_corner);
   return by_corner;

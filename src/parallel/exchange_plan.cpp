@@ -57,6 +57,10 @@ ExchangePlan::ExchangePlan(const Communicator& comm, const std::vector<int>& des
     if (destinations[i] >= 0) order_[places[destinations[i]]++] = i;
   }
   find_senders(pattern);
+  const Index staying = items_of(receivers_, comm.rank()).size();
+  is_identity_ =
+      !is_relayed_ && staying > 0 && staying == std::ssize(destinations) && staying == arrivals();
+  if (is_identity_) order_ = std::vector<Index>();
 }
 
 ExchangePlan::ExchangePlan(const Communicator& comm,
@@ -126,6 +130,7 @@ void ExchangePlan::transfer(const Peers& to, const std::vector<const char*>& out
 
 void ExchangePlan::forward(const void* items, void* arrived, Index item_bytes) const {
   if (item_bytes == 0) return;
+  if (is_identity_) return void(std::memcpy(arrived, items, arrivals() * item_bytes));
   const auto place_of = [&](Range some) {
     return static_cast<char*>(arrived) + some.begin * item_bytes;
   };
@@ -145,6 +150,7 @@ void ExchangePlan::forward(const void* items, void* arrived, Index item_bytes) c
 
 void ExchangePlan::backward(const void* answers, void* by_item, Index item_bytes) const {
   if (item_bytes == 0) return;
+  if (is_identity_) return void(std::memcpy(by_item, answers, arrivals() * item_bytes));
   const auto place_of = [&](Range some) {
     return static_cast<const char*>(answers) + some.begin * item_bytes;
   };

@@ -39,6 +39,11 @@ class ExchangePlan {
     forward(items.data(), arrived.data(), sizeof(Item));
     return arrived;
   }
+  /// The same, without a copy if every item stays where it is.
+  template <class Item>
+  std::vector<Item> send(std::vector<Item>&& items) const {
+    return is_identity() ? std::move(items) : send(items);
+  }
   /// Each column is an item.
   Matrix send(const Matrix& items) const;
 
@@ -48,6 +53,9 @@ class ExchangePlan {
     backward(answers.data(), by_item.data(), sizeof(Item));
   }
   void reply(const Matrix& answers, Matrix& by_item) const;
+
+  /// Whether all items stay on this rank and no others arrive. Never for a relayed plan.
+  bool is_identity() const { return is_identity_; }
 
  private:
   void forward(const void* items, void* arrived, Index item_bytes) const;
@@ -63,6 +71,7 @@ class ExchangePlan {
   std::vector<Peer> receivers_;
   std::vector<Peer> senders_;
   bool is_relayed_ = false;
+  bool is_identity_ = false;  // order_ is then left empty
 };
 
 }  // namespace kalmia

@@ -63,6 +63,13 @@ std::vector<Key> general_keys() {
        "Tempering for `netf` and `lnetf`: weaken the likelihood until the effective ensemble size "
        "is above this share of the members.",
        {0, 0.999999}},
+      {"filter.order",
+       text,
+       "input",
+       "The order in which `eakf` takes the observations. `coloured` bounds its rounds of messages "
+       "on many ranks.",
+       {},
+       {"input", "coloured"}},
       {"filter.rotate", flag, "false",
        "Apply a random mean-preserving rotation after each analysis."},
       {"filter.increment",

@@ -7,6 +7,19 @@
 #include "linalg/moments.hpp"
 
 namespace kalmia {
+namespace {
+
+/// Space is cut into cubes of the widest radius, in the colours of a chessboard. Two cubes of one
+/// colour cannot affect each other, so no chain of observations that wait for each other is longer
+/// than one cube of each colour holds, however large the domain is.
+double colour_of(const Embedded& point, double side) {
+  double colour = 0;
+  for (const double coordinate : point)
+    colour = 2 * colour + std::abs(std::fmod(std::floor(coordinate / side), 2));
+  return colour;
+}
+
+}  // namespace
 
 HaloObservations::HaloObservations(const Layout& layout, const ObservationSet& observations,
                                    Index members, const Localization& localization, HaloNeeds needs,
@@ -32,6 +45,8 @@ HaloObservations::HaloObservations(const Layout& layout, const ObservationSet& o
   for (std::vector<Index>& list : sent_) {
     for (Index& i : list) i = used[i];
   }
+  used = std::vector<Index>();
+  radii = std::vector<double>();
   std::vector<Index> origins = std::exchange(sent_[comm_.rank()], {});
   received_ = observations.sent(ExchangePlan(comm_, sent_));
   for (Index i = 0; i < received_.size(); ++i) origins.push_back(observations.size() + i);
@@ -40,12 +55,21 @@ HaloObservations::HaloObservations(const Layout& layout, const ObservationSet& o
     const double radius = std::isnan(record.z) ? infinity : reaches[record.type].vertical_radius;
     return std::pair{radius, radius == infinity ? 0 : geometry.vertical(record.z)};
   };
+  double side = 0;
+  for (const Reach& reach : reaches) side = std::max(side, reach.radius);
+  const auto turn_of = [&](const Record& record) {
+    const bool is_coloured = localization.is_coloured;
+    return std::pair{0., is_coloured ? colour_of(geometry.embed(position_of(record)), side) : 0};
+  };
   std::vector<std::tuple<std::pair<double, double>, Index, Index>> order;
   order.reserve(origins.size());
   for (const Index origin : origins)
-    order.emplace_back(needs.is_serial ? std::pair{0., 0.} : vertical_of(record_at(origin)),
-                       record_at(origin).number, origin);
+    order.emplace_back(
+        needs.is_serial ? turn_of(record_at(origin)) : vertical_of(record_at(origin)),
+        record_at(origin).number, origin);
   if (!std::ranges::is_sorted(order)) std::ranges::sort(order);
+
+  origins = std::vector<Index>();
 
   const double root = std::sqrt(double(members - 1));
   if (needs.has_noise) noise_ = Matrix(members, std::ssize(order));

@@ -57,7 +57,7 @@ struct HaloNeeds {
 
 /// The used observations within reach of some boxes: this rank's own and its halo. They are ordered
 /// by height and number, so sums over them round alike on any layout. For the serial filter they
-/// are ordered by number alone, and include all that reach this rank's observations.
+/// are ordered by number, after any colour, and include all that reach this rank's observations.
 class HaloObservations {
  public:
   /// Collective. `observations` must outlive this object.

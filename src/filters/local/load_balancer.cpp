@@ -141,7 +141,7 @@ LoadBalancer::LoadBalancer(const std::vector<Block>& blocks, Index lendable_bloc
   }
   std::vector<PackedColumns> offered;
   std::vector<Job> kept;
-  std::vector<Index> numbers;
+  std::vector<Position> positions;
   std::vector<int> by_column;
   for (std::size_t j = 0; j < jobs.size(); ++j) {
     offered.push_back({jobs[j], nullptr, comm.rank()});
@@ -152,13 +152,13 @@ LoadBalancer::LoadBalancer(const std::vector<Block>& blocks, Index lendable_bloc
     lent_.push_back({jobs[j], nullptr, borrowers[j]});
     for (Index place = jobs[j].columns.begin; place < jobs[j].columns.end; ++place) {
       const Block& block = blocks[jobs[j].block];
-      numbers.push_back(block.grid().numbers[block.column_at(place)]);
+      positions.push_back(block.grid().position(block.column_at(place)));
     }
-    by_column.resize(numbers.size(), borrowers[j]);
+    by_column.resize(positions.size(), borrowers[j]);
   }
   jobs = std::move(kept);
   borrowed_ = ExchangePlan(comm, borrowers).send(offered);
-  borrowed_numbers_ = ExchangePlan(comm, by_column).send(numbers);
+  borrowed_positions_ = ExchangePlan(comm, by_column).send(positions);
   comm.agree([&] {
     find_room(lent_, lent_storage_);
     find_room(borrowed_, borrowed_storage_);
@@ -173,16 +173,6 @@ void LoadBalancer::find_room(std::vector<PackedColumns>& buffers, Matrix& storag
   double* next = storage.data();
   for (PackedColumns& buffer : buffers)
     buffer.values = std::exchange(next, next + size_of(buffer.job));
-}
-
-std::vector<Position> LoadBalancer::borrowed_positions() const {
-  std::vector<Position> positions;
-  for (const auto& [job, values, peer] : borrowed_) {
-    for (Index c = 0; c < job.columns.size(); ++c)
-      positions.push_back(
-          blocks_[job.block].grid().mesh->position(borrowed_numbers_[positions.size()]));
-  }
-  return positions;
 }
 
 void LoadBalancer::hand_over() {

@@ -20,7 +20,7 @@ class LoadBalancer {
 
   const std::vector<PackedColumns>& borrowed() const { return borrowed_; }
   /// Of the borrowed columns; known before their values arrive.
-  std::vector<Position> borrowed_positions() const;
+  const std::vector<Position>& borrowed_positions() const { return borrowed_positions_; }
 
   // The stages, in order. The buffers travel while the ranks work on their own columns.
   void hand_over();
@@ -39,7 +39,7 @@ class LoadBalancer {
 
   const std::vector<Block>& blocks_;
   std::vector<PackedColumns> lent_, borrowed_;
-  std::vector<Index> borrowed_numbers_;
+  std::vector<Position> borrowed_positions_;
   Matrix lent_storage_, borrowed_storage_;
   std::optional<Transfers> transfers_;
 };

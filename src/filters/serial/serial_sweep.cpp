@@ -1,5 +1,7 @@
 #include "filters/serial/serial_sweep.hpp"
 
+#include <unordered_map>
+
 #include "filters/local/neighbours.hpp"
 #include "linalg/moments.hpp"
 
@@ -38,6 +40,11 @@ class Sweep {
       for (const ObservationType& source : observations.types)
         allowed.push_back(localization.may_change(source.name, target.field) ? 1 : 0);
     }
+    for (Index entry = 0; entry < std::ssize(halo.entries()); ++entry) {
+      const HaloObservation& observation = halo.entries()[entry];
+      if (observation.origin >= observations.size())
+        entry_of_number_[halo.record(observation).number] = entry;
+    }
     for (int rank = 0; rank < layout.comm.size(); ++rank) {
       for (const Index record : halo.sent()[rank]) readers_[record].push_back(rank);
     }
@@ -72,12 +79,7 @@ class Sweep {
     finished_.clear();
     const Matrix arrived = ExchangePlan(comm, lists).send(outgoing);
     for (Index i = 0; i < arrived.columns(); ++i) {
-      const auto number_of = [&](const HaloObservation& observation) {
-        return double(halo_.record(observation).number);
-      };
-      const Index entry =
-          std::ranges::lower_bound(halo_.entries(), arrived(results.rows(), i), {}, number_of) -
-          halo_.entries().begin();
+      const Index entry = entry_of_number_.at(Index(arrived(results.rows(), i)));
       std::copy_n(arrived.column(i).data(), results.rows(), &results(0, entry));
       is_done_[entry] = 1;
     }
@@ -159,6 +161,7 @@ class Sweep {
   std::vector<std::vector<std::uint8_t>> allowed_;  // [type that changes][type that changes it]
   std::vector<Waiting> waiting_;
   std::vector<Index> finished_;
+  std::unordered_map<Index, Index> entry_of_number_;  // of other ranks' observations
 };
 
 }  // namespace

@@ -102,18 +102,23 @@ FilePart read_part(const EntryFile& file) {
 
 /// Numbers the types alike on all ranks, in order of first appearance.
 void unite_types(const EntryFile& file, FilePart& part) {
-  std::vector<std::string> texts;
-  std::vector<std::array<bool, 3>> flags;
+  std::vector<std::string> described;  // each as its texts, with their lengths, and then its flags
   for (std::size_t type = 0; type < part.types.size(); ++type) {
     const TypeMeaning& own = part.meanings[type];
-    texts.insert(texts.end(), {part.types[type], own.units, own.standard_name, own.usual_field,
-                               own.error_units});
-    flags.push_back({own.are_units_implied, own.has_variances, own.is_difference});
+    std::string& all = described.emplace_back();
+    for (const std::string& text :
+         {part.types[type], own.units, own.standard_name, own.usual_field, own.error_units})
+      all += fmt::format("{} {}", text.size(), text);
+    all += {char(own.are_units_implied), char(own.has_variances), char(own.is_difference)};
   }
-  texts = file.comm.gather_texts(texts);
   FilePart united;
-  auto text = texts.begin();
-  for (const auto& flag : file.comm.gather(flags)) {
+  for (std::string rest : file.comm.distinct(described)) {
+    std::array<std::string, 5> text;
+    for (std::string& one : text) {
+      one = rest.substr(rest.find(' ') + 1, std::stoul(rest));
+      rest.erase(0, rest.find(' ') + 1 + one.size());
+    }
+    const std::array flag{rest[0] != 0, rest[1] != 0, rest[2] != 0};
     const std::string name = as_utf8(text[0]);
     united.type_number(name, file.path,
                        {text[1], text[2], text[3], text[4], flag[0], flag[1], flag[2]});
@@ -123,7 +128,6 @@ void unite_types(const EntryFile& file, FilePart& part) {
                       "wrong, set `encoding`.",
                       file.path.string(), name));
     }
-    text += 5;
   }
   std::vector<std::int32_t> numbers;
   numbers.reserve(part.types.size());
@@ -189,7 +193,7 @@ void number_records(const Communicator& comm, FilePart& part) {
 /// Takes the part's records, numbered from `first_number`, and does to them what the entry says.
 ObservationSet assemble(const EntryFile& file, FilePart& part, Index first_number,
                         const std::shared_ptr<OwnLines>& own_lines) {
-  for (const std::string& warning : file.comm.gather_texts(part.warnings)) file.log.warn(warning);
+  for (const std::string& warning : file.comm.distinct(part.warnings)) file.log.warn(warning);
   number_records(file.comm, part);
   if (part.first_link) follow_links(file, part);
   unite_types(file, part);
