@@ -1,112 +1,146 @@
 #!/usr/bin/python3
-"""Fit a cost model of the cycle, check it on other sizes, and predict NICAM-LETKF's set-ups.
+"""Fit a cost model of the set-up and the cycle, check it on other sizes, and predict NICAM-LETKF's.
 
-    time = flops / speed + values moved in memory / copy rate + messages × latency + bytes / bandwidth
+    time = computing + (messages + 2 log2(ranks) × collectives) × latency + bytes / bandwidth
 
-The forecast is left out: it is the model's. Ranks talk over TCP, as between nodes.
+Computing is fitted to CPU seconds on one rank, and the numbers of messages and collectives to counts
+on many. Neither depends much on the machine's load. The network is assumed, as a range. The forecast
+is left out: it is the model's.
 """
 
 import argparse
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-from cycle_runs import Setup, add_launch_options, measure
+from cycle_runs import Setup, add_launch_options, measure, weak_icosahedral
 from scipy.optimize import nnls
 
-OVER_TCP = {"MPIR_CVAR_NOLOCAL": "1", "UCX_TLS": "tcp,self", "UCX_NET_DEVICES": "lo"}
-RECORD_BYTES = 112
-COLLECTIVES = 30  # in a cycle, besides one for each round of forecasts
+RECORD_BYTES = 136
+GATHERED_BYTES = 64  # that each rank learns of every other, in a cycle or the set-up
+NODE_BYTES = 100  # sent for each column of a tile, to distribute the mesh
+REACH = 1460 / 6371  # the radius of localization, in radians
+SEEN = 2 * 0.73 / math.log(10)  # the most that one level sees of observations between 1000 and 100 hPa
+NETWORKS = [(2e-6, 10e9), (20e-6, 1e9)]  # latency and bandwidth for each rank: fast, and slow
 
-# Yashiro et al. (2016), Table 1: name, mesh in km, columns, ranks per member, members.
-NICAM = [("G6R0E3", 112, 43560, 10, 64), ("G6R1E3", 112, 46240, 40, 64), ("G7R0E3", 56, 169000, 10, 64),
-         ("G7R1E3", 56, 174240, 40, 64), ("G7R2E3", 56, 184960, 160, 64), ("G7R0E4", 56, 169000, 10, 256),
-         ("G7R1E4", 56, 174240, 40, 256), ("G8R1E3", 28, 676000, 40, 64), ("G8R2E3", 28, 696960, 160, 64)]
+# Yashiro et al. (2016), Table 1: name, columns along a diamond's edge, ranks per member, members.
+NICAM = [("G6R0E3", 64, 10, 64), ("G7R0E4", 128, 10, 256), ("G7R1E4", 128, 40, 256), ("G8R2E3", 256, 160, 64)]
 
 
-def traffic(setup: Setup) -> tuple[float, float]:
-    """Messages and bytes per rank and cycle: the shuffle's volume, and the halo's surface."""
+def work(setup: Setup) -> list[float]:
+    """Of one rank in a cycle: flops, values, local domains, and pairs of a column and an observation."""
+    columns = setup.columns / setup.ranks
+    nearby = setup.observations * (1 - math.cos(REACH)) / 2
+    n, order = setup.members, min(setup.members, nearby * SEEN)
+    flops = columns * setup.levels * (nearby * SEEN * n * order + 3 * order**3)
+    return [flops, columns * setup.levels * n, columns * setup.levels * order, columns * nearby]
+
+
+def reached(setup: Setup) -> float:
+    """How many ranks' shares, taken as squares, lie within reach of one share, beside itself."""
+    side = math.sqrt(4 * math.pi / setup.ranks)
+    return min(setup.ranks - 1, (1 + 2 * REACH / side)**2 - 1)
+
+
+def neighbours(setup: Setup) -> float:
+    return min(setup.ranks - 1, (math.sqrt(1 + reached(setup)) + 1)**2 - 1)
+
+
+def shuffle_messages(setup: Setup) -> float:
     tasks = setup.ranks // setup.ranks_per_task
-    columns = setup.nx * setup.ny
-    messages = 2 * setup.members / tasks * (tasks - 1)
-    shuffled = 2 * 8 * columns * setup.levels * setup.members / setup.ranks * (tasks - 1) / tasks
-
-    across = max(d for d in range(1, math.isqrt(setup.ranks_per_task) + 1) if setup.ranks_per_task % d == 0)
-    down = setup.ranks // across
-    width, height = setup.nx / across, setup.ny / down
-    reach_x = min(setup.nx, width + 2 * setup.radius * (across - 1) / across)
-    reach_y = min(setup.ny, height + 2 * setup.radius * (down - 1) / down)
-    halo = setup.observations / columns * (reach_x * reach_y - width * height)
-    neighbours = (min(across, 1 + 2 * math.ceil(setup.radius / width)) * min(down, 1 + 2 * math.ceil(setup.radius / height)) - 1)
-    placed = 2 * setup.observations / setup.ranks * (setup.ranks - 1) / setup.ranks
-    return (messages + 4 * neighbours + min(setup.ranks - 1, placed) * 1.5,
-            shuffled + halo * (8 * setup.members + RECORD_BYTES) + placed * RECORD_BYTES)
+    return 2 * setup.members / tasks * (tasks - 1)
 
 
-def terms(setup: Setup) -> list[float]:
-    """Flops, values, messages and bytes of one rank."""
-    columns = setup.nx * setup.ny / setup.ranks
-    nearby = setup.observations / (setup.nx * setup.ny) * math.pi * setup.radius**2
-    n, k, order = setup.members, setup.levels, min(setup.members, nearby)
-    flops = columns * (nearby * n * order + 3 * order**3 + 3000 * order + (4 * order + 72) * order * k)
-    messages, sent = traffic(setup)
-    rounds = setup.members * setup.ranks_per_task / setup.ranks
-    return [flops, columns * k * n, messages + (COLLECTIVES + rounds) * math.log2(setup.ranks), sent]
+def cycle_bytes(setup: Setup) -> float:
+    tasks = setup.ranks // setup.ranks_per_task
+    shuffled = 2 * 8 * setup.columns * setup.levels * setup.members / setup.ranks * (tasks - 1) / tasks
+    return shuffled + setup.observations / setup.ranks * reached(setup) * (8 * setup.members + RECORD_BYTES)
 
 
-def seconds(setup: Setup, options: argparse.Namespace) -> float:
-    rows = [measure(setup, options, OVER_TCP) for _ in range(2)]
-    return min(sum(row[f"{phase}_mean"] for phase in ("operator", "exchange", "halo", "update")) for row in rows)
+def split(setup: Setup, options: argparse.Namespace, cycles: int) -> tuple[dict[str, float], dict[str, float]]:
+    """The set-up and one cycle, from runs of two lengths."""
+    short, long = (measure(replace(setup, cycles=count), options) for count in (1, cycles))
+    cycle = {name: (cycles * long[name] - short[name]) / (cycles - 1) for name in short}
+    return {name: short[name] - cycle[name] for name in short}, cycle
 
 
-def fit(options: argparse.Namespace) -> np.ndarray:
-    def sizes(ranks: int, side: int, levels: int, members: int, nearby: int, cycles: int = 3) -> Setup:
-        return Setup(ranks, 1, side, side, levels, members, round(nearby * side**2 / (math.pi * 25)), 5, cycles=cycles)
-
-    fitted = [sizes(1, 64, 4, 64, 150), sizes(1, 64, 40, 32, 40), sizes(1, 96, 8, 96, 30), sizes(2, 96, 40, 32, 10),
-              sizes(2, 64, 10, 64, 200), sizes(2, 16, 1, 64, 5, 40), sizes(2, 16, 2, 200, 5, 20), sizes(2, 128, 16, 48, 20)]
-    held_out = [sizes(1, 128, 20, 40, 100), sizes(2, 160, 12, 80, 60), sizes(2, 48, 30, 128, 300), sizes(2, 24, 4, 100, 20, 10)]
-    times = np.array([seconds(setup, options) for setup in fitted])
-    design = np.array([terms(setup) for setup in fitted]) / times[:, None]  # relative errors
+def fit(terms: list[list[float]], found: list[float]) -> np.ndarray:
+    """Non-negative costs, for the least relative errors."""
+    design = np.array(terms) / np.array(found)[:, None]
     scales = design.max(axis=0)
-    costs = nnls(design / scales, np.ones(len(times)))[0] / scales
-    print(f"Fitted: {1e9 * costs[0]:.4f} ns a flop, {1e9 * costs[1]:.2f} ns a value, {1e6 * costs[2]:.1f} µs a message, {1e9 * costs[3]:.2f} ns a byte\n")
-    print("| Not fitted: ranks, columns, levels, members | Measured, s | Model, s |\n|---|---|---|")
-    for setup in held_out:
-        print(f"| {setup.ranks}, {setup.nx * setup.ny}, {setup.levels}, {setup.members} | {seconds(setup, options):.4f} | {costs @ terms(setup):.4f} |")
-    return costs
+    return nnls(design / scales, np.ones(len(found)))[0] / scales
 
 
-def check_traffic(options: argparse.Namespace) -> None:
-    print("\n| Ranks | Messages | Model | Global shuffle | MB | Model | Global shuffle |\n|---|---|---|---|---|---|---|")
-    for ranks in options.ranks:
-        setup = Setup(ranks, max(1, ranks // 4), 96, 96, 4, 16, 2000, 6, cycles=1)
-        counted = []
-        for shuffle in ("grouped", "global"):  # the difference of two runs leaves out the set-up
-            first, both = (measure(replace(setup, shuffle=shuffle, cycles=cycles), options) for cycles in (1, 2))
-            counted.append([2 * both[name] - first[name] for name in ("messages_mean", "bytes_mean")])
-        messages, sent = traffic(setup)
-        print(f"| {ranks} | {counted[0][0]:.0f} | {messages:.0f} | {counted[1][0]:.0f} "
-              f"| {counted[0][1] / 1e6:.3f} | {sent / 1e6:.3f} | {counted[1][1] / 1e6:.3f} |", flush=True)
+@dataclass
+class Model:
+    computing: np.ndarray
+    error: float  # the greatest factor by which `computing` misses a run
+    set_up: np.ndarray  # seconds: fixed, and for each column
 
 
-def predict(costs: np.ndarray) -> None:
-    print("\n| Prediction for | Ranks | Seconds | Share spent computing |\n|---|---|---|---|")
-    for name, mesh, columns, ranks_per_member, members in NICAM:
-        side = round(math.sqrt(columns))
-        setup = Setup(ranks_per_member * members, ranks_per_member, side, side, 40 * 8, members, 50_000, 1460 / mesh)
-        parts = costs * terms(setup)
-        print(f"| {name} | {setup.ranks} | {parts.sum():.3f} | {100 * parts[:2].sum() / parts.sum():.0f}% |")
+@dataclass
+class Traffic:
+    """Each has the set-up's, and then a cycle's."""
+
+    messages: np.ndarray  # for each neighbour
+    collectives: np.ndarray  # as a + b log2(ranks)
+
+
+def fit_computing(options: argparse.Namespace) -> Model:
+    def sizes(side: int, levels: int, members: int, observations: int) -> Setup:
+        return Setup(nx=side, levels=levels, members=members, observations=observations, is_icosahedral=True)
+
+    fitted = [sizes(64, 4, 8, 2000), sizes(8, 10, 64, 50000), sizes(16, 10, 32, 10000), sizes(32, 10, 32, 1000),
+              sizes(4, 8, 256, 50000), sizes(128, 2, 4, 2000)]
+    held_out = [sizes(8, 40, 64, 50000), sizes(8, 6, 128, 30000), sizes(32, 6, 24, 20000)]
+    runs = [split(setup, options, 3) for setup in fitted + held_out]
+    seconds = [cycle["cpu_seconds"] for _, cycle in runs]
+    costs = fit([work(setup) for setup in fitted], seconds[:len(fitted)])
+    ratios = [costs @ work(setup) / found for setup, found in zip(fitted + held_out, seconds)]
+    print("ns for a flop, a value, a row of a solve, a pair:", np.round(1e9 * costs, 3))
+    print("model / measured:", np.round(ratios[:len(fitted)], 2), "and not fitted:", np.round(ratios[len(fitted):], 2))
+    starts = [max(0.01, set_up["cpu_seconds"]) for set_up, _ in runs]
+    set_up = nnls(np.array([[1, setup.columns] for setup in fitted + held_out], float), np.array(starts))[0]
+    print(f"set-up: {set_up[0]:.2f} s, and {1e6 * set_up[1]:.1f} µs a column", flush=True)
+    return Model(costs, max(*ratios, 1 / min(ratios)), set_up)
+
+
+def fit_traffic(options: argparse.Namespace) -> Traffic:
+    setups = [weak_icosahedral(ranks) for ranks in options.ranks]
+    runs = [split(setup, options, 2) for setup in setups]
+    messages = np.array([max((run[part]["messages_most"] - part * shuffle_messages(setup)) / neighbours(setup)
+                             for setup, run in zip(setups, runs)) for part in (0, 1)])
+    collectives = np.array([fit([[1, math.log2(setup.ranks)] for setup in setups],
+                                [run[part]["collectives_most"] for run in runs]) for part in (0, 1)])
+    print("set-up and cycle: messages a neighbour", np.round(messages, 1), "collectives", np.round(collectives).tolist())
+    print("bytes in a cycle, model / counted:", [round(cycle_bytes(s) / run[1]["bytes_mean"], 2) for s, run in zip(setups, runs)])
+    return Traffic(messages, collectives)
+
+
+def predict(model: Model, traffic: Traffic) -> None:
+    print("\n| Case | Ranks | Columns | Members | Set-up, s | Cycle, s | Share of the cycle spent computing |\n|---|---|---|---|---|---|---|")
+    for name, side, ranks_per_member, members in NICAM:
+        setup = Setup(ranks_per_member * members, ranks_per_member, nx=side, levels=40, members=members,
+                      observations=50_000, is_icosahedral=True)
+        steps = math.log2(setup.ranks)
+        latencies = traffic.messages * neighbours(setup) + 2 * steps * (traffic.collectives @ [1, steps])
+        latencies += [2 * members, shuffle_messages(setup)]
+        sent = np.array([NODE_BYTES * setup.columns / ranks_per_member, cycle_bytes(setup)]) + GATHERED_BYTES * setup.ranks
+        computing = np.array([model.set_up @ [1, setup.columns / ranks_per_member], model.computing @ work(setup)])
+        fast, slow = (computing * factor + latencies * latency + sent / bandwidth
+                      for factor, (latency, bandwidth) in zip((1 / model.error, model.error), NETWORKS))
+        shares = [computing[1] / (computing[1] + latencies[1] * latency + sent[1] / bandwidth) for latency, bandwidth in NETWORKS]
+        print(f"| {name} | {setup.ranks:,} | {setup.columns:,} | {members} | {fast[0]:.1g} to {slow[0]:.1g} "
+              f"| {fast[1]:.1g} to {slow[1]:.1g} | {10 * round(10 * shares[1])}% to {10 * round(10 * shares[0])}% |")
+    print(f"In the last cycle, {2 * steps * (traffic.collectives[1] @ [1, steps]):.0f} of {latencies[1]:.0f} latencies are in collectives.")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     add_launch_options(parser)
-    parser.add_argument("--ranks", type=int, nargs="*", default=[4, 16, 64], help="on which to count messages and bytes")
+    parser.add_argument("--ranks", type=int, nargs="+", default=[4, 16, 64], help="on which to count messages and bytes")
     options = parser.parse_args()
-    costs = fit(options)
-    check_traffic(options)
-    predict(costs)
+    predict(fit_computing(options), fit_traffic(options))
 
 
 if __name__ == "__main__":

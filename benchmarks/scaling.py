@@ -3,6 +3,8 @@
 
 Then 4D-Var on the transport model's tiles, with its traffic beside the surface-to-volume model.
 Writes scaling.csv, scaling_4dvar.csv and scaling.png in the working directory.
+
+With --icosahedral it only prints what the busiest rank holds and sends in weak scaling on such a mesh.
 """
 
 import argparse
@@ -15,7 +17,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 import matplotlib
-from cycle_runs import PHASES, Setup, add_launch_options, measure
+from cycle_runs import PHASES, Setup, add_launch_options, measure, weak_icosahedral
 
 matplotlib.use("Agg")
 
@@ -28,6 +30,16 @@ def studies(base: Setup, rank_counts: list[int], tasks: int) -> list[tuple[str, 
         runs += [("strong", split), ("strong, global shuffle", replace(split, shuffle="global")),
                  ("weak", replace(split, ny=base.ny * growth, observations=base.observations * growth))]
     return runs
+
+
+def count_icosahedral(options: argparse.Namespace) -> None:
+    """These do not depend on the machine's load, so there may be many more ranks than cores."""
+    print("| Ranks | Columns | Peak memory, MB | MB sent | Messages | Collectives |\n|---|---|---|---|---|---|")
+    for ranks in options.icosahedral:
+        setup = replace(weak_icosahedral(ranks), cycles=1)
+        row = measure(setup, options)
+        print(f"| {ranks} | {setup.columns:,} | {row['peak_memory_bytes_most'] / 1e6:.1f} | {row['bytes_most'] / 1e6:.2f} "
+              f"| {row['messages_most']:.0f} | {row['collectives_most']:.0f} |", flush=True)
 
 
 def measure_4dvar(options: argparse.Namespace) -> list[dict[str, Any]]:
@@ -89,7 +101,11 @@ def main() -> None:
         parser.add_argument(f"--{name}", type=int, default=getattr(Setup, name))
     parser.add_argument("--longitudes", type=int, default=144, help="of the globe for 4D-Var")
     parser.add_argument("--no-weak", action="store_true", help="on one node, whose memory it would outgrow")
+    parser.add_argument("--icosahedral", type=int, nargs="+", metavar="RANKS", help="powers of 4, such as 4 16 64")
     options = parser.parse_args()
+    if options.icosahedral:
+        count_icosahedral(options)
+        return
     base = Setup(nx=options.nx, ny=options.ny, levels=options.levels, members=options.members, observations=options.observations)
     rows: list[dict[str, Any]] = []
     for study, setup in studies(base, options.ranks, options.tasks):

@@ -35,6 +35,11 @@ Model::Model(const TaskSplit& tasks, const Registry& registered, const Callbacks
     }
     rows->grids[g].numbers = ExchangePlan(split.world, holders).send(whole.numbers[g]);
   }
+  std::map<std::shared_ptr<const Mesh>, std::shared_ptr<const Mesh>> held;
+  for (GridShare& grid : rows->grids) {  // grids that share a mesh still do
+    if (!held.contains(grid.mesh)) held[grid.mesh] = mesh_holding(grid.mesh, grid.numbers);
+    grid.mesh = held[grid.mesh];
+  }
   for (Field& field : whole.fields) {
     field.units = settings.text_or("ensemble.units." + field.name, field.units);
     rows->add_field(field);
