@@ -188,12 +188,14 @@ void EnsembleFiles::State::require_room() const {
     const auto columns = double(share_of_columns(sharers, placement, sharers.rank()).size());
     bytes +=
         columns * double(placement.size(Axis::z)) * (8 * double(files->members(placement)) + 1);
-    // Every rank holds all the positions, unless the grid is rectilinear.
+    // A column of a mesh takes its position twice, a node of the search, and any cells.
     const bool has_positions =
-        plan.is_staggered() || (plan.y && plan.y.placement(placement).has(Axis::x));
-    const Index coordinates =
-        has_positions ? 2 * placement.columns() : placement.size(Axis::x) + placement.size(Axis::y);
-    largest_mesh = std::max(largest_mesh, 8 * (columns + double(coordinates)));
+        plan.nodes[0] != nullptr || (plan.y && plan.y.placement(placement).has(Axis::x));
+    const bool has_cells = placement.has(Axis::y) || plan.faces.table != nullptr;
+    const double mesh_bytes = has_positions
+                                  ? columns * (has_cells ? 160 : 80)
+                                  : 8 * double(placement.size(Axis::x) + placement.size(Axis::y));
+    largest_mesh = std::max(largest_mesh, 8 * columns + mesh_bytes);
   }
   require_memory(comm, settings, bytes + largest_mesh,
                  fmt::format("the ensemble in '{}'", files->paths()[0].string()));

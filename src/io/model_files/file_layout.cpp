@@ -84,10 +84,10 @@ void set_periods(Geometry& geometry, const std::vector<FieldPlan>& plans,
   }
 }
 
-std::shared_ptr<const Mesh> mesh_of(const FieldPlan& plan, const Geometry& geometry,
-                                    Columns columns) {
+std::shared_ptr<const Mesh> mesh_of(const FieldPlan& plan, const Layout& layout, Columns columns,
+                                    const std::vector<Index>& numbers, const Settings& settings) {
   try {
-    return make_mesh(geometry, std::move(columns));
+    return make_mesh(layout.comm, layout.geometry, std::move(columns), numbers, settings);
   } catch (const Error& error) {
     reject("the grid of {}: {}", plan.variable->describe(), error.what());
   }
@@ -170,22 +170,26 @@ Layout make_layout(const Communicator& comm, const Communicator& sharers,
     std::iota(numbers.begin(), numbers.end(), share(plan).begin);
     if (plan.is_parameter) continue;
     Columns columns;
-    comm.agree([&] { columns = read_positions(plan, geometry.is_sphere); });
+    comm.agree([&] { columns = read_positions(sharers, plan, geometry.is_sphere); });
     if (sharers.size() < comm.size())
-      columns = join_tiles(comm, columns, plan.variable->name, numbers);
-    positions[plan.mesh_key()] = simplified(std::move(columns));
+      columns = join_tiles(comm, std::move(columns), plan.variable->name, numbers);
+    positions[plan.mesh_key()] = simplified(comm, std::move(columns), numbers);
     if (geometry.is_sphere) close_seam(positions[plan.mesh_key()], numbers);
-    unplaced[plan.mesh_key()] = unplaced_among(positions[plan.mesh_key()], numbers);
+    unplaced[plan.mesh_key()] = unplaced_among(positions[plan.mesh_key()]);
     comm.agree([&] { check_numbered_axes(plan, settings, log); });
   }
 
+  comm.agree([&] { set_periods(geometry, plans, positions, settings); });
+  for (const FieldPlan& plan : plans) {
+    GridShare& grid = horizontals[plan.mesh_key()];
+    if (!plan.is_parameter && !grid.mesh)
+      grid.mesh =
+          mesh_of(plan, layout, std::move(positions[plan.mesh_key()]), grid.numbers, settings);
+  }
   comm.agree([&] {
-    set_periods(geometry, plans, positions, settings);
     std::map<std::string, Index> grids;
     for (const FieldPlan& plan : plans) {
-      GridShare& horizontal = horizontals[plan.mesh_key()];
-      if (!plan.is_parameter && !horizontal.mesh)
-        horizontal.mesh = mesh_of(plan, geometry, std::move(positions[plan.mesh_key()]));
+      const GridShare& horizontal = horizontals[plan.mesh_key()];
       const auto [grid, is_new] = grids.emplace(plan.grid_key(), std::ssize(layout.grids));
       if (is_new)
         read_heights(plan, members, share(plan), geometry, settings, log,

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "grid/nodes.hpp"
 #include "io/model_files/encoding.hpp"
@@ -79,7 +80,7 @@ std::array<const Variable*, 2> find_neighbours(const Variables& longitudes,
   return best;
 }
 
-Columns staggered_positions(const FieldPlan& plan) {
+Columns staggered_positions(const FieldPlan& plan, Range share) {
   using enum Columns::Kind;
   const Placement map = as_map(*plan.nodes[0], &plan);
   std::array<std::vector<double>, 2> angles;
@@ -95,7 +96,9 @@ Columns staggered_positions(const FieldPlan& plan) {
   const Columns::Kind kind = map.has(Axis::panel) ? unstructured : curvilinear;
   Columns given{kind, {std::vector<double>(given_x), {}}, {}, {}};
   for (Index c = 0; c < map.columns(); ++c) given.positions.push_back({angles[0][c], angles[1][c]});
-  given = simplified(std::move(given));
+  std::vector<Index> numbers(map.columns());
+  std::iota(numbers.begin(), numbers.end(), 0);
+  given = simplified(Communicator::view(MPI_COMM_SELF), std::move(given), numbers);
   if (given.kind == rectilinear) {
     return {rectilinear,
             {staggered_axis(given.axes[0], nx, true), staggered_axis(given.axes[1], ny, false)},
@@ -105,7 +108,7 @@ Columns staggered_positions(const FieldPlan& plan) {
 
   const Geometry sphere{.is_sphere = true};
   Columns columns{kind, {}, {}, {}};
-  for (Index c = 0; c < plan.placement.columns(); ++c) {
+  for (Index c = share.begin; c < share.end; ++c) {
     const Between i(c % nx, nx, given_x);
     const Between j(c / nx % ny, ny, given_y);
     const Index first = i.first + given_x * (j.first + given_y * (c / nx / ny));

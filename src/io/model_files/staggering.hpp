@@ -14,6 +14,6 @@ std::array<const Variable*, 2> find_neighbours(const Variables& longitudes,
 
 /// Of a field whose `nodes` are such neighbours: midway between them, and beyond the last ones at
 /// the same spacing.
-Columns staggered_positions(const FieldPlan& plan);
+Columns staggered_positions(const FieldPlan& plan, Range share);
 
 }  // namespace kalmia::model_files

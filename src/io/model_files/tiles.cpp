@@ -1,6 +1,7 @@
 #include <numeric>
 
 #include "io/model_files/columns.hpp"
+#include "parallel/column_directory.hpp"
 
 namespace kalmia::model_files {
 namespace {
@@ -11,11 +12,10 @@ std::vector<double> joined_axis(const Communicator& comm, const std::vector<doub
                                 std::vector<Index>& places) {
   const bool descends = comm.any(own.size() > 1 && own[1] < own[0]);
   const auto precedes = [&](double a, double b) { return descends ? a > b : a < b; };
-  std::vector<double> axis = comm.gather(own);
-  if (std::ranges::any_of(axis, [](double value) { return std::isnan(value); }))
+  if (comm.any(std::ranges::any_of(own, [](double value) { return std::isnan(value); })))
     reject("a tile's axis has a missing coordinate");
+  std::vector<double> axis = comm.distinct(own);
   std::ranges::sort(axis, precedes);
-  axis.erase(std::unique(axis.begin(), axis.end()), axis.end());
   for (const double value : own)
     places.push_back(std::ranges::lower_bound(axis, value, precedes) - axis.begin());
   if (own.empty()) places.push_back(0);
@@ -24,13 +24,13 @@ std::vector<double> joined_axis(const Communicator& comm, const std::vector<doub
 
 }  // namespace
 
-Columns join_tiles(const Communicator& comm, const Columns& tile, const std::string& field,
+Columns join_tiles(const Communicator& comm, Columns tile, const std::string& field,
                    std::vector<Index>& numbers) {
   if (comm.min(Index(tile.kind)) != comm.max(Index(tile.kind)))
     reject("tiles must be alike, but the coordinates of {} differ in their dimensions", field);
-  Columns whole{tile.kind, {}, comm.gather(tile.positions), {}};
+  Columns whole{tile.kind, {}, std::move(tile.positions), {}};
   if (tile.kind == Columns::Kind::unstructured) {
-    numbers.resize(tile.positions.size());
+    numbers.resize(whole.positions.size());
     std::iota(numbers.begin(), numbers.end(), comm.sum_before(std::ssize(numbers)));
     return whole;
   }
@@ -43,22 +43,21 @@ Columns join_tiles(const Communicator& comm, const Columns& tile, const std::str
     for (const Index i : places[0]) numbers.push_back(i + nx * j);
   }
 
-  const std::vector<Index> all = comm.gather(numbers);
-  std::vector<bool> is_held(all.size());
-  bool covers = std::ssize(all) == nx * ny;
-  for (std::size_t k = 0; covers && k < all.size(); ++k) {
-    covers = !is_held[all[k]];
-    is_held[all[k]] = true;
+  const Index held = comm.sum(std::ssize(numbers));
+  bool covers = held == nx * ny;
+  try {
+    const ColumnDirectory checked(comm, numbers, nx * ny);
+  } catch (const Error&) {
+    covers = false;  // its advice is for linked models
   }
   if (!covers) {
     reject(
         "the tiles of {} must cover their grid once, but {} tiles hold {} columns of {} × {}, with "
         "overlaps or gaps. Run one rank for each tile; each needs a coordinate along each "
         "horizontal dimension, and no halo.",
-        field, comm.size(), all.size(), nx, ny);
+        field, comm.size(), held, nx, ny);
   }
-  const std::vector<Position> by_tile = whole.positions;
-  for (std::size_t k = 0; k < by_tile.size(); ++k) whole.positions[all[k]] = by_tile[k];
+
   return whole;
 }
 

@@ -71,12 +71,6 @@ std::vector<double> read_columns(const Variable& variable, const Placement& plac
   return with_gaps(std::move(values), gaps);
 }
 
-std::vector<double> read_table(const Variable& variable) {
-  if (variable.dimensions.size() != 2) reject("{} must have two dimensions", variable.describe());
-  const Placement placement{{Axis::y, Axis::x}, variable.whole()};
-  return read_columns(variable, placement, {0, placement.columns()});
-}
-
 std::vector<double> read_line(const Variable& variable) {
   const Encoding encoding(variable);
   const Index count = variable.whole().size();

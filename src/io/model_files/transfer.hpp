@@ -33,8 +33,6 @@ bool read_columns(const Variable& variable, const FieldOrder& order, Index reque
 /// Reads a range of columns of a variable without members. Missing values become NaN.
 std::vector<double> read_columns(const Variable& variable, const Placement& placement,
                                  Range columns);
-/// The same for the whole of a two-dimensional variable, in the order of the file.
-std::vector<double> read_table(const Variable& variable);
 
 /// The same for a variable of any shape that is small, such as an axis.
 std::vector<double> read_line(const Variable& variable);
