@@ -23,6 +23,10 @@ Snapshot take_snapshot(const TileMemory& memory) {
   return snapshot;
 }
 
+}  // namespace
+
+// These two are outside it because GCC warns of such types in a public coroutine's frame.
+
 /// One trial forecast through a window.
 struct Trial {
   Snapshot end;
@@ -289,8 +293,6 @@ class CouplingCheck {
   Window window_{};
   std::vector<double> stops_;
 };
-
-}  // namespace
 
 Coroutine find_coupling_mistakes(const Context& context, Index members,
                                  std::vector<std::string>& findings) {
