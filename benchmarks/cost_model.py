@@ -28,12 +28,12 @@ NICAM = [("G6R0E3", 64, 10, 64), ("G7R0E4", 128, 10, 256), ("G7R1E4", 128, 40, 2
 
 
 def work(setup: Setup) -> list[float]:
-    """Of one rank in a cycle: flops, values, local domains, and pairs of a column and an observation."""
+    """Of one rank in a cycle: flops, as if levels shared none; values; observations; and their weights."""
     columns = setup.columns / setup.ranks
     nearby = setup.observations * (1 - math.cos(REACH)) / 2
     n, order = setup.members, min(setup.members, nearby * SEEN)
     flops = columns * setup.levels * (nearby * SEEN * n * order + 3 * order**3)
-    return [flops, columns * setup.levels * n, columns * setup.levels * order, columns * nearby]
+    return [flops, columns * setup.levels * n, setup.observations / setup.ranks, columns * setup.levels * nearby * SEEN]
 
 
 def reached(setup: Setup) -> float:
@@ -91,13 +91,13 @@ def fit_computing(options: argparse.Namespace) -> Model:
         return Setup(nx=side, levels=levels, members=members, observations=observations, is_icosahedral=True)
 
     fitted = [sizes(64, 4, 8, 2000), sizes(8, 10, 64, 50000), sizes(16, 10, 32, 10000), sizes(32, 10, 32, 1000),
-              sizes(4, 8, 256, 50000), sizes(128, 2, 4, 2000)]
-    held_out = [sizes(8, 40, 64, 50000), sizes(8, 6, 128, 30000), sizes(32, 6, 24, 20000)]
+              sizes(4, 8, 256, 50000), sizes(8, 8, 256, 20000), sizes(16, 10, 64, 50000)]
+    held_out = [sizes(8, 40, 64, 50000), sizes(8, 6, 128, 30000), sizes(32, 6, 24, 20000), sizes(32, 20, 16, 1000)]
     runs = [split(setup, options, 3) for setup in fitted + held_out]
     seconds = [cycle["cpu_seconds"] for _, cycle in runs]
     costs = fit([work(setup) for setup in fitted], seconds[:len(fitted)])
     ratios = [costs @ work(setup) / found for setup, found in zip(fitted + held_out, seconds)]
-    print("ns for a flop, a value, a row of a solve, a pair:", np.round(1e9 * costs, 3))
+    print("ns for a flop, a value, an observation, a weight:", np.round(1e9 * costs, 3))
     print("model / measured:", np.round(ratios[:len(fitted)], 2), "and not fitted:", np.round(ratios[len(fitted):], 2))
     starts = [max(0.01, set_up["cpu_seconds"]) for set_up, _ in runs]
     set_up = nnls(np.array([[1, setup.columns] for setup in fitted + held_out], float), np.array(starts))[0]
