@@ -1,6 +1,7 @@
 // Times the analysis, and prints ratios within one run as Markdown tables.
 //
-//   benchmark_analysis [speed|general|approximations|global|members|growth|parallel|serial|huge]...
+//   benchmark_analysis [speed|general|approximations|density|global|members|growth|parallel|
+//                       serial|huge]...
 //
 // The default is `speed`. KALMIA_SIMD=avx2 picks a target. Run `parallel` and `serial` under
 // mpiexec. Run `growth` on its own, since it measures the peak memory. `huge` has more than 2^31
@@ -19,9 +20,17 @@ using namespace kalmia;
 using namespace kalmia::benchmark;
 
 constexpr Shape ocean{"ocean", 128, 128, 25, 2, 40, 8000, 12, 0};
-constexpr std::array cases{Shape{"qg", 64, 64, 8, 1, 100, 625, 10, 5}, ocean,
-                           Shape{"nwp", 48, 48, 10, 6, 64, 6000, 8, 4},
-                           Shape{"large", 40, 40, 20, 1, 256, 3000, 10, 0}};
+constexpr Shape swath{"swath", 96, 96, 25, 2, 40, 36000, 12, 0, Network::surface};
+constexpr std::array gridded_cases{Shape{"qg", 64, 64, 8, 1, 100, 625, 10, 5}, ocean,
+                                   Shape{"nwp", 48, 48, 10, 6, 64, 6000, 8, 4},
+                                   Shape{"large", 40, 40, 20, 1, 256, 3000, 10, 0}};
+constexpr std::array cases{gridded_cases[0],
+                           gridded_cases[1],
+                           gridded_cases[2],
+                           gridded_cases[3],
+                           Shape{"aircraft", 48, 48, 10, 6, 64, 6000, 8, 4, Network::scattered},
+                           Shape{"profiles", 96, 96, 25, 2, 40, 24000, 12, 0, Network::profiles},
+                           swath};
 
 Communicator everyone() { return Communicator::view(MPI_COMM_WORLD); }
 
@@ -46,20 +55,12 @@ double peak_flops_per_second() {
   return best;
 }
 
-/// Of one domain on its own, in the smaller space, with 12 poles.
-double flops_per_domain(const Shape& shape, double p) {
-  const auto [n, k] = std::array{double(shape.members), double(shape.rows_per_domain())};
-  const double order = std::min(n, p);
-  return p * n * order + 4 * std::pow(order, 3) / 3 + (4 * order + 12 * 6) * order * k +
-         (p < n ? 4 * p * n * k : 0);
-}
-
 void speed() {
   const double peak = peak_flops_per_second();
   fmt::print("{}, peak {:.0f} GFLOP/s\n\n", best_kernels().name, peak / 1e9);
   fmt::print(
-      "| Case | N, p, k | Twin, µs | Tuned, µs | Ratio | Operator | Index | Update | Share of peak "
-      "|\n|---|---|---|---|---|---|---|---|---|\n");
+      "| Case | N, p, k | Twin, µs | Tuned, µs | Ratio | Operator | Index | Update "
+      "|\n|---|---|---|---|---|---|---|---|\n");
   for (const Shape& shape : cases) {
     const Outcome tuned = analyse(shape);
     const double twin = twin_seconds(shape);
@@ -67,13 +68,10 @@ void speed() {
       return 100 * tuned.timers.seconds(phase) / tuned.seconds;
     };
     const auto domains = double(shape.domains());
-    fmt::print(
-        "| {} | {}, {:.0f}, {} | {:.0f} | {:.1f} | {:.1f} | {:.1f}% | {:.1f}% | {:.1f}% | {:.0f}% "
-        "|\n",
-        shape.name, shape.members, tuned.local_observations, shape.rows_per_domain(),
-        1e6 * twin / domains, 1e6 * tuned.seconds / domains, twin / tuned.seconds,
-        percent(Phase::observe), percent(Phase::halo), percent(Phase::update),
-        100 * flops_per_domain(shape, tuned.local_observations) * domains / tuned.seconds / peak);
+    fmt::print("| {} | {}, {:.0f}, {} | {:.0f} | {:.1f} | {:.1f} | {:.1f}% | {:.1f}% | {:.1f}% |\n",
+               shape.name, shape.members, tuned.local_observations, shape.rows_per_domain(),
+               1e6 * twin / domains, 1e6 * tuned.seconds / domains, twin / tuned.seconds,
+               percent(Phase::observe), percent(Phase::halo), percent(Phase::update));
   }
 }
 
@@ -96,8 +94,10 @@ void general() {
 
 double distance(const Ensemble& a, const Ensemble& b) {
   double sum = 0;
-  for (Index i = 0; i < a.values.size(); ++i)
-    sum += square(a.values.data()[i] - b.values.data()[i]);
+  for (Index m = 0; m < a.members; ++m) {
+    for (Index row = 0; row < a.layout->rows(); ++row)
+      sum += square(a.view()(row, m) - b.view()(row, m));
+  }
   return std::sqrt(sum);
 }
 
@@ -109,13 +109,25 @@ void approximations() {
         exact.posterior, make_ensemble(shape, std::make_shared<Layout>(Layout{Trial().comm})));
     const auto cap = Index(exact.local_observations / 3) / shape.fields;
     for (const std::string& setting :
-         {fmt::format("max_observations = {}", cap), std::string("stride = 3")}) {
-      const Outcome rough = analyse(shape, {.settings = "localization." + setting, .repeats = 2});
-      fmt::print("| {} | `{}` | {:.1f} | {:.1f}% |\n", shape.name, setting,
+         {fmt::format("localization.max_observations = {}", cap),
+          std::string("localization.stride = 3"),
+          fmt::format("localization.lattice_spacing = {:.3g}", shape.radius / 6),
+          std::string("ensemble.precision = 'single'")}) {
+      const Outcome rough = analyse(shape, {.settings = setting, .repeats = 2});
+      fmt::print("| {} | `{}` | {:.1f} | {:.2g}% |\n", shape.name, setting,
                  exact.seconds / rough.seconds,
                  100 * distance(rough.posterior, exact.posterior) / increment);
     }
   }
+}
+
+void density() {
+  const Trial trial{.settings = "localization.lattice_spacing = 2"};
+  Shape dense = swath;
+  dense.observations *= 10;
+  const double usual = analyse(swath, trial).seconds;
+  fmt::print("Swath on a lattice: {:.3f} s; ten times the observations take {:.1f} times as long\n",
+             usual, analyse(dense, trial).seconds / usual);
 }
 
 void global() {
@@ -165,8 +177,8 @@ void parallel() {
   if (everyone().is_root())
     fmt::print("| Case | {0} threads | {0} ranks | {0} ranks, not balanced |\n|---|---|---|---|\n",
                ranks);
-  std::vector<Shape> shapes(cases.begin(), cases.end());
-  for (Shape shape : cases) {
+  std::vector<Shape> shapes(gridded_cases.begin(), gridded_cases.end());
+  for (Shape shape : gridded_cases) {
     shape.is_crowded = true;
     shapes.push_back(shape);
   }
@@ -190,11 +202,22 @@ void parallel() {
 
 void serial() {
   const std::string method = "filter.method = 'eakf'";
-  const double one = alone(ocean, {.settings = method});
-  const double all = analyse(ocean, {everyone(), method}).seconds;
-  if (everyone().is_root())
-    fmt::print("EAKF on the ocean case: {:.3f} s on one rank; {:.2f} times faster on {}\n", one,
-               one / all, everyone().size());
+  for (const Shape& shape : {ocean, Shape{.name = "globe",
+                                    .nx = 288,
+                                    .ny = 144,
+                                    .levels = 1,
+                                    .fields = 1,
+                                    .members = 40,
+                                    .observations = 10000,
+                                    .radius = 1911,
+                                    .network = Network::surface,
+                                    .is_global = true}}) {
+    const double one = alone(shape, {.settings = method});
+    const double all = analyse(shape, {everyone(), method}).seconds;
+    if (everyone().is_root())
+      fmt::print("EAKF on the {} case: {:.3f} s on one rank; {:.2f} times faster on {}\n",
+                 shape.name, one, one / all, everyone().size());
+  }
 }
 
 void huge() {
@@ -223,9 +246,10 @@ void huge() {
 int main(int argc, char** argv) try {
   ensure_mpi();
   const std::map<std::string, void (*)()> parts{
-      {"speed", speed},       {"general", general}, {"approximations", approximations},
-      {"global", global},     {"members", members}, {"growth", growth},
-      {"parallel", parallel}, {"serial", serial},   {"huge", huge}};
+      {"speed", speed},     {"general", general},   {"approximations", approximations},
+      {"density", density}, {"global", global},     {"members", members},
+      {"growth", growth},   {"parallel", parallel}, {"serial", serial},
+      {"huge", huge}};
   for (const std::string& name : argc > 1 ? std::vector<std::string>(argv + 1, argv + argc)
                                           : std::vector<std::string>{"speed"}) {
     if (!parts.contains(name)) reject("there is no benchmark '{}'", name);

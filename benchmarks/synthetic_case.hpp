@@ -1,20 +1,34 @@
 #pragma once
-// A smooth random ensemble with observations on its grid, and one timed analysis of it.
+// A smooth random ensemble with a network of observations, and one timed analysis of it.
 
 #include <numeric>
 
 #include "methods/observation_operator.hpp"
+#include "methods/single_precision.hpp"
 #include "methods/table.hpp"
 
 namespace kalmia::benchmark {
 
+enum class Network {
+  gridded,    ///< on points of the grid
+  scattered,  ///< anywhere
+  profiles,   ///< in casts of 60 values
+  surface,    ///< anywhere on the first level of the first field
+};
+
 struct Shape {
   const char* name;
   Index nx, ny, levels, fields, members, observations;
-  double radius;            ///< 0 for a global analysis
-  double vertical_radius;   ///< 0 for whole columns
+  double radius;           ///< 0 for a global analysis
+  double vertical_radius;  ///< 0 for whole columns
+  Network network = Network::gridded;
   bool is_crowded = false;  ///< with 90% of the observations in a quarter of the domain
 
+  bool is_global = false;  ///< a grid of longitudes and latitudes over the whole sphere
+
+  /// From places on the grid.
+  double x_of(double i) const { return is_global ? 360 * i / double(nx) : i; }
+  double y_of(double j) const { return is_global ? 180 * (j + 0.5) / double(ny) - 90 : j; }
   Index domains() const { return nx * ny * (vertical_radius > 0 ? levels : 1); }
   Index rows_per_domain() const { return fields * (vertical_radius > 0 ? 1 : levels); }
 };
@@ -50,8 +64,14 @@ inline std::vector<double> unit_axis(Index size) {
   return values;
 }
 
-inline Ensemble make_ensemble(const Shape& shape, const std::shared_ptr<Layout>& layout) {
-  GridShare grid{make_rectilinear_mesh({}, unit_axis(shape.nx), unit_axis(shape.ny)),
+inline Ensemble make_ensemble(const Shape& shape, const std::shared_ptr<Layout>& layout,
+                              bool is_single = false) {
+  std::vector<double> x = unit_axis(shape.nx);
+  std::vector<double> y = unit_axis(shape.ny);
+  for (double& value : x) value = shape.x_of(value);
+  for (double& value : y) value = shape.y_of(value);
+  layout->geometry.is_sphere = shape.is_global;
+  GridShare grid{make_rectilinear_mesh(layout->geometry, x, y),
                  {},
                  shape.levels,
                  unit_axis(shape.levels),
@@ -62,15 +82,18 @@ inline Ensemble make_ensemble(const Shape& shape, const std::shared_ptr<Layout>&
   layout->grids = {grid};
   for (Index field = 0; field < shape.fields; ++field)
     layout->add_field({fmt::format("v{}", field)});
-  Ensemble ensemble(layout, shape.members);
-  for (Index member = 0; member < shape.members; ++member) {
-    const Waves waves(shape, member);
-    double* value = ensemble.values.column(member).data();
-    for (Index layer = 0; layer < shape.levels * shape.fields; ++layer) {
-      for (const Index number : grid.numbers)
-        *value++ = waves.at(number % shape.nx, number / shape.nx, layer);
+  Ensemble ensemble = is_single ? Ensemble::in_single_precision(layout, shape.members)
+                                : Ensemble(layout, shape.members);
+  ensemble.visit([&]<class Stored>(PanelOf<Stored> held) {
+    for (Index member = 0; member < shape.members; ++member) {
+      const Waves waves(shape, member);
+      Stored* value = held[member];
+      for (Index layer = 0; layer < shape.levels * shape.fields; ++layer) {
+        for (const Index number : grid.numbers)
+          *value++ = Stored(waves.at(number % shape.nx, number / shape.nx, layer));
+      }
     }
-  }
+  });
   return ensemble;
 }
 
@@ -84,21 +107,30 @@ inline ObservationSet make_observations(const Shape& shape, const Layout& layout
     const auto below = [&](Index draw, Index size) {
       return Index(random.uniform(draw, i) * double(size));
     };
-    Index x = below(0, shape.nx);
-    Index y = below(1, shape.ny);
+    const Index site = shape.network == Network::profiles ? i / 60 : i;
+    const auto place = [&](Index draw, Index key, Index size) {
+      return shape.network == Network::gridded ? double(below(draw, size))
+                                               : random.uniform(draw, key) * double(size - 1);
+    };
+    double x = place(0, site, shape.nx);
+    double y = place(1, site, shape.ny);
     if (shape.is_crowded &&
         random.uniform(2, i) < 0.9 - 0.1 / 3) {  // a quarter of the others fall there too
-      x /= 2;
-      y /= 2;
+      x = std::floor(x / 2);
+      y = std::floor(y / 2);
     }
-    const Index layer = below(3, shape.levels * shape.fields);
+    const bool is_surface = shape.network == Network::surface;
+    const Index field = is_surface ? 0 : below(5, shape.fields);
+    const double z = is_surface ? 0 : place(3, i, shape.levels);
+    const double nearest =
+        truth_waves.at(std::lround(x), std::lround(y), field * shape.levels + std::lround(z));
     set.records.push_back({.number = i,
-                           .x = double(x),
-                           .y = double(y),
-                           .z = double(layer % shape.levels),
-                           .value = truth_waves.at(x, y, layer) + 0.5 * random.normal(4, i),
+                           .x = shape.x_of(x),
+                           .y = shape.y_of(y),
+                           .z = z,
+                           .value = nearest + 0.5 * random.normal(4, i),
                            .error_sd = 0.5,
-                           .type = std::int32_t(layer / shape.levels)});
+                           .type = std::int32_t(field)});
   }
   set.predicted = Matrix(0, set.size());
   return set;
@@ -134,7 +166,7 @@ inline Outcome analyse(const Shape& shape, const Trial& trial = {}) {
     const auto layout = std::make_shared<Layout>(Layout{context.world});
     context.layout = layout;
     CycleState cycle(context.clock);
-    cycle.ensemble = make_ensemble(shape, layout);
+    cycle.ensemble = make_ensemble(shape, layout, holds_single_precision(context));
     ObservationSet observations = make_observations(shape, *layout);
     ObservationOperator observation_operator(context, cycle, nullptr);
     const std::unique_ptr<Method> method =

@@ -110,10 +110,13 @@ void FieldSample::measure(Quantity mean_row, Quantity spread_row) {
     // Rows that do not follow each other are gathered first.
     const bool has_gaps = rows_[end - 1] - rows_[first] != end - 1 - first;
     Matrix gathered(has_gaps ? end - first : 0, ensemble.members);
-    for (Index m = 0; has_gaps && m < ensemble.members; ++m) {
-      for (Index i = first; i < end; ++i) gathered(i - first, m) = ensemble.values(rows_[i], m);
-    }
-    const Matrix& source = has_gaps ? gathered : ensemble.values;
+    ensemble.view().visit([&, piece = pieces[number]](auto held) {
+      for (Index m = 0; has_gaps && m < ensemble.members; ++m) {
+        for (Index i = piece.begin; i < piece.end; ++i)
+          gathered(i - piece.begin, m) = held[m][rows_[i]];
+      }
+    });
+    const MemberView source = has_gaps ? MemberView(gathered) : ensemble.view();
     const Range rows = has_gaps ? Range{0, end - first} : Range{rows_[first], rows_[end - 1] + 1};
     std::array<double, piece_rows> means{};
     std::array<double, piece_rows> variances{};

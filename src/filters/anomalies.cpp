@@ -18,13 +18,15 @@ void inflate(Ensemble& ensemble, double factor, int threads) {
   for_each_in_parallel(std::ssize(pieces), threads, [&](Index piece, int /*thread*/) {
     const Range rows = pieces[piece];
     std::array<double, piece_rows> means{};
-    row_means(ensemble.values, rows, ensemble.members, means.data());
-    for (Index member = 0; member < ensemble.members; ++member) {
-      double* values = &ensemble.values(rows.begin, member);
+    row_means(ensemble.view(), rows, ensemble.members, means.data());
+    ensemble.visit([&]<class Stored>(PanelOf<Stored> held) {
+      for (Index member = 0; member < ensemble.members; ++member) {
+        Stored* const values = held[member] + rows.begin;
 #pragma omp simd
-      for (Index i = 0; i < rows.size(); ++i)
-        values[i] = means[i] + factor * (values[i] - means[i]);
-    }
+        for (Index i = 0; i < rows.size(); ++i)
+          values[i] = Stored(means[i] + factor * (values[i] - means[i]));
+      }
+    });
   });
 }
 

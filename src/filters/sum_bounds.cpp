@@ -43,20 +43,25 @@ Index scale_into(Ensemble& ensemble, const SumBounds& bounds) {
       starts.push_back(layout.row(layout.fields[field], 0, level));
   }
   // So that rounding cannot carry the new sum past the bound again.
-  const double margin = 2 * double(starts.size()) * std::numeric_limits<double>::epsilon();
+  const double margin = 2 * double(starts.size()) *
+                        (ensemble.is_single() ? double(std::numeric_limits<float>::epsilon())
+                                              : std::numeric_limits<double>::epsilon());
   Index changed = 0;
   for (Index member = 0; member < ensemble.members; ++member) {
     for (Index point = 0; point < (bounds.is_over_levels ? grid.columns() : grid.points());
          ++point) {
       double sum = 0;
       for (const Index start : starts) {
-        if (layout.is_missing[start + point] == 0) sum += ensemble.values(start + point, member);
+        if (layout.is_missing[start + point] == 0) sum += ensemble.view()(start + point, member);
       }
       const double factor = std::clamp(sum, bounds.least, bounds.most) / sum;
       if (factor == 1 || !(factor >= 0 && factor < infinity)) continue;
       for (const Index start : starts) {
-        if (layout.is_missing[start + point] == 0)
-          ensemble.values(start + point, member) *= factor * (factor < 1 ? 1 - margin : 1 + margin);
+        if (layout.is_missing[start + point] != 0) continue;
+        ensemble.visit([&]<class Stored>(PanelOf<Stored> held) {
+          Stored& value = held[member][start + point];
+          value = Stored(value * (factor * (factor < 1 ? 1 - margin : 1 + margin)));
+        });
       }
       ++changed;
     }

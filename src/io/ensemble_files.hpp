@@ -25,7 +25,7 @@ class EnsembleFiles {
   ObservedModel observed_model() const;
 
   /// Gives each rank a share of the columns of every grid.
-  Ensemble read();
+  Ensemble read(bool is_single = false);
   /// Warns of what only the observations show, once they are placed on what read() returned.
   void check_against(const Ensemble& ensemble, const ObservationSet& observations) const;
   /// Writes the inputs again in `folder`, with the analysed values of what read() returned.

@@ -113,8 +113,8 @@ struct Kernels {
 
   // These have one problem in each lane too, in double precision only.
 
-  /// The distances of sites (three coordinates and a radius each) from `width` places, whose
-  /// coordinates are the rows of `from`, over the radius. Keeps the sites that may reach some
+  /// The distances of the named sites (three coordinates and a radius each) from `width` places,
+  /// whose coordinates are the rows of `from`, over the radius. Keeps the sites that may reach some
   /// place, and their names, and returns how many they are.
   Index (*lane_fractions)(Metric metric, Panel from, Index width, const double* sites,
                           const Index* names, Index count, double* fractions, Index* kept_names);

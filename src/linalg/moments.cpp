@@ -2,27 +2,31 @@
 
 namespace kalmia {
 
-void row_means(const Matrix& values, Range rows, Index members, double* means) {
+void row_means(MemberView values, Range rows, Index members, double* means) {
   const Index count = rows.size();
-  const double* first = values.column(0).data() + rows.begin;
   std::fill_n(means, count, 0.);
-  for (Index member = 1; member < members; ++member) {
-    const double* next = values.column(member).data() + rows.begin;
+  values.visit([&](auto held) {
+    const auto* const first = held[0] + rows.begin;
+    for (Index member = 1; member < members; ++member) {
+      const auto* const next = held[member] + rows.begin;
 #pragma omp simd
-    for (Index i = 0; i < count; ++i) means[i] += next[i] - first[i];
-  }
-  for (Index i = 0; i < count; ++i) means[i] = first[i] + means[i] / double(members);
+      for (Index i = 0; i < count; ++i) means[i] += double(next[i]) - double(first[i]);
+    }
+    for (Index i = 0; i < count; ++i) means[i] = first[i] + means[i] / double(members);
+  });
 }
 
-void row_variances(const Matrix& values, Range rows, Index members, const double* means,
+void row_variances(MemberView values, Range rows, Index members, const double* means,
                    double* variances) {
   const Index count = rows.size();
   std::fill_n(variances, count, 0.);
-  for (Index member = 0; member < members; ++member) {
-    const double* next = values.column(member).data() + rows.begin;
+  values.visit([&](auto held) {
+    for (Index member = 0; member < members; ++member) {
+      const auto* const next = held[member] + rows.begin;
 #pragma omp simd
-    for (Index i = 0; i < count; ++i) variances[i] += square(next[i] - means[i]);
-  }
+      for (Index i = 0; i < count; ++i) variances[i] += square(next[i] - means[i]);
+    }
+  });
   for (Index i = 0; i < count; ++i) variances[i] /= double(std::max<Index>(1, members - 1));
 }
 

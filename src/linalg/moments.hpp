@@ -4,7 +4,7 @@
 #include <span>
 #include <vector>
 
-#include "linalg/matrix.hpp"
+#include "linalg/member_view.hpp"
 
 namespace kalmia {
 
@@ -24,8 +24,8 @@ inline double variance_of(std::span<const double> values, double mean) {
 
 /// The same for each of some rows of a matrix, over its first `members` columns. Take a few hundred
 /// rows at a time, so that they are still in the cache for what follows.
-void row_means(const Matrix& values, Range rows, Index members, double* means);
-void row_variances(const Matrix& values, Range rows, Index members, const double* means,
+void row_means(MemberView values, Range rows, Index members, double* means);
+void row_variances(MemberView values, Range rows, Index members, const double* means,
                    double* variances);
 
 /// Cuts runs of rows into pieces of at most `longest`.

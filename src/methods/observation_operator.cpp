@@ -168,7 +168,7 @@ void ObservationOperator::predict() {
     ++request;
   };
   for (const Index record : operator_records_) copy_result(predicted.column(record));
-  if (!is_4d_) return interpolation_->apply(ensemble.values, predicted, context_.threads);
+  if (!is_4d_) return interpolation_->apply(ensemble.view(), predicted, context_.threads);
   Matrix samples(ensemble.stored(), field_points_);
   for (Index k = 0; k < samples.columns(); ++k) copy_result(samples.column(k));
   interpolation_->combine(samples, predicted);
@@ -222,7 +222,7 @@ Coroutine ObservationOperator::predict_other(Ensemble& other, Matrix& predicted)
   superobservations_.apply(predicted);
 }
 
-Matrix ObservationOperator::interpolate(const Matrix& states, Index members) const {
+Matrix ObservationOperator::interpolate(MemberView states, Index members) const {
   Matrix predicted(members, cycle_.observations.size());
   interpolation_->apply(states, predicted, context_.threads);
   superobservations_.apply(predicted);
@@ -342,7 +342,7 @@ Coroutine ObservationOperator::call_before_analysis() {
 }
 
 Matrix ObservationOperator::repeat_predictions(const Ensemble& state) const {
-  Matrix predicted = interpolate(state.values, state.members);
+  Matrix predicted = interpolate(state.view(), state.members);
   if (edits_.size() > 0) add_scaled(predicted, 1, edits_);
   return predicted;
 }
@@ -353,7 +353,7 @@ void ObservationOperator::compare_posterior() {
   // The usual case needs no room for the members' predictions.
   const bool is_direct = superobservations_.is_identity() && !context_.callbacks.before;
   const Matrix values =
-      is_direct ? interpolation_->moments(ensemble.values, ensemble.members, context_.threads)
+      is_direct ? interpolation_->moments(ensemble.view(), ensemble.members, context_.threads)
                 : repeat_predictions(ensemble);
   for (Index i = 0; i < cycle_.observations.size(); ++i) {
     if (!is_repeatable_[i]) continue;

@@ -42,7 +42,7 @@ class ObservationOperator {
   /// H on other members, as at the window's end. It may load them into the model.
   Coroutine predict_other(Ensemble& other, Matrix& predicted);
   /// The built-in part of H on the members; zero for records that it does not cover.
-  Matrix interpolate(const Matrix& states, Index members) const;
+  Matrix interpolate(MemberView states, Index members) const;
   /// How much that part can change if each value of the ensemble mean changes by up to `sizes`.
   Matrix bound_change(const Matrix& sizes) const;
   /// That part as a linear operator about the ensemble mean, for the records in use.

@@ -129,7 +129,7 @@ std::vector<Index> ComputedPoints::rows_read(Calculator& calculator, Index t) co
   return rows;
 }
 
-void ComputedPoints::evaluate(const Matrix& states, Range members, bool are_prior, int threads,
+void ComputedPoints::evaluate(MemberView states, Range members, bool are_prior, int threads,
                               Matrix& values) const {
   const Index first_own = std::ssize(grid_points_);
   values.reshape(members.size(), first_own + std::ssize(own_points_));
@@ -140,7 +140,7 @@ void ComputedPoints::evaluate(const Matrix& states, Range members, bool are_prio
     Calculator& own = *calculators[thread];
     for (Index member = members.begin; member < members.end; ++member) {
       const Index row = member - members.begin;
-      own.evaluator.use(states.column(member).data(), are_prior ? member : -1);
+      own.evaluator.use(states, member, are_prior ? member : -1);
       if (number < std::ssize(batches_)) {
         const auto [quantity, slots] = batches_[number];
         for (Index s = slots.begin; s < slots.end; ++s)

@@ -24,7 +24,7 @@ class ComputedPoints {
 
   /// Fills a row of `values` for each of `count` members. Stored values are those of the same
   /// members if `are_prior`, and else their mean.
-  void evaluate(const Matrix& states, Range members, bool are_prior, int threads,
+  void evaluate(MemberView states, Range members, bool are_prior, int threads,
                 Matrix& values) const;
   /// The two columns of those values that the point blends.
   const std::array<Index, 2>& slots(Index point) const { return slots_[point]; }

@@ -41,11 +41,13 @@ void Interpolation::plan_reads() {
 
 void Interpolation::add_stencil_point(Index t, double weight, const Pass& pass,
                                       std::span<double> sums) const {
+  if (pass.samples != nullptr) return pass.samples->add(t, weight, sums);
   const StencilPoint& point = plan_.points[t];
   const Index count = std::ssize(sums);
   if (!computed_.holds(t)) {
     const Index lower = layout_.row(layout_.fields[point.field], point.column, point.lower);
     const Index upper = layout_.row(layout_.fields[point.field], point.column, point.upper);
+
     for (Index j = 0; j < count; ++j) {
       sums[j] += weight * point.blend(pass.states(lower, pass.first_member + j),
                                       pass.states(upper, pass.first_member + j));
@@ -69,6 +71,7 @@ void Interpolation::add_stencil_point(Index t, double weight, const Pass& pass,
 }
 
 inline void Interpolation::prefetch(Index t, const Pass& pass, Index members) const {
+  if (pass.samples != nullptr) return pass.samples->prefetch(t);
   const StencilPoint& point = plan_.points[t];
   if (point.lower < 0 || pass.jacobian != nullptr) return;
   if (computed_.holds(t)) {
@@ -77,11 +80,11 @@ inline void Interpolation::prefetch(Index t, const Pass& pass, Index members) co
     return;
   }
   const Index row = layout_.row(layout_.fields[point.field], point.column, point.lower);
-  for (Index j = 0; j < members; ++j)
-    __builtin_prefetch(&pass.states.column(pass.first_member + j)[row], 0, 2);
+  pass.states.visit([&](auto held) {
+    for (Index j = 0; j < members; ++j) __builtin_prefetch(held[pass.first_member + j] + row, 0, 2);
+  });
 }
 
-// The time goes into waiting for scattered values, so only those for other ranks are copied.
 void Interpolation::add_corners(const Pass& pass, int threads, Matrix& predicted, Index first_row,
                                 Matrix& further) const {
   constexpr Index ahead = 8;  // corners
@@ -143,26 +146,32 @@ void Interpolation::evaluate_composites(const Matrix& further, const Jacobian* j
   });
 }
 
-void Interpolation::run(const Matrix& states, Matrix& predicted, int threads, Index first_member,
+void Interpolation::run(MemberView states, Matrix& predicted, int threads, Index first_member,
                         Members whose, const Jacobian* jacobian) const {
   constexpr Index members_at_once = 8;  // a cache line of each prediction, and little memory
   const Index members = predicted.rows();
+  std::optional<RowSamples> samples;
+  if (is_linear_ && members >= members_at_once)  // within a modest amount of memory
+    samples = RowSamples::plan(layout_, plan_.points, std::max<Index>(1 << 17, records()));
   // With few corners, the number of exchanges matters more than their size.
-  const bool is_small =
-      layout_.comm.max(std::ssize(plan_.points) + std::ssize(plan_.weights)) * members < 1 << 18;
-  const Index step = is_small ? members : members_at_once;
+  const Index width =
+      samples ? (samples->size() + foreign_corners_ + std::ssize(lent_stencil_points_)) / 4
+              : std::ssize(plan_.points) + std::ssize(plan_.weights);
+  const Index step = layout_.comm.max(width) * members < 1 << 18 ? members : members_at_once;
   Matrix computed;
   for (Index done = 0; done < members; done += step) {
     const Range some{first_member + done, first_member + std::min(done + step, members)};
     if (jacobian == nullptr && !computed_.is_empty())
       computed_.evaluate(states, some, whose == Members::prior, threads, computed);
     Matrix further(some.size(), std::ssize(plan_.corners) - records());
-    add_corners({states, some.begin, computed, jacobian}, threads, predicted, done, further);
+    if (samples) samples->read(states, some, threads);
+    add_corners({states, some.begin, computed, jacobian, samples ? &*samples : nullptr}, threads,
+                predicted, done, further);
     evaluate_composites(further, jacobian, threads, predicted, done);
   }
 }
 
-void Interpolation::apply(const Matrix& states, Matrix& predicted, int threads, Index first_member,
+void Interpolation::apply(MemberView states, Matrix& predicted, int threads, Index first_member,
                           Members members) const {
   run(states, predicted, threads, first_member, members, nullptr);
 }
@@ -172,7 +181,7 @@ void Interpolation::apply_tangent(const Jacobian& jacobian, const Matrix& change
   run(changes, predicted, 1, 0, Members::others, &jacobian);
 }
 
-Matrix Interpolation::moments(const Matrix& states, Index members, int threads) const {
+Matrix Interpolation::moments(MemberView states, Index members, int threads) const {
   constexpr Index most_values = 1 << 20;
   const Index records = this->records();
   const Index batch = std::max<Index>(8, most_values / (1 + layout_.comm.max(records)));
@@ -281,7 +290,7 @@ void check_station_heights(const OperatorSetup& setup, const std::vector<Source>
                       .index = quantities.ground,
                       .grid = std::max<Index>(quantities[quantities.ground].grid, 0)};
   const Interpolation interpolation(setup, {ground}, stations);
-  const Matrix heights = interpolation.moments(ensemble.values, ensemble.members, 1);
+  const Matrix heights = interpolation.moments(ensemble.view(), ensemble.members, 1);
   for (Index k = 0; k < stations.size(); ++k) {
     Record& record = observations.records[askers[k]];
     if (interpolation.covers(k) &&

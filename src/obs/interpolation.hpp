@@ -1,9 +1,11 @@
 #pragma once
 
+#include <optional>
 #include <span>
 #include <vector>
 
 #include "obs/computed_points.hpp"
+#include "obs/row_samples.hpp"
 
 namespace kalmia {
 
@@ -41,11 +43,11 @@ class Interpolation {
 
   /// predicted(j, i) = (H states(:, first_member + j))ᵢ for each record i that it covers and each
   /// row j of `predicted`.
-  void apply(const Matrix& states, Matrix& predicted, int threads = 1, Index first_member = 0,
+  void apply(MemberView states, Matrix& predicted, int threads = 1, Index first_member = 0,
              Members members = Members::prior) const;
   /// The mean_of() and variance_of() the first members' predictions, as the two rows of a matrix.
   /// It never holds many of those predictions at once.
-  Matrix moments(const Matrix& states, Index members, int threads) const;
+  Matrix moments(MemberView states, Index members, int threads) const;
 
   /// Whether no rank has a formula, or members' own heights. The Jacobian is then empty.
   bool is_linear() const { return is_linear_; }
@@ -66,14 +68,16 @@ class Interpolation {
  private:
   /// Some members' states, and what the computed points make of them.
   struct Pass {
-    const Matrix& states;
+    MemberView states;
     Index first_member;
     const Matrix& computed;
     const Jacobian* jacobian;
+    const RowSamples* samples;  // of the states, if it has any
   };
 
   Index records() const { return std::ssize(plan_.is_covered); }
   void plan_reads();
+
   /// sums[j] += weight × the stencil point's value in the pass's member j.
   void add_stencil_point(Index point, double weight, const Pass& pass,
                          std::span<double> sums) const;
@@ -81,8 +85,8 @@ class Interpolation {
   /// Sets the records' own terms from row `first_row` of `predicted` on, and all further terms.
   void add_corners(const Pass& pass, int threads, Matrix& predicted, Index first_row,
                    Matrix& further) const;
-  void run(const Matrix& states, Matrix& predicted, int threads, Index first_member,
-           Members members, const Jacobian* jacobian) const;
+  void run(MemberView states, Matrix& predicted, int threads, Index first_member, Members members,
+           const Jacobian* jacobian) const;
   void evaluate_composites(const Matrix& further, const Jacobian* jacobian, int threads,
                            Matrix& predicted, Index first_row) const;
   void linearise_points(const Matrix& state, Jacobian& jacobian) const;

@@ -124,7 +124,7 @@ void VerticalSearch::take_profile(const StencilRequest& request,
   const auto [entry, is_new] = means_.try_emplace({coordinate.mean, column}, grid.levels);
   std::vector<double>& mean = entry->second;
   for (Index member = 0; is_new && member < ensemble_->members; ++member) {
-    evaluator_.use(ensemble_->values.column(member).data(), member);
+    evaluator_.use(ensemble_->view(), member, member);
     for (Index level = 0; level < grid.levels; ++level)
       mean[level] += (height_at(level) - mean[level]) / double(member + 1);
   }

@@ -57,4 +57,12 @@ Index Layout::global_size() const {
   return size;
 }
 
+Ensemble Ensemble::in_single_precision(std::shared_ptr<const Layout> rows, Index member_count) {
+  Ensemble ensemble;
+  ensemble.singles = Matrix(1 + rows->rows() / 2, member_count);
+  ensemble.layout = std::move(rows);
+  ensemble.members = member_count;
+  return ensemble;
+}
+
 }  // namespace kalmia

@@ -7,7 +7,7 @@
 
 #include "grid/mesh.hpp"
 #include "grid/vertical.hpp"
-#include "linalg/matrix.hpp"
+#include "linalg/member_view.hpp"
 #include "parallel/communicator.hpp"
 
 namespace kalmia {
@@ -100,6 +100,22 @@ struct Ensemble {
         has_truth(with_truth),
         values(layout->rows(), stored()) {}
 
+  /// Holds the members in single precision, and leaves `values` empty. Only an analysis of files
+  /// has such an ensemble, and only with the features that methods/single_precision.cpp lists.
+  static Ensemble in_single_precision(std::shared_ptr<const Layout> rows, Index member_count);
+  bool is_single() const { return singles.columns() > 0; }
+  /// These two serve either precision. The second calls work(values[member][row]).
+  MemberView view() const {
+    return is_single() ? MemberView(reinterpret_cast<const float*>(singles.data()), layout->rows())
+                       : MemberView(values);
+  }
+  template <class Work>
+  void visit(Work work) {
+    if (is_single())
+      return work(PanelOf<float>{reinterpret_cast<float*>(singles.data()), layout->rows()});
+    work(Panel{values.data(), values.rows()});
+  }
+
   /// The truth of a twin experiment is the column after the members.
   Index stored() const { return members + (has_truth ? 1 : 0); }
 
@@ -107,6 +123,7 @@ struct Ensemble {
   Index members = 0;
   bool has_truth = false;
   Matrix values;
+  Matrix singles;  ///< the room for floats
 };
 
 }  // namespace kalmia

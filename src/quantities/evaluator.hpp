@@ -27,6 +27,15 @@ class Evaluator {
   /// Stored values are those of `member`, or the mean over the members for −1.
   void use(const double* state, Index member);
   void use(ReadRow read_row, Index member);
+  void use(MemberView states, Index column, Index member) {
+    states.visit([&]<class Held>(PanelOf<Held> held) {
+      if constexpr (std::is_same_v<Held, const double>) {
+        use(held[column], member);
+      } else {
+        use([state = held[column]](Index row) { return double(state[row]); }, member);
+      }
+    });
+  }
 
   /// A quantity of one level has that value at every level.
   double value(Index quantity, Index column, Index level);

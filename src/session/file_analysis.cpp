@@ -2,6 +2,7 @@
 
 #include "diagnostics/observation_feedback.hpp"
 #include "io/ensemble_files.hpp"
+#include "methods/single_precision.hpp"
 #include "methods/table.hpp"
 #include "obs/placement.hpp"
 #include "session/assimilation.hpp"
@@ -20,7 +21,7 @@ void analyze_files(const Communicator& world, const Config& config,
   OutputFolder folder(context.world, *context.output);
   ObservationSet observations =
       read_observations(context.world, context.settings, files.observed_model(), context.log);
-  cycle.ensemble = files.read();
+  cycle.ensemble = files.read(holds_single_precision(context));
   context.layout = cycle.ensemble.layout;
   load_observed_quantities(*context.layout, observations);
   context.timers.switch_to(Phase::other);

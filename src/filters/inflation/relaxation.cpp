@@ -15,25 +15,28 @@ void for_each_piece(const Ensemble& ensemble, int threads, Work work) {
   const std::vector<Range> pieces = in_pieces(ensemble.layout->analysed_rows(), piece_rows);
   for_each_in_parallel(std::ssize(pieces), threads, [&](Index piece, int /*thread*/) {
     PerRow means{};
-    row_means(ensemble.values, pieces[piece], ensemble.members, means.data());
+    row_means(ensemble.view(), pieces[piece], ensemble.members, means.data());
     work(pieces[piece], means);
   });
 }
 
 void scale_anomalies(Ensemble& ensemble, Range rows, const PerRow& means, const double* factors) {
-  for (Index m = 0; m < ensemble.members; ++m) {
-    double* values = &ensemble.values(rows.begin, m);
+  ensemble.visit([&]<class Stored>(PanelOf<Stored> held) {
+    for (Index m = 0; m < ensemble.members; ++m) {
+      Stored* const values = held[m] + rows.begin;
 #pragma omp simd
-    for (Index i = 0; i < rows.size(); ++i) values[i] += (factors[i] - 1) * (values[i] - means[i]);
-  }
+      for (Index i = 0; i < rows.size(); ++i)
+        values[i] = Stored(values[i] + (factors[i] - 1) * (values[i] - means[i]));
+    }
+  });
 }
 
 }  // namespace
 
 std::vector<double> row_spreads(const Ensemble& ensemble, int threads) {
-  std::vector<double> spreads(ensemble.values.rows());
+  std::vector<double> spreads(ensemble.layout->rows());
   for_each_piece(ensemble, threads, [&](Range rows, const PerRow& means) {
-    row_variances(ensemble.values, rows, ensemble.members, means.data(), &spreads[rows.begin]);
+    row_variances(ensemble.view(), rows, ensemble.members, means.data(), &spreads[rows.begin]);
     for (Index row = rows.begin; row < rows.end; ++row) spreads[row] = std::sqrt(spreads[row]);
   });
   return spreads;
@@ -48,14 +51,16 @@ void inflate_rows(Ensemble& ensemble, std::span<const double> factors, int threa
 void relax_anomalies(Ensemble& ensemble, const Ensemble& prior, double weight, int threads) {
   for_each_piece(ensemble, threads, [&](Range rows, const PerRow& means) {
     PerRow prior_means{};
-    row_means(prior.values, rows, prior.members, prior_means.data());
-    for (Index m = 0; m < ensemble.members; ++m) {
-      const double* before = prior.values.column(m).data() + rows.begin;
-      double* values = &ensemble.values(rows.begin, m);
-#pragma omp simd
-      for (Index i = 0; i < rows.size(); ++i)
-        values[i] += weight * ((before[i] - prior_means[i]) - (values[i] - means[i]));
-    }
+    row_means(prior.view(), rows, prior.members, prior_means.data());
+    const MemberView before = prior.view();
+    ensemble.visit([&]<class Stored>(PanelOf<Stored> held) {
+      for (Index m = 0; m < ensemble.members; ++m) {
+        Stored* const values = held[m] + rows.begin;
+        for (Index i = 0; i < rows.size(); ++i)
+          values[i] = Stored(values[i] + weight * ((before(rows.begin + i, m) - prior_means[i]) -
+                                                   (values[i] - means[i])));
+      }
+    });
   });
 }
 
@@ -63,7 +68,7 @@ void relax_spreads(Ensemble& ensemble, std::span<const double> prior_spreads, do
                    int threads) {
   for_each_piece(ensemble, threads, [&](Range rows, const PerRow& means) {
     PerRow factors{};
-    row_variances(ensemble.values, rows, ensemble.members, means.data(), factors.data());
+    row_variances(ensemble.view(), rows, ensemble.members, means.data(), factors.data());
     for (Index i = 0; i < rows.size(); ++i) {
       const double spread = std::sqrt(factors[i]);
       factors[i] = spread > 0 ? 1 + weight * (prior_spreads[rows.begin + i] - spread) / spread : 1;

@@ -19,6 +19,27 @@ void scatter_columns(Panel members, std::span<const Index> first_rows, PackedSha
   best_kernels().scatter_columns(members, first_rows.data(), shape, buffer, column_size);
 }
 
+// Members in single precision are widened on their way into Columns.
+void gather_columns(PanelOf<float> members, std::span<const Index> first_rows, PackedShape shape,
+                    Panel buffer, Index column_size) {
+  for (Index m = 0; m < shape.members; ++m) {
+    for (Index row = 0; row < round_up(shape.rows, widest_vector); ++row) {
+      for (Index c = 0; c < shape.columns; ++c)
+        buffer[m][c * column_size + row] = row < shape.rows ? members[m][first_rows[row] + c] : 0;
+    }
+  }
+}
+
+void scatter_columns(PanelOf<float> members, std::span<const Index> first_rows, PackedShape shape,
+                     Panel buffer, Index column_size) {
+  for (Index m = 0; m < shape.members; ++m) {
+    for (Index row = 0; row < shape.rows; ++row) {
+      for (Index c = 0; c < shape.columns; ++c)
+        members[m][first_rows[row] + c] = float(buffer[m][c * column_size + row]);
+    }
+  }
+}
+
 }  // namespace
 
 Block::Block(Ensemble& ensemble, std::vector<Field> fields, std::vector<std::uint8_t> allowed_types,
@@ -61,7 +82,7 @@ void Block::permute(int threads, bool is_into_order) const {
     for (Index place = 0; place < std::ssize(from); ++place) inverse[from[place]] = place;
     from = std::move(inverse);
   }
-  with_values([&]<class Stored>(PanelOf<Stored> values) {
+  ensemble_.visit([&]<class Stored>(PanelOf<Stored> values) {
     std::vector copies(threads, std::vector<Stored>(from.size()));
     for_each_in_parallel(members() * rows(), threads, [&](Index item, int thread) {
       Stored* const row = values[item / rows()] + first_rows_[item % rows()];
@@ -107,7 +128,7 @@ void Block::pack(Range columns, double* buffer) const {
 }
 
 void Block::pack_columns(Range columns, double* buffer) const {
-  with_values([&](auto values) {
+  ensemble_.visit([&](auto values) {
     values.data += columns.begin;
     gather_columns(values, first_rows_, {members(), rows(), columns.size()}, {buffer, stride()},
                    column_size());
@@ -141,7 +162,7 @@ void Block::pack_batches(Range columns, double* buffer) const {
     std::memset(batch(buffer, columns.size() - spare).start, 0, batch_size() * sizeof(double));
   const BatchMoves moves(first_rows_, stored_places(columns), batch(buffer, 0));
   in_precision(is_single(), [&]<class Real>(Real) {
-    with_values([&](auto values) { moves.gather<Real>(values); });
+    ensemble_.visit([&](auto values) { moves.gather<Real>(values); });
   });
   for (Index c = 0; c < round_up(columns.size(), width()); ++c) {
     const SimdBatch lane = batch(buffer, c);
@@ -163,20 +184,25 @@ void Block::unpack(Range columns, double* buffer) const {
   if (is_batched()) {
     const BatchMoves moves(first_rows_, stored_places(columns), batch(buffer, 0));
     in_precision(is_single(), [&]<class Real>(Real) {
-      with_values([&](auto values) { moves.scatter<Real>(values); });
+      ensemble_.visit([&](auto values) { moves.scatter<Real>(values); });
     });
   } else {
-    with_values([&](auto values) {
+    ensemble_.visit([&](auto values) {
       values.data += columns.begin;
       scatter_columns(values, first_rows_, {members(), rows(), columns.size()}, {buffer, stride()},
                       column_size());
     });
   }
-  for (Index row = 0; row < rows(); ++row) {
-    const Index level = row / (rows() / levels());
-    for (Index c = 0; counts_[row] != nullptr && c < columns.size(); ++c) {
-      counts_[row][column_at(columns.begin + c)] =
-          is_batched() ? *batch(buffer, c).counts(level) : column(buffer, c).counts[level];
+  const Index per_level = rows() / levels();
+  const Index step = is_batched() ? width() : 1;
+  for (Index first = 0; first < columns.size(); first += step) {
+    const double* const counts =
+        is_batched() ? batch(buffer, first).counts(0) : column(buffer, first).counts;
+    const Index count = std::min(step, columns.size() - first);
+    for (Index row = 0; row < rows(); ++row) {
+      const double* const of_level = counts + row / per_level * step;
+      for (Index c = 0; counts_[row] != nullptr && c < count; ++c)
+        counts_[row][column_at(columns.begin + first + c)] = of_level[c];
     }
   }
 }

@@ -76,11 +76,7 @@ class Block {
   Index offset(Extra row) const { return (members() + row) * stride(); }
   bool is_single() const { return is_batched() && lane_limits_->is_single; }
   Index batch_size() const { return batch(nullptr, 0).size(); }
-  /// Calls work(values[member][row]) in the precision that the ensemble stores.
-  template <class Work>
-  void with_values(Work work) const {
-    work(Panel{ensemble_.values.data(), ensemble_.values.rows()});
-  }
+
   void order_columns();
   void permute(int threads, bool is_into_order) const;
   /// Where the ensemble stores some columns of a batched block.

@@ -1,14 +1,14 @@
 #include "filters/local/lane_search.hpp"
 
+#include <numeric>
+
 namespace kalmia {
 
 template <class Real>
-LaneSearch<Real>::LaneSearch(std::span<const Origin> origins, const PointIndex& index,
-                             double widest_radius, const Geometry& geometry,
+LaneSearch<Real>::LaneSearch(const Origins& origins, const Geometry& geometry,
                              const Localization& localization, const Kernels& kernels)
     : origins_(origins),
-      index_(index),
-      widest_radius_(widest_radius),
+
       geometry_(geometry),
       localization_(localization),
       kernels_(kernels),
@@ -16,39 +16,49 @@ LaneSearch<Real>::LaneSearch(std::span<const Origin> origins, const PointIndex& 
       nearby_(kernels) {}
 
 template <class Real>
-void LaneSearch<Real>::find_candidates(std::span<const Position> positions,
-                                       const std::vector<std::uint8_t>& is_allowed) {
+void LaneSearch<Real>::find_clusters(std::span<const Position> positions) {
   // Each run of positions that lie close together has one query. Usually the first run holds the
   // whole batch, and some of the next.
-  candidates_.clear();
+  clusters_.clear();
   for (Index next = 0; next < std::min(lanes_, std::ssize(positions));) {
     Box box;
-    const auto diagonal = [](const Box& of) { return embedded_distance(of.least, of.most); };
+
     box.include(geometry_.embed(positions[next]));
     for (++next; next < std::ssize(positions); ++next) {
       Box wider = box;
       wider.include(geometry_.embed(positions[next]));
-      if (!(diagonal(wider) <= 1.4 * widest_radius_)) break;
+      if (!(diagonal_of(wider) <= 1.4 * origins_.widest_reach())) break;
       box = wider;
     }
-    for (int axis = 0; axis < 4; ++axis) centre_[axis] = (box.least[axis] + box.most[axis]) / 2;
-    extent_ = diagonal(box) / 2 * (1 + 1e-6);
-    index_.within(centre_, widest_radius_ + extent_, more_);
+    centre_ = centre_of(box);
+    extent_ = diagonal_of(box) / 2 * (1 + 1e-6);
+    origins_.find_clusters(centre_, extent_, more_);
     merged_.clear();
-    std::ranges::set_union(candidates_, more_, std::back_inserter(merged_));
-    std::swap(candidates_, merged_);
+    std::ranges::set_union(clusters_, more_, std::back_inserter(merged_));
+    std::swap(clusters_, merged_);
   }
-  candidate_types_ = &is_allowed;
-  sites_.resize(candidates_.size());
-  Index kept = 0;
-  for (Index c = 0; c < std::ssize(candidates_); ++c) {
-    __builtin_prefetch(&origins_[candidates_[std::min(c + 16, std::ssize(candidates_) - 1)]]);
-    const Origin& origin = origins_[candidates_[c]];
-    sites_[kept] = {origin.site[0], origin.site[1], origin.site[2], origin.reach.radius};
-    candidates_[kept] = candidates_[c];
-    kept += is_allowed[origin.type];
+}
+
+template <class Real>
+Index LaneSearch<Real>::list_candidates(const Box& batch,
+                                        const std::vector<std::uint8_t>& is_allowed) {
+  const Embedded centre = centre_of(batch);
+  const double extent = diagonal_of(batch) / 2;
+  Index count = 0;
+  for (const Index c : clusters_) {
+    const Origins::Cluster& cluster = origins_.cluster(c);
+    const Index size = cluster.origins.size();
+    if (count + size > std::ssize(candidates_)) candidates_.resize(2 * (count + size));
+    const bool is_far = squared_distance(centre, cluster.centre) > square(cluster.reach + extent);
+    candidates_[count] = cluster.origins.begin;
+    if (size > 1 && !is_far)
+      std::iota(&candidates_[count], candidates_.data() + count + size, cluster.origins.begin);
+    count += is_far ? 0 : size;
   }
-  candidates_.resize(kept);
+  if (std::ranges::count(is_allowed, 0) == 0) return count;
+  const auto is_barred = [&](Index i) { return is_allowed[origins_[i].type] == 0; };
+  return std::remove_if(candidates_.begin(), candidates_.begin() + count, is_barred) -
+         candidates_.begin();
 }
 
 template <class Real>
@@ -68,21 +78,24 @@ const LaneWeights<Real>& LaneSearch<Real>::around(std::span<const Position> posi
                                                   const std::vector<std::uint8_t>& is_allowed) {
   std::array<double, 3 * widest_of<Real>> coordinates{};
   const Panel from{coordinates.data(), widest_of<Real>};
-  bool is_covered = candidate_types_ == &is_allowed;
+  bool is_covered = true;
+  Box batch;
   for (Index lane = 0; lane < lanes_; ++lane) {
     const Position position = positions[std::min(lane, std::ssize(positions) - 1)];
     const Site site = geometry_.site(position);
     for (int axis = 0; axis < 3; ++axis) from[axis][lane] = site[axis];
-    is_covered = is_covered && embedded_distance(centre_, geometry_.embed(position)) <= extent_;
+    const Embedded point = geometry_.embed(position);
+    batch.include(point);
+    is_covered = is_covered && embedded_distance(centre_, point) <= extent_;
   }
-  if (!is_covered) find_candidates(positions, is_allowed);
+  if (!is_covered) find_clusters(positions);
 
-  const Index count = std::ssize(candidates_);
+  const Index count = list_candidates(batch, is_allowed);
   nearby_.clear(0);
   if (count == 0) return nearby_;
   kept_.resize(count);
   double* const weights = scratch_panel(fractions_, 1, count * lanes_).data;
-  kept_.resize(kernels_.lane_fractions(geometry_.metric(), from, lanes_, sites_[0].data(),
+  kept_.resize(kernels_.lane_fractions(geometry_.metric(), from, lanes_, origins_.sites(),
                                        candidates_.data(), count, weights, kept_.data()));
   localization_.horizontal.apply(weights, std::ssize(kept_) * lanes_);
   Lanes<Real> all{};

@@ -2,34 +2,18 @@
 
 #include <cstdint>
 
-#include "filters/local/halo_observations.hpp"
+#include "filters/local/origins.hpp"
 #include "filters/local/simd_batch.hpp"
 
 namespace kalmia {
-
-/// Where something that is tapered like an observation lies, and how far it reaches.
-struct Origin {
-  Site site;
-  Reach reach;
-  double height;  ///< 0 with an infinite vertical radius if it reaches every level
-  Index type;
-
-  static Origin of(const HaloObservation& observation) {
-    return {observation.site, observation.reach, observation.height, observation.type};
-  }
-  bool shares_layer_with(const Origin& other) const {
-    return height == other.height && reach.vertical_radius == other.reach.vertical_radius;
-  }
-};
 
 /// Weighs origins for the columns of a batch. One query of the tree serves a run of batches; which
 /// run, and which other columns share the batch, does not affect a column's weights.
 template <class Real>
 class LaneSearch {
  public:
-  /// The index has a point for each origin.
-  LaneSearch(std::span<const Origin> origins, const PointIndex& index, double widest_radius,
-             const Geometry& geometry, const Localization& localization, const Kernels& kernels);
+  LaneSearch(const Origins& origins, const Geometry& geometry, const Localization& localization,
+             const Kernels& kernels);
 
   /// The horizontal weights of the allowed types, for as many of the first positions as there are
   /// lanes. The other positions will be asked for next.
@@ -41,24 +25,21 @@ class LaneSearch {
                                        const Lanes<Real>& mask, LaneWeights<Real>& weighed);
 
  private:
-  void find_candidates(std::span<const Position> positions,
-                       const std::vector<std::uint8_t>& is_allowed);
+  void find_clusters(std::span<const Position> positions);
+  /// Returns their number.
+  Index list_candidates(const Box& batch, const std::vector<std::uint8_t>& is_allowed);
   Real* narrowed(double* values, Index count);
 
-  std::span<const Origin> origins_;
-  const PointIndex& index_;
-  double widest_radius_;
+  const Origins& origins_;
   const Geometry& geometry_;
   const Localization& localization_;
   const Kernels& kernels_;
   Index lanes_;
 
-  // The candidates are all that reach within `extent_` of `centre_`.
+  // The clusters are all that reach within `extent_` of `centre_`.
   Embedded centre_{};
   double extent_ = -1;
-  const std::vector<std::uint8_t>* candidate_types_ = nullptr;
-  std::vector<Index> candidates_, more_, merged_, kept_;
-  std::vector<std::array<double, 4>> sites_;  // three coordinates and the radius
+  std::vector<Index> clusters_, more_, merged_, candidates_, kept_;
   Matrix fractions_, narrowed_;
   LaneWeights<Real> nearby_;
 };

@@ -12,7 +12,7 @@ class SerialColumn final : public ColumnUpdate {
  public:
   /// `swept` is what sweep_observations gave for the halo. Batches need `origins`, one for each of
   /// its observations.
-  SerialColumn(const HaloObservations& halo, const Matrix& swept, std::span<const Origin> origins,
+  SerialColumn(const HaloObservations& halo, const Matrix& swept, const Origins& origins,
                const Geometry& geometry, const Localization& localization, const Kernels& kernels)
       : ColumnUpdate(halo),
         halo_(halo),
@@ -20,7 +20,7 @@ class SerialColumn final : public ColumnUpdate {
         vertical_(localization.vertical),
         kernels_(kernels),
         search_(halo, geometry, localization.horizontal),
-        lane_search_(origins, halo.index(), halo.widest_radius(), geometry, localization, kernels),
+        lane_search_(origins, geometry, localization, kernels),
         of_level_(kernels) {}
 
   bool find_observations(std::span<const Position> positions,

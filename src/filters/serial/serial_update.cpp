@@ -25,9 +25,10 @@ class SerialUpdate final : public LocalUpdate {
     const auto swept = std::make_shared<const Matrix>(
         sweep_observations(problem.layout, halo, problem.observations, problem.members,
                            problem.localization, update_, problem.step));
-    const auto origins = std::make_shared<std::vector<Origin>>();
+    std::vector<Origin> all;
     if (!problem.lane_limits.empty())
-      std::ranges::transform(halo.entries(), std::back_inserter(*origins), Origin::of);
+      std::ranges::transform(halo.entries(), std::back_inserter(all), Origin::of);
+    const auto origins = std::make_shared<const Origins>(std::move(all), halo.points());
     return [this, &problem, &halo, swept, origins] {
       return std::make_unique<SerialColumn>(halo, *swept, *origins, problem.layout.geometry,
                                             problem.localization, kernels_);

@@ -186,8 +186,9 @@ void EnsembleFiles::State::require_room() const {
   for (const FieldPlan& plan : plans) {
     const Placement& placement = plan.placement;
     const auto columns = double(share_of_columns(sharers, placement, sharers.rank()).size());
+    const double width = settings.text("ensemble.precision") == "single" ? 4 : 8;
     bytes +=
-        columns * double(placement.size(Axis::z)) * (8 * double(files->members(placement)) + 1);
+        columns * double(placement.size(Axis::z)) * (width * double(files->members(placement)) + 1);
     // A column of a mesh takes its position twice, a node of the search, and any cells.
     const bool has_positions =
         plan.nodes[0] != nullptr || (plan.y && plan.y.placement(placement).has(Axis::x));
@@ -256,7 +257,7 @@ AxisNames EnsembleFiles::axis_names() const {
   return names;
 }
 
-Ensemble EnsembleFiles::read() {
+Ensemble EnsembleFiles::read(bool is_single) {
   State& state = *state_;
   const auto layout = std::make_shared<Layout>(state.layout);
   Ensemble ensemble;
@@ -267,7 +268,8 @@ Ensemble EnsembleFiles::read() {
   }
   std::vector<std::optional<ValidTime>> times;
   state.comm.agree([&] {
-    ensemble = Ensemble(layout, members());
+    ensemble =
+        is_single ? Ensemble::in_single_precision(layout, members()) : Ensemble(layout, members());
     for (Index f = 0; f < std::ssize(state.files->paths()); ++f) {
       const auto file = state.files->open(f);
       for (std::size_t i = 0; i < state.plans.size(); ++i) {
@@ -277,9 +279,11 @@ Ensemble EnsembleFiles::read() {
         const Index first_row = layout->fields[i].first_row;
         const Variable& variable = counterpart(*file, *plan.variable);
         fields[i].encodings.emplace_back(variable);
-        fields[i].has_extremes |= read_columns(
-            variable, {plan.placement, columns, layout->rows()}, state.comm.message_bytes(),
-            ensemble.values.column(f).data() + first_row, layout->is_missing.data() + first_row);
+        ensemble.visit([&](auto held) {
+          fields[i].has_extremes |= read_columns(
+              variable, {plan.placement, columns, layout->rows()}, state.comm.message_bytes(),
+              held[f] + first_row, layout->is_missing.data() + first_row);
+        });
       }
       times.push_back(valid_time(*file, state.plans[0]));
     }

@@ -45,7 +45,7 @@ void for_each_value(const Field& field, const Ensemble& ensemble, const Visit& v
   const Range rows = layout.rows_of(field);
   for (Index member = 0; member < ensemble.members; ++member) {
     for (Index row = rows.begin; row < rows.end; ++row) {
-      if (layout.is_missing[row] == 0) visit(double(ensemble.values(row, member)), row, member);
+      if (layout.is_missing[row] == 0) visit(ensemble.view()(row, member), row, member);
     }
   }
 }
@@ -131,13 +131,23 @@ void mark_fill_values(const FieldAsRead& read, const std::vector<double>& stated
 void require_values(const FieldAsRead& read, const Ensemble& ensemble, Log& log) {
   const Layout& layout = *ensemble.layout;
   const Range rows = layout.rows_of(read.field);
+  layout.comm.agree([&] {
+    if (!ensemble.is_single() || !read.has_extremes) return;
+    for_each_value(read.field, ensemble, [&](double value, Index, Index member) {
+      if (!std::isinf(value)) return;
+      reject(
+          "ensemble.precision = \"single\" holds values up to 3e38, but {} has a larger one in {}. "
+          "If it is a fill value, say so in ensemble.missing. Else use \"double\".",
+          member_name(read.files, member), read.field.name);
+    });
+  });
   const Index members = ensemble.members;
   const auto flags = std::span(layout.is_missing).subspan(rows.begin, rows.size());
   const Index whole = layout.comm.sum(std::ranges::count(flags, 0));
   const auto lacks = [&](Index row, Index member) {
-    const double value = ensemble.values(row, member);
+    const double value = ensemble.view()(row, member);
     return read.encodings[read.files.is_one_per_member() ? member : 0].means_missing(value) ||
-           is_customary_fill(value);
+           is_customary_fill(value) || std::isnan(value);
   };
   // For each member, its gaps at the points that some member has. Last comes their number.
   std::vector<Index> gaps(members + 1);
@@ -177,19 +187,19 @@ void warn_of_zeros(const Field& field, const Ensemble& ensemble, Log& log) {
   const Index columns = layout.grid_of(field).columns();
   const Index last = ensemble.members - 1;
   const auto is_zero = [&](Index row) {
-    return ensemble.values(row, 0) == 0 && ensemble.values(row, last / 2) == 0 &&
-           ensemble.values(row, last) == 0;
+    return ensemble.view()(row, 0) == 0 && ensemble.view()(row, last / 2) == 0 &&
+           ensemble.view()(row, last) == 0;
   };
   std::array<Index, 2> edges{};  // all of them, and the steep ones
   for (Index row = rows.begin; row + 1 < rows.end; ++row) {
-    if (ensemble.values(row, 0) != 0 && ensemble.values(row + 1, 0) != 0) continue;
+    if (ensemble.view()(row, 0) != 0 && ensemble.view()(row + 1, 0) != 0) continue;
     if (is_zero(row) == is_zero(row + 1) || (row + 1 - rows.begin) % columns == 0 ||
         layout.is_missing[row] != 0 || layout.is_missing[row + 1] != 0)
       continue;
     const Index wet = is_zero(row) ? row + 1 : row;
-    const double value = ensemble.values(wet, 0);
+    const double value = ensemble.view()(wet, 0);
     ++edges[0];
-    edges[1] += std::abs(value) > 10 * std::abs(value - ensemble.values(wet, last)) ? 1 : 0;
+    edges[1] += std::abs(value) > 10 * std::abs(value - ensemble.view()(wet, last)) ? 1 : 0;
   }
   layout.comm.reduce(edges, MPI_SUM);
   if (last == 0 || 5 * edges[1] <= 4 * edges[0]) return;

@@ -46,9 +46,16 @@ class Encoder {
       : variable_(counterpart(input, *stored.variable)),
         encoding_(variable_),
         what_(what),
-        order_{stored.placement, columns, ensemble.values.rows()},
-        values_(ensemble.values.column(first_member).data() + field.first_row),
-        is_missing_(ensemble.layout->is_missing.data() + field.first_row) {}
+        order_{stored.placement, columns, ensemble.layout->rows()},
+        is_missing_(ensemble.layout->is_missing.data() + field.first_row) {
+    ensemble.view().visit([&]<class Held>(PanelOf<Held> held) {
+      if constexpr (std::is_same_v<Held, const float>) {
+        singles_ = held[first_member] + field.first_row;
+      } else {
+        values_ = held[first_member] + field.first_row;
+      }
+    });
+  }
 
   const Variable& variable() const { return variable_; }
   const FieldOrder& order() const { return order_; }
@@ -58,6 +65,7 @@ class Encoder {
   const char* encode(const Slab& slab, std::vector<char>& buffer, Index& clamped) const {
     const std::vector<Run> runs = order_.runs(slab);
     if (what_ == Written::increments) return encode_increments(slab, runs, buffer, clamped);
+    if (singles_ != nullptr) return encode_singles(slab, runs, buffer, clamped);
     const double* first = values_ + runs[0].value;
     if (encoding_.is_plain() && is_dense(runs) && encoding_.are_ordinary(first, slab.size()))
       return reinterpret_cast<const char*>(first);
@@ -69,6 +77,34 @@ class Encoder {
   }
 
  private:
+  /// A value that the analysis has left alone keeps the digits that single precision lacks.
+  double analysed(const Run& run, Index i, double input) const {
+    const Index place = run.value + i * run.value_step;
+    if (singles_ == nullptr) return values_[place];
+    const bool is_left = is_missing_[run.row + i * run.row_step] != 0;
+    return is_left || singles_[place] == float(input) ? input : singles_[place];
+  }
+
+  const char* encode_singles(const Slab& slab, const std::vector<Run>& runs,
+                             std::vector<char>& buffer, Index& clamped) const {
+    buffer.resize(std::max(std::ssize(buffer), slab.size() * bytes()));
+    variable_.file->read(variable_, slab, buffer.data());
+    std::vector<double> values;
+    std::vector<std::uint8_t> is_left;
+    for (const Run& run : runs) {
+      const Run line{.stored = run.stored, .count = run.count};
+      values.resize(run.count);
+      is_left.resize(run.count);
+      encoding_.decode(buffer.data(), line, values.data(), is_left.data());
+      for (Index i = 0; i < run.count; ++i) {
+        values[i] = analysed(run, i, values[i]);
+        is_left[i] = is_missing_[run.row + i * run.row_step];
+      }
+      clamped += encoding_.encode(values.data(), is_left.data(), line, buffer.data());
+    }
+    return buffer.data();
+  }
+
   /// Where the input has a missing value, so has the increment.
   const char* encode_increments(const Slab& slab, const std::vector<Run>& runs,
                                 std::vector<char>& buffer, Index& clamped) const {
@@ -84,7 +120,7 @@ class Encoder {
         if (is_gap[i] != 0 && increments.means_missing(values[i] - encoding_.offset())) continue;
         is_gap[i] = 0;
         const bool is_left = is_missing_[run.row + i * run.row_step] != 0;
-        values[i] = is_left ? 0 : values_[run.value + i * run.value_step] - values[i];
+        values[i] = is_left ? 0 : analysed(run, i, values[i]) - values[i];
       }
       clamped += increments.encode(values.data(), is_gap.data(), line, buffer.data());
     }
@@ -95,7 +131,8 @@ class Encoder {
   Encoding encoding_;
   Written what_;
   FieldOrder order_;
-  const double* values_;
+  const double* values_ = nullptr;  // one of these two
+  const float* singles_ = nullptr;
   const std::uint8_t* is_missing_;
 };
 

@@ -63,6 +63,31 @@ bool read_columns(const Variable& variable, const FieldOrder& order, Index reque
   return has_extremes;
 }
 
+bool read_columns(const Variable& variable, const FieldOrder& order, Index request_bytes,
+                  float* values, std::uint8_t* is_missing) {
+  const Encoding encoding(variable);
+  std::vector<char> buffer;
+  std::vector<double> line;
+  std::vector<std::uint8_t> is_gap;
+  bool has_extremes = false;
+  for_each_part(variable, order, request_bytes, [&](const Slab& slab) {
+    buffer.resize(std::max(std::ssize(buffer), slab.size() * encoding.bytes()));
+    variable.file->read(variable, slab, buffer.data());
+    for (const Run& run : order.runs(slab)) {
+      line.resize(run.count);
+      is_gap.assign(run.count, 0);
+      has_extremes |= encoding.decode(buffer.data(), {.stored = run.stored, .count = run.count},
+                                      line.data(), is_gap.data());
+      for (Index i = 0; i < run.count; ++i) {
+        values[run.value + i * run.value_step] = float(is_gap[i] != 0 ? absent : line[i]);
+        if (is_gap[i] != 0) is_missing[run.row + i * run.row_step] = 1;
+      }
+    }
+  });
+  variable.file->release(variable);
+  return has_extremes;
+}
+
 std::vector<double> read_columns(const Variable& variable, const Placement& placement,
                                  Range columns) {
   std::vector<double> values(columns.size() * placement.size(Axis::z));

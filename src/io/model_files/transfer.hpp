@@ -29,6 +29,9 @@ Range share_of_columns(const Communicator& comm, const Placement& placement, int
 /// value looks like an undeclared fill value.
 bool read_columns(const Variable& variable, const FieldOrder& order, Index request_bytes,
                   double* values, std::uint8_t* is_missing);
+/// The same in single precision, which may not hold the file's codes. Missing values become NaN.
+bool read_columns(const Variable& variable, const FieldOrder& order, Index request_bytes,
+                  float* values, std::uint8_t* is_missing);
 
 /// Reads a range of columns of a variable without members. Missing values become NaN.
 std::vector<double> read_columns(const Variable& variable, const Placement& placement,

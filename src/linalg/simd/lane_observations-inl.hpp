@@ -10,7 +10,7 @@ inline Index lane_fractions(Metric metric, Panel from, Index width, const double
   const double unit = (1 + 1e-9) / (metric.sphere_radius > 0 ? metric.sphere_radius : 1);
   Index kept = 0;
   for (Index i = 0; i < count; ++i) {  // without a branch, which would be mispredicted
-    const double* const site = sites + 4 * i;
+    const double* const site = sites + 4 * names[i];
     auto is_near = first_lanes(0);
     for (Index j = 0; j < width; j += lanes) {
       const Vector squares =
@@ -19,7 +19,7 @@ inline Index lane_fractions(Metric metric, Panel from, Index width, const double
       store(squares, fractions + kept * width + j);
       is_near = hn::Or(is_near, hn::Le(squares, splat(square(site[3] * unit))));
     }
-    kept_names[kept] = i;
+    kept_names[kept] = names[i];
     kept += hn::AllFalse(Tag(), is_near) ? 0 : 1;
   }
   for (Index k = 0; k < kept; ++k) {
@@ -28,7 +28,6 @@ inline Index lane_fractions(Metric metric, Panel from, Index width, const double
       const Vector fraction = distance_of(metric, load(next)) / radius;
       store(hn::IfThenElse(hn::Lt(fraction, splat(1)), fraction, splat(1)), next);
     }
-    kept_names[k] = names[kept_names[k]];
   }
   return kept;
 }

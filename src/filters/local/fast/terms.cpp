@@ -53,8 +53,8 @@ TermLists list_by_site(const LocalProblem& problem, const HaloObservations& halo
   std::vector<Index> counts(entries.size());
   for (const Index first : firsts) ++counts[first];
 
-  // Neighbours in space are kept together, since they are read together.
-  const double cell = problem.localization.reach.radius / 2;
+  // Neighbours in space are kept together, and so form clusters.
+  const double cell = problem.localization.reach.radius / 4;
   std::vector<std::pair<std::uint64_t, Index>> order;
   for (Index i = 0; i < std::ssize(entries); ++i) {
     if (double(counts[firsts[i]]) < least) firsts[i] = i;
@@ -125,8 +125,8 @@ Terms::Terms(const LocalProblem& problem, const HaloObservations& halo, const Ke
                                      !merges      ? infinity
                                      : has_groups ? 2
                                                   : least_stored);
-  index_.emplace(std::move(lists_.points));
   const std::size_t count = lists_.origins.size();
+  origins_.emplace(std::move(lists_.origins), std::exchange(lists_.points, {}));
   kinds_.resize(count);
   sizes_.resize(count);
   rows_.resize(count);

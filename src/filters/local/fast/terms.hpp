@@ -35,8 +35,7 @@ class Terms {
 
   Index order() const { return members_ - 1; }
   Index size() const { return std::ssize(kinds_); }
-  std::span<const Origin> origins() const { return lists_.origins; }
-  const PointIndex& index() const { return *index_; }
+  const Origins& origins() const { return *origins_; }
   const TermSize* sizes() const { return sizes_.data(); }
   bool are_all_rows() const { return are_all_rows_; }
 
@@ -63,7 +62,7 @@ class Terms {
 
   Index members_;
   TermLists lists_;
-  std::optional<PointIndex> index_;
+  std::optional<Origins> origins_;
   std::vector<Kind> kinds_;
   std::vector<TermSize> sizes_;
   std::vector<ScaledRow> rows_;

@@ -272,7 +272,7 @@ TEST_CASE("lane_fractions gives distances over radii, and drops only what reache
       std::vector<Index> names;
       for (Index i = 0; i < count; ++i) {
         sites.insert(sites.end(), {site(i)[0], site(i)[1], site(i)[2], radius});
-        names.push_back(100 + i);
+        names.push_back(i);
       }
       std::vector<double> fractions(count * width);
       std::vector<Index> kept(count);
