@@ -4,14 +4,18 @@ namespace kalmia {
 
 void NeighbourSearch::move_anchor(std::span<const Position> positions,
                                   const std::vector<std::uint8_t>& is_allowed) {
-  const Embedded first = anchor_ = geometry_.embed(positions[0]);
+  const Embedded first = geometry_.embed(positions[0]);
+  // A position that comes alone, and far from the last, is unlikely to share its query.
+  const bool is_lone = positions.size() == 1 && embedded_distance(first, anchor_) > 2 * margin();
+  extent_ = is_lone ? 0 : margin();
+  anchor_ = first;
   for (const Position position : positions.subspan(1)) {
     const Embedded next = geometry_.embed(position);
     if (embedded_distance(first, next) > margin()) break;
     anchor_ = next;
   }
   anchored_types_ = &is_allowed;
-  halo_.index().within(anchor_, halo_.widest_radius() + margin(), candidates_);
+  halo_.index().within(anchor_, halo_.widest_radius() + extent_, candidates_);
   prepare_candidates(is_allowed);
 }
 
@@ -40,7 +44,7 @@ std::span<const Weighted> NeighbourSearch::around(std::span<const Position> posi
                                                   const std::vector<std::uint8_t>& is_allowed) {
   if (positions.empty()) return everywhere(is_allowed);
   if (anchored_types_ != &is_allowed ||
-      embedded_distance(anchor_, geometry_.embed(positions[0])) > margin())
+      embedded_distance(anchor_, geometry_.embed(positions[0])) > extent_)
     move_anchor(positions, is_allowed);
   const Index count = std::ssize(candidates_);
   if (count == 0) return {};

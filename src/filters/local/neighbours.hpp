@@ -37,6 +37,7 @@ class NeighbourSearch {
   const Geometry& geometry_;
   const Taper& taper_;
   Embedded anchor_{};
+  double extent_ = 0;  // the candidates serve every position this near the anchor
   const std::vector<std::uint8_t>* anchored_types_ = nullptr;
   std::vector<Index> candidates_;
   Matrix sites_;  // of the candidates: three coordinates and the radius

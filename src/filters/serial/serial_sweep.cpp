@@ -115,6 +115,11 @@ class Sweep {
     for (; !waiting.earlier.empty(); waiting.earlier.pop_back()) {
       const auto [source, weight] = waiting.earlier.back();
       if (is_done_[source] == 0) return false;
+      // The sources lie all over memory, and each step waits for the one before.
+      const Index coming =
+          waiting.earlier[std::max<Index>(0, std::ssize(waiting.earlier) - 5)].entry;
+      for (Index m = 0; m < results.rows(); m += widest_vector)
+        __builtin_prefetch(&results(m, coming));
       kernels.regress_one({&results(0, source), &results(members_, source), &weight}, members_,
                           &results(0, waiting.entry));
     }
