@@ -96,7 +96,7 @@ def fit_computing(options: argparse.Namespace) -> Model:
     runs = [split(setup, options, 3) for setup in fitted + held_out]
     seconds = [cycle["cpu_seconds"] for _, cycle in runs]
     costs = fit([work(setup) for setup in fitted], seconds[:len(fitted)])
-    ratios = [costs @ work(setup) / found for setup, found in zip(fitted + held_out, seconds)]
+    ratios = [float(costs @ work(setup)) / found for setup, found in zip(fitted + held_out, seconds)]
     print("ns for a flop, a value, an observation, a weight:", np.round(1e9 * costs, 3))
     print("model / measured:", np.round(ratios[:len(fitted)], 2), "and not fitted:", np.round(ratios[len(fitted):], 2))
     starts = [max(0.01, set_up["cpu_seconds"]) for set_up, _ in runs]

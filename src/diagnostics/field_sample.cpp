@@ -221,7 +221,7 @@ void FieldSample::add_maps(const std::string& stem, std::vector<Diagnostic>& dia
   std::vector<int> writers(points_.size());
   for (std::size_t i = 0; i < writers.size(); ++i)
     writers[i] = int(owner_of(columns() / slice, comm.size(), points_[i] % columns() / slice));
-  const ExchangePlan route(comm, writers);
+  const ExchangePlan route(comm, writers, ExchangePlan::Pattern::scattered);
   const std::vector<Index> points = route.send(points_);
   const Matrix values = route.send(values_);
 

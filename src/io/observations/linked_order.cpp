@@ -33,7 +33,7 @@ bool jump(const Communicator& comm, Index first, std::vector<Index>& links,
       owners[i] = links[i] < 0 ? -1 : int(std::ranges::upper_bound(ends, links[i]) - ends.begin());
       visits[i] = {links[i], places[i] < 0 ? -1 : places[i] + span};
     }
-    const ExchangePlan route(comm, owners);
+    const ExchangePlan route(comm, owners, ExchangePlan::Pattern::scattered);
     std::vector<Index> onward;
     onward.reserve(route.arrivals());
     for (const Visit& visit : route.send(visits)) {

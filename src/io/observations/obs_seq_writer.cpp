@@ -41,7 +41,7 @@ std::vector<Record> in_time_order(const Communicator& comm, std::vector<Record> 
     const Index place = std::ranges::upper_bound(samples, time_key(record)) - samples.begin() - 1;
     destinations.push_back(int(owner_of(std::ssize(samples), comm.size(), place)));
   }
-  records = ExchangePlan(comm, destinations).send(records);
+  records = ExchangePlan(comm, destinations, ExchangePlan::Pattern::scattered).send(records);
   std::ranges::sort(records, {}, time_key);
   return records;
 }

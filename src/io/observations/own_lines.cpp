@@ -66,7 +66,8 @@ std::vector<std::string> fetch_own_lines(const Communicator& comm,
     holders.push_back(int(record.number % comm.size()));
   }
   TextPost post(comm);
-  for (const Wish& wish : ExchangePlan(comm, holders).send(wishes)) {
+  for (const Wish& wish :
+       ExchangePlan(comm, holders, ExchangePlan::Pattern::scattered).send(wishes)) {
     if (const auto found = store.find(wish.number); found != store.end())
       post.add(wish.rank, wish.number, found->second);
   }
