@@ -37,7 +37,6 @@ class Traps {
 }  // namespace
 
 TEST_CASE("the host's traps and rounding hold in its callbacks, and change no analysis", "[mpi]") {
-  if (world().size() > 2) return;
   const auto run = [](const std::string& method, bool is_strict) {
     std::optional<Traps> traps;
     if (is_strict) traps.emplace();

@@ -51,7 +51,6 @@ TEST_CASE("tiles, a surface field and carried bytes give the plain model's bits"
 }
 
 TEST_CASE("carried bytes follow a member that is tried again, replaced or dropped", "[mpi]") {
-  if (world().size() > 3) return;
   const auto run = [](const Communicator& comm, const std::string& toml, Index failures) {
     Session session(comm.handle(), basin_config(toml));
     Basin basin(session, Style::tiled);
@@ -68,7 +67,6 @@ TEST_CASE("carried bytes follow a member that is tried again, replaced or droppe
 }
 
 TEST_CASE("carried bytes resume on other tasks, but not on another tiling", "[mpi]") {
-  if (world().size() > 3) return;
   const ScratchFolder folder;
   const std::string stored = fmt::format(
       "checkpoint = {{ directory = '{}', every = 2, resume = true }}\n", folder.path().string());
@@ -88,7 +86,6 @@ TEST_CASE("carried bytes resume on other tasks, but not on another tiling", "[mp
 }
 
 TEST_CASE("a model keeps its own loop with an integer clock", "[mpi]") {
-  if (world().size() > 3) return;
   const auto loop = [](const std::string& toml, auto time, int stride) {
     Session session(MPI_COMM_WORLD, basin_config(toml));
     Basin basin(session, Style::tiled);
@@ -136,7 +133,6 @@ TEST_CASE("after_load and before_take frame each use of the fields") {
 }
 
 TEST_CASE("a callback that fails on one rank fails the forecast", "[mpi]") {
-  if (world().size() > 3) return;
   for (const auto set : {&Session::after_load, &Session::before_take}) {
     Session session(MPI_COMM_WORLD, basin_config(one_task));
     Basin basin(session, Style::tiled);
@@ -176,7 +172,6 @@ TEST_CASE("wrong tiles and carried state are refused", "[mpi]") {
 }
 
 TEST_CASE("the coupling check finds history that matters only in a later window", "[mpi]") {
-  if (world().size() > 3) return;
   const auto findings = [](bool registers_history, const std::string& toml) {
     Session session(MPI_COMM_WORLD, basin_config("time.cycles = 6\n" + toml));
     Basin basin(session, Style::tiled, registers_history);
@@ -211,6 +206,5 @@ TEST_CASE("the coupling check names the field that differs first, in the model's
 }
 
 TEST_CASE("a run that begins with the coupling check keeps its bits", "[mpi]") {
-  if (world().size() > 3) return;
   CHECK(analysis_of(world(), Style::tiled, "check.coupling = true") == plain_analysis());
 }

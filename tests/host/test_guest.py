@@ -62,8 +62,8 @@ class Guest(CommandTest):
 
     def test_blacs_exit_changes_nothing(self):
         settings = "parallel.distribute_above = 0"
-        results = [[line for line in self.model(how, settings=settings).stdout.splitlines() if "finished with -1" in line]
-                   for how in ("nothing", "blacs")]
+        outputs = [self.model(how, settings=settings).stdout for how in ("nothing", "blacs")]
+        results = [[line for line in output.splitlines() if "finished with -1" in line] for output in outputs]
         self.assertEqual(len(results[0]), 2)
         self.assertEqual(results[0], results[1])
 
