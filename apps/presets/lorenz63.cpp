@@ -11,7 +11,7 @@ Preset lorenz63_preset() {
             filter.method = "etkf"
           )",
           {
-              {{"etkf", "estkf", "letkf", "lestkf", "eakf"}, R"(
+              {{"etkf", "estkf", "letkf", "lestkf", "getkf", "eakf", "ienks"}, R"(
                 filter.rotate = true
                 inflation.posterior = 1.02
               )"},
@@ -22,7 +22,7 @@ Preset lorenz63_preset() {
                 enoi = { spin_up = 5, sample_interval = 1, scale = 0.32 }
               )"},
               // The three variables have no distance between them, so every weight is 1.
-              {{"letkf", "lestkf", "lenkf", "ldenkf", "eakf"},
+              {{"letkf", "lestkf", "getkf", "lenkf", "ldenkf", "eakf"},
                R"(localization = { taper = "boxcar", radius = 3 })"},
               {{"psas", "3dvar", "4dvar"}, R"(
                 ensemble.members = 1

@@ -14,7 +14,7 @@ Preset lorenz96_preset() {
             localization.radius = 14.56
           )",
           {
-              {{"letkf", "lestkf"}, R"(
+              {{"letkf", "lestkf", "getkf"}, R"(
                 filter.rotate = true
                 inflation.posterior = 1.04
               )"},
@@ -22,6 +22,11 @@ Preset lorenz96_preset() {
                 ensemble.members = 28
                 filter.rotate = true
                 inflation.posterior = 1.02
+              )"},
+              {{"ienks"}, R"(
+                ensemble.members = 40
+                filter.rotate = true
+                inflation.posterior = 1.01
               )"},
               {{"enkf"}, R"(
                 ensemble.members = 40

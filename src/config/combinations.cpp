@@ -38,10 +38,14 @@ class CombinationCheck {
                 method() && !traits_.is_serial,
                 "set_increment is for the serial filter, eakf, but {1}");
     check_local_filter();
+    check_serial_variants();
+    check_errors_and_maps();
     if (!traits_.is_ensemble_filter) return check_single_state();
     check_smoothers();
     check_localization();
     check_scales();
+    check_extra_members();
+    check_ienks();
   }
 
  private:
@@ -62,7 +66,23 @@ class CombinationCheck {
   Feature method() const { return {true, settings_.describe("filter.method")}; }
   Feature files() const { return {!usage_.has_model}; }
   Feature iau() const { return key("update.incremental"); }
-  Feature smoother() const { return key("smoother.one_step_ahead") || key("smoother.lag"); }
+  Feature reruns() const { return key("smoother.one_step_ahead") || key("smoother.passes"); }
+  Feature smoother() const { return reruns() || key("smoother.lag"); }
+  /// Any key that begins so.
+  Feature any_key(const std::string& prefix) const {
+    Feature any{false};
+    for (const auto& [name, value] : given_) {
+      if (name.starts_with(prefix)) any = any || key(name);
+    }
+    return any;
+  }
+  Feature users_analysis() const { return {usage_.has_analysis, "set_analysis"}; }
+  Feature users_filter() const { return {usage_.has_local_filter, "set_local_filter"}; }
+  /// What shows the filter something other than the members, or runs it several times.
+  Feature transforms_or_repeats() const {
+    return any_key("anamorphosis.") || key("multiscale.lengths") || iterations() ||
+           transform_or_update();
+  }
   Feature above_one(const std::string& name) const {
     return key(name) && (given_.contains(name) && given_.at(name) != "1");
   }
@@ -106,7 +126,8 @@ class CombinationCheck {
         "{0} acts on the members of an ensemble filter, but {1} advances a single state";
     for (const auto& [name, value] : given_) {
       for (const char* prefix : {"smoother.", "anamorphosis.", "multiscale.", "alignment.",
-                                 "inflation.rtp", "inflation.adaptive", "inflation.additive."}) {
+                                 "inflation.rtp", "inflation.adaptive", "inflation.additive.",
+                                 "inflation.cap", "inflation.file", "hybrid.", "update.recentre"}) {
         if (name.starts_with(prefix)) refuse_both(users_key(name), method(), needs_members);
       }
     }
@@ -122,7 +143,6 @@ class CombinationCheck {
   }
 
   void check_smoothers() const {
-    const Feature one_step_ahead = key("smoother.one_step_ahead");
     refuse_both(smoother(), files(),
                 "{0} corrects the ensembles of earlier cycles, so it makes no sense in one "
                 "analysis of files. Remove it.");
@@ -130,10 +150,12 @@ class CombinationCheck {
                 "{0} cannot go with set_analysis, set_transform or set_update, which see only the "
                 "present ensemble");
     refuse_both(
-        one_step_ahead, iau(),
+        reruns(), iau(),
         "{0} restarts the model from a corrected state, which is what {1} is there to avoid");
-    refuse_both(one_step_ahead, iterations(),
-                "{0} would need a forecast for each of {1}. Choose one of them.");
+    refuse_both(reruns(), iterations(),
+                "{0} would need a forecast for each of {1}. Set smoother.passes alone for that.");
+    refuse_both(key("smoother.one_step_ahead"), key("smoother.passes"),
+                "{0} and {1} both forecast the window again. Choose one of them.");
   }
 
   void check_localization() const {
@@ -144,9 +166,8 @@ class CombinationCheck {
         key("localization.max_observations") ||
             (key("localization.stride") && (stride != given_.end() && stride->second != "1")),
         "{0} and {1} are two ways to save the same work. Choose one of them.");
-    refuse_both(key("inflation.adaptive"), files(),
-                "{0} learns its factor over many cycles, so it makes no sense in one analysis of "
-                "files. Remove it.");
+    refuse_both(key("inflation.file"), !key("inflation.adaptive"),
+                "{0} holds the factors of adaptive inflation, so inflation.adaptive must be set");
     refuse_both(key_is("inflation.adaptive", "varying"), lacks_radius,
                 "{0} weighs the observations near each point, so localization.radius must be set");
   }
@@ -168,6 +189,86 @@ class CombinationCheck {
                 "{0} cannot go with a smoother: it moves the features of the present state alone");
     refuse_both(alignment, {usage_.has_transform},
                 "{0} cannot go with set_transform: it predicts the observations between scales");
+  }
+
+  void check_serial_variants() const {
+    const Feature bayesian =
+        key_is("inflation.adaptive", "anderson") || key_is("inflation.adaptive", "gharamti");
+    const Feature probit = key_is("filter.regression", "probit");
+    const Feature variant = bayesian || probit || any_key("localization.sampling_error_") ||
+                            key_is("filter.increment", "bounded-rank-histogram") ||
+                            key_is("filter.increment", "rectangular-rank-histogram");
+    refuse_both(bayesian && traits_.is_ensemble_filter, method() && !traits_.is_serial,
+                "{0} learns from one observation at a time, so it needs eakf, but {1}. For that "
+                "filter, choose \"varying\" or \"uniform\".");
+    refuse_both(variant, method() && !traits_.is_serial,
+                "{0} is for the serial filter, eakf, but {1}");
+    refuse_both(variant, users_analysis(), "{0} is a part of the filter, which {1} replaces");
+    refuse_both(bayesian, transforms_or_repeats() || smoother() || any_key("analysis_grid."),
+                "{0} learns from one pass over the present members, as the model has them, so it "
+                "cannot go with {1}");
+    const Feature bounded = probit || key_is("filter.increment", "bounded-rank-histogram");
+    refuse_both(bounded, any_key("anamorphosis.") || key("multiscale.lengths"),
+                "{0} keeps each field within its own bounds, but {1} shows it other values");
+    refuse_both(
+        probit && (given_.contains("inflation.prior") && given_.at("inflation.prior") != "1"),
+        smoother(),
+        "{0} inflates the prior's probits, which the earlier ensembles of {1} cannot "
+        "follow. Use inflation.posterior in place of inflation.prior.");
+    refuse_both(key_is("filter.increment", "bounded-rank-histogram"),
+                {usage_.has_increment, "set_increment"},
+                "{0} and {1} both give the increments. Keep one of them.");
+  }
+
+  void check_errors_and_maps() const {
+    const Feature correlated = any_key("psas.error_radius.") && traits_.is_ensemble_filter;
+    refuse_both(correlated, method() && (traits_.is_serial || traits_.perturbs_observations),
+                "{0} correlates the observations' errors, but {1} treats each observation by "
+                "itself. Choose etkf or letkf.");
+    refuse_both(correlated, users_filter() || users_analysis(),
+                "{0} correlates the observations' errors, but {1} sees only independent ones");
+
+    const Feature maps = key("diagnostics.dfs");
+    const bool is_enoi = !traits_.is_ensemble_filter && !traits_.has_background;
+    refuse_both(maps, method() && !traits_.is_local && !is_enoi,
+                "{0} maps what each local analysis takes from its observations, but {1} is not a "
+                "local ensemble filter");
+    refuse_both(maps, {!has_radius(settings_)},
+                "{0} maps what each local analysis takes from its observations, so "
+                "localization.radius must be set");
+    refuse_both(maps, key("multiscale.lengths"), "{0} maps one analysis, but {1} makes several");
+  }
+
+  /// The static members of a hybrid, and the modulated ones of the GETKF.
+  void check_extra_members() const {
+    const Feature hybrid = key("hybrid.static_weight");
+    const Feature modulated = method() && traits_.modulates;
+    refuse_both(hybrid,
+                method() && (traits_.is_serial || traits_.perturbs_observations ||
+                             traits_.weighs_members || traits_.modulates || traits_.minimises),
+                "{0} needs the deterministic gain of letkf, ldenkf, etkf or denkf, but {1}");
+    refuse_both(hybrid || modulated, users_filter() || users_analysis(),
+                "{0} adds members that are not cycled, which {1} could not tell from the others");
+    refuse_both(hybrid || modulated, transforms_or_repeats() || reruns(),
+                "{0} adds members whose predictions cannot follow {1}");
+    refuse_both(modulated, above_one("localization.stride"),
+                "{0} has no N × N transform that {1} could interpolate");
+    refuse_both(modulated, any_key("localization.type_vertical_radius."),
+                "{0} localizes the members' covariance, which is the same for all observations. "
+                "Remove {1}.");
+    refuse_both(modulated && key("localization.vertical_radius").is_on,
+                key_is("localization.taper", "boxcar"),
+                "{0} needs a vertical taper that is positive definite, but {1}");
+  }
+
+  void check_ienks() const {
+    const Feature ienks = method() && traits_.minimises;
+    refuse_both(ienks, files(), "{0} needs a model, and an analysis of files has none. Use etkf.");
+    refuse_both(ienks, smoother(), "{0} has its own window, ienks.lag. Remove {1}.");
+    refuse_both(ienks, iau(),
+                "{0} cannot go with {1}: its analysis is already a trajectory of the model");
+    refuse_both(ienks, transforms_or_repeats() || users_analysis() || any_key("analysis_grid."),
+                "{0} minimises over the members as the model has them, so it cannot go with {1}");
   }
 
   const Settings& settings_;

@@ -15,6 +15,12 @@ struct MethodTraits {
   bool needs_adjoint = false;
   /// What to do when its errors outgrow its covariance. Null for an ensemble filter.
   const char* remedy = nullptr;
+
+  // What sets some ensemble filters apart.
+  bool perturbs_observations = false;
+  bool weighs_members = false;  ///< by their likelihoods, and has no Kalman gain
+  bool modulates = false;       ///< its members, to localize in model space
+  bool minimises = false;       ///< over a window, with a forecast for each iteration
 };
 
 }  // namespace kalmia

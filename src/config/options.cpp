@@ -7,14 +7,17 @@ InflationOptions::InflationOptions(const Settings& settings)
       posterior(settings.number("inflation.posterior")),
       rtpp(settings.number("inflation.rtpp")),
       rtps(settings.number("inflation.rtps")),
-      adaptive(
-          read_choice<Adaptive>(settings, "inflation.adaptive", {"none", "uniform", "varying"})) {
-  if (adaptive != Adaptive::none) adaptive_sd = settings.number("inflation.adaptive_sd");
+      adaptive(read_choice<Adaptive>(settings, "inflation.adaptive",
+                                     {"none", "uniform", "varying", "anderson", "gharamti"})),
+      cap(settings.number_or("inflation.cap", infinity)) {
+  if (adaptive != Adaptive::none && !is_bayesian())
+    adaptive_sd = settings.number("inflation.adaptive_sd");
 }
 
 SmootherOptions::SmootherOptions(const Settings& settings)
     : lag(settings.integer("smoother.lag")),
-      is_one_step_ahead(settings.flag("smoother.one_step_ahead")) {}
+      is_one_step_ahead(settings.flag("smoother.one_step_ahead")),
+      passes(settings.integer("smoother.passes")) {}
 
 FailureOptions::FailureOptions(const Settings& settings)
     : policy(read_choice<Policy>(settings, "failure.policy", {"stop", "replace", "drop"})),

@@ -21,7 +21,7 @@ Enum read_choice(const Settings& settings, const std::string& key,
 }
 
 struct InflationOptions {
-  enum class Adaptive { none, uniform, varying };
+  enum class Adaptive { none, uniform, varying, anderson, gharamti };
   explicit InflationOptions(const Settings& settings);
 
   double prior;
@@ -30,6 +30,10 @@ struct InflationOptions {
   double rtps;
   Adaptive adaptive;
   double adaptive_sd = 0;
+  double cap;  ///< infinite for none
+
+  /// Whether the serial filter learns a prior inflation, as DART does.
+  bool is_bayesian() const { return adaptive >= Adaptive::anderson; }
 };
 
 struct SmootherOptions {
@@ -37,6 +41,7 @@ struct SmootherOptions {
 
   Index lag;
   bool is_one_step_ahead;
+  Index passes;
 };
 
 struct FailureOptions {

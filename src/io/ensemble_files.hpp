@@ -38,8 +38,9 @@ class EnsembleFiles {
 
 /// Reads the variables that are named as the layout's fields, on any layout, from one file with a
 /// member dimension or from a pattern of files: for a linked model's initial or static ensemble.
-/// Carried fields that the files lack are left NaN. Collective.
+/// Carried fields that the files lack are left NaN. With `is_one_state`, a single file needs no
+/// member dimension. Collective.
 Ensemble read_members(const std::shared_ptr<const Layout>& layout, const Settings& settings,
-                      const std::filesystem::path& file_or_pattern);
+                      const std::filesystem::path& file_or_pattern, bool is_one_state = false);
 
 }  // namespace kalmia

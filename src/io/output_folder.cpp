@@ -78,8 +78,8 @@ std::vector<fs::path> signed_results(const fs::path& folder) {
   };
   add_if(summary_file_name, "\"kalmia_version\"");
   add_if("report.html", report_signature);
-  for (const char* name :
-       {observations_file_name, diagnostics_file_name, analysis_error_file_name, "inflation.nc"})
+  for (const char* name : {observations_file_name, diagnostics_file_name, analysis_error_file_name,
+                           inflation_file_name, dfs_file_name})
     add_if(name, "kalmia_format_version");
   return found;
 }

@@ -13,11 +13,13 @@ inline constexpr const char* observations_file_name = "observations.nc";
 inline constexpr const char* obs_seq_file_name = "obs_seq.final";
 inline constexpr const char* diagnostics_file_name = "diagnostics.nc";
 inline constexpr const char* analysis_error_file_name = "analysis_error.nc";
+inline constexpr const char* inflation_file_name = "inflation.nc";
+inline constexpr const char* dfs_file_name = "dfs.nc";
 
 inline bool is_result_name(const std::string& name) {
   return name == summary_file_name || name == observations_file_name || name == obs_seq_file_name ||
          name == diagnostics_file_name || name == analysis_error_file_name ||
-         name == "inflation.nc" || name == "report.html";
+         name == inflation_file_name || name == dfs_file_name || name == "report.html";
 }
 
 /// Rejects a run if one of those files in `directory`, or of the other `outputs`, is an observation

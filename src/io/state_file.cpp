@@ -1,6 +1,8 @@
 #include "io/state_file.hpp"
 
+#include <array>
 #include <cctype>
+#include <map>
 #include <set>
 
 #include "io/parallel_file.hpp"
@@ -25,7 +27,7 @@ std::string plain_name(std::string name, std::set<std::string>& taken) {
 
 /// Each rank writes some whole rows of the grid, or a part of its only row.
 void put_field(ParallelFile& file, int variable, const Layout& layout, const Field& field,
-               const Matrix& values) {
+               const Matrix& values, StateAxes axes) {
   const Communicator& comm = layout.comm;
   const GridShare& grid = layout.grid_of(field);
   const auto [nx, ny] = grid.shape();
@@ -50,26 +52,47 @@ void put_field(ParallelFile& file, int variable, const Layout& layout, const Fie
       slab(numbers[c] - mine.begin * unit, level) = arrived(level, c);
   }
   const Index first = mine.size() > 0 ? mine.begin : 0;
-  if (ny > 1) return file.put(variable, {0, first, 0}, {grid.levels, mine.size(), nx}, slab.data());
-  file.put(variable, {0, 0, first}, {grid.levels, 1, mine.size()}, slab.data());
+  const std::array<Index, 3> lengths{grid.levels, ny, nx};
+  std::vector<Index> start{0, ny > 1 ? first : 0, ny > 1 ? 0 : first};
+  std::vector<Index> count{grid.levels, ny > 1 ? mine.size() : 1, ny > 1 ? nx : mine.size()};
+  for (int axis = 1; axis >= 0 && axes == StateAxes::needed; --axis) {
+    if (lengths[axis] > 1) continue;
+    start.erase(start.begin() + axis);
+    count.erase(count.begin() + axis);
+  }
+  file.put(variable, start, count, slab.data());
 }
 
 }  // namespace
 
+std::string state_variable_name(const std::string& field, const std::string& quantity) {
+  std::set<std::string> taken;
+  return plain_name(field + "_" + quantity, taken);
+}
+
 void write_state_file(const std::filesystem::path& path, const Layout& layout,
-                      const std::vector<StateQuantity>& quantities) {
+                      const std::vector<StateQuantity>& quantities, StateAxes axes) {
   ParallelFile file(layout.comm, path, ParallelFile::Mode::create);
   file.set_attribute(ParallelFile::global, "kalmia_format_version", Type::int32, {format_version});
   std::set<std::string> taken;
   std::vector<std::tuple<int, const Field*, const Matrix*>> variables;
+  std::map<Index, std::vector<int>> by_grid;
   for (const Field& field : layout.fields) {
     if (field.role != Role::analysed) continue;
     const GridShare& grid = layout.grid_of(field);
-    const auto dimension = [&](const char* axis, Index length) {
-      return file.add_dimension(plain_name(field.name + axis, taken), length);
-    };
-    const std::vector dimensions{dimension("_level", grid.levels), dimension("_y", grid.shape()[1]),
-                                 dimension("_x", grid.shape()[0])};
+    std::vector<int>& dimensions = by_grid[field.grid];
+    if (axes == StateAxes::all || dimensions.empty()) {
+      dimensions.clear();
+      const std::string suffix = by_grid.size() > 1 ? fmt::format("_{}", by_grid.size() - 1) : "";
+      const auto add = [&](const std::string& own, const std::string& shared, Index length) {
+        if (axes == StateAxes::needed && length == 1 && shared != "x") return;
+        const std::string name = axes == StateAxes::all ? field.name + own : shared + suffix;
+        dimensions.push_back(file.add_dimension(plain_name(name, taken), length));
+      };
+      add("_level", "z", grid.levels);
+      add("_y", "y", grid.shape()[1]);
+      add("_x", "x", grid.shape()[0]);
+    }
     for (const auto& [name, meaning, values] : quantities) {
       const int variable =
           file.add_variable(plain_name(field.name + "_" + name, taken), Type::float64, dimensions);
@@ -81,7 +104,7 @@ void write_state_file(const std::filesystem::path& path, const Layout& layout,
   }
   file.end_definitions();
   for (const auto& [variable, field, values] : variables)
-    put_field(file, variable, layout, *field, *values);
+    put_field(file, variable, layout, *field, *values, axes);
   file.close();
 }
 

@@ -31,4 +31,12 @@ void Cholesky::solve(Matrix& b) const {
                       b.data(), std::max(n, 1));
 }
 
+void Cholesky::whiten(Matrix& b) const {
+  const auto n = int(lower_.rows());
+  for (Index j = 0; j < b.columns(); ++j) {
+    cblas_dtrsv(CblasColMajor, CblasLower, CblasNoTrans, CblasNonUnit, n, lower_.data(),
+                std::max(n, 1), b.column(j).data(), 1);
+  }
+}
+
 }  // namespace kalmia

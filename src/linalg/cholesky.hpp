@@ -13,6 +13,8 @@ class Cholesky {
   /// B ← A⁻¹B, for one vector or for each column.
   void solve(std::span<double> b) const;
   void solve(Matrix& b) const;
+  /// B ← L⁻¹B
+  void whiten(Matrix& b) const;
 
  private:
   Matrix lower_;

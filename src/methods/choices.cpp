@@ -54,6 +54,15 @@ std::optional<RandomFields> read_random_fields(const Context& context, const std
   return fields;
 }
 
+bool read_rotation(const Context& context) {
+  const Settings& settings = context.settings;
+  if (!settings.flag("filter.rotate")) return false;
+  if (!settings.flag("update.incremental")) return true;
+
+  context.log.note("update.incremental turns the preset's filter.rotate off");
+  return false;
+}
+
 AnalysisStep analysis_step(const Context& context, CycleState& cycle, Index use) {
   return {context.random(cycle.window, use == 0 ? "perturbed observations"
                                                 : fmt::format("perturbed observations {}", use)),

@@ -19,6 +19,9 @@ std::vector<Bounds> read_bounds(const Context& context);
 /// Nothing if every spread is zero.
 std::optional<RandomFields> read_random_fields(const Context& context, const std::string& table);
 
+/// filter.rotate, unless it comes from a preset and cannot go with the user's keys.
+bool read_rotation(const Context& context);
+
 /// What a filter needs in this cycle. Each further use of the observations draws other noise.
 AnalysisStep analysis_step(const Context& context, CycleState& cycle, Index use = 0);
 

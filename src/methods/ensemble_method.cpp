@@ -1,9 +1,14 @@
 #include "methods/ensemble_method.hpp"
 
 #include "filters/anomalies.hpp"
+#include "methods/forecast_inflation.hpp"
+#include "methods/hybrid.hpp"
 #include "methods/inflation.hpp"
+#include "methods/modulation.hpp"
 #include "methods/multiple_data_assimilation.hpp"
 #include "methods/observation_operator.hpp"
+#include "methods/rerun.hpp"
+#include "methods/signal_maps.hpp"
 #include "methods/smoother.hpp"
 #include "parallel/members.hpp"
 
@@ -38,49 +43,83 @@ std::vector<AnamorphosisRule> read_anamorphosis(const Context& context) {
   return rules;
 }
 
-bool read_rotation(const Context& context) {
-  const Settings& settings = context.settings;
-  if (!settings.flag("filter.rotate")) return false;
-  if (!settings.flag("update.incremental")) return true;
-
-  context.log.note("update.incremental turns the preset's filter.rotate off");
-  return false;
-}
-
 class EnsembleMethod final : public Method {
  public:
   explicit EnsembleMethod(const MethodSetup& setup)
       : Method(setup),
         smoother_(context_, cycle_),
+        forecast_inflation_(setup),
         inflation_(context_, cycle_),
         rules_(read_anamorphosis(context_)),
         loop_(setup),
+        extra_(context_.method.modulates ? make_modulation(setup) : make_hybrid(setup)),
+        maps_(context_, cycle_),
+        rerun_(setup),
         rotates_(read_rotation(context_)) {}
 
   Coroutine forecast() override {
+    if (extra_) co_await extra_->before_forecast();
     smoother_.keep_start();
     co_await Method::forecast();
   }
 
+  Coroutine adjust_forecast() override { return forecast_inflation_.apply(); }
+
+  Coroutine background_spreads(std::vector<double>& spreads) override {
+    if (extra_) co_await extra_->background_spreads(spreads);
+  }
+
   void keep_forecast() override {
-    if (smoother_.is_one_step_ahead()) forecast_ = copy_of(cycle_.ensemble);
+    if (smoother_.reruns()) rerun_.keep_forecast();
   }
 
   Coroutine analyse() override {
     inflation_.learn();
-    MultipleDataAssimilation::Share share;
-    if (smoother_.is_one_step_ahead()) {
-      Ensemble start = smoother_.take_start();
-      assimilate(with_past(start), {0, 2});
-      co_await forecast_again(std::move(start));
-      share = {1, 2};
+    if (smoother_.passes() > 0) {
+      co_await assimilate_over_window();
+    } else {
+      co_await assimilate_at_end();
     }
-    assimilate(with_past(cycle_.ensemble), share);
+    rerun_.forget();
+    forecast_inflation_.summarize();
     inflation_.add_noise();
+    if (extra_) co_await extra_->compare_posterior();
     smoother_.release();
   }
 
+  void write_results(const std::filesystem::path& directory) override {
+    forecast_inflation_.write(directory);
+    inflation_.write(directory);
+    maps_.write(directory);
+  }
+
  private:
+  Coroutine assimilate_at_end() {
+    MultipleDataAssimilation::Share share;
+    if (smoother_.is_one_step_ahead()) {
+      Ensemble start = smoother_.take_start();
+      const std::vector<Ensemble*> earlier = with_past(start);
+      share.count = 2;
+      co_await assimilate(earlier, share);
+      co_await rerun_.from(start, cycle_.window.cycle);
+      share.number = 1;
+    }
+    const std::vector<Ensemble*> states = with_past(cycle_.ensemble);
+    co_await assimilate(states, share);
+  }
+
+  /// ES-MDA (Emerick and Reynolds 2013). The newest of the past ensembles is the window's start.
+  Coroutine assimilate_over_window() {
+    rerun_.require_operators("smoother.passes");
+    const std::vector<Ensemble*> states = smoother_.past();
+    for (MultipleDataAssimilation::Share share{0, smoother_.passes()}; share.number < share.count;
+         ++share.number) {
+      co_await assimilate(states, share);
+      Ensemble start = copy_of(*states[0]);
+      co_await rerun_.from(start, cycle_.window.cycle);
+    }
+    rerun_.take_as_posterior();
+  }
   std::vector<Ensemble*> with_past(Ensemble& state) {
     std::vector<Ensemble*> states = smoother_.past();
     states.insert(states.begin(), &state);
@@ -88,7 +127,8 @@ class EnsembleMethod final : public Method {
   }
 
   /// Only the first of the states is inflated: before the first share, and after the last.
-  void assimilate(const std::vector<Ensemble*>& states, MultipleDataAssimilation::Share share) {
+  Coroutine assimilate(const std::vector<Ensemble*>& states,
+                       MultipleDataAssimilation::Share share) {
     const bool is_last = share.number + 1 == share.count;
     std::optional<ObservationSet> given;
     if (!rules_.empty() || !loop_.is_plain() || share.count > 1) given = cycle_.observations;
@@ -100,7 +140,11 @@ class EnsembleMethod final : public Method {
     const Anamorphosis anamorphosis(rules_, states, cycle_.observations, context_.threads);
     if (share.number == 0) inflation_.inflate_prior(inflated, std::span(states).subspan(1));
     if (is_last) inflation_.remember_prior(inflated);
-    loop_.update({states, predictions ? &*predictions : nullptr}, anamorphosis, share);
+    MultipleDataAssimilation::Targets targets{states, predictions ? &*predictions : nullptr};
+    if (extra_) co_await extra_->add_to(targets);
+    if (share.number == 0) maps_.measure(targets.states[0]->members);
+    loop_.update(targets, anamorphosis, share);
+    if (extra_) extra_->take_out();
     if (is_last) inflation_.inflate_posterior(inflated);
     if (is_last && rotates_) rotate(states);
     if (!rules_.empty()) undo(anamorphosis, states);
@@ -131,36 +175,15 @@ class EnsembleMethod final : public Method {
         "inside; the empirical one needs no such guess");
   }
 
-  /// From the corrected start of the window. A stochastic model must not get a second truth.
-  Coroutine forecast_again(Ensemble start) {
-    Ensemble& state = cycle_.ensemble;
-    std::vector<double> truth_values;
-    if (state.has_truth)
-      std::ranges::copy(state.values.column(state.members), std::back_inserter(truth_values));
-    const std::optional<Ensemble> forecast = std::exchange(forecast_, std::nullopt);
-    Ensemble changed = std::exchange(state, std::move(start));
-    if (!forecast) changed = {};
-    for (const Bounds& bounds : read_bounds(context_)) clamp(state, bounds);
-    co_await Method::forecast();
-    if (state.has_truth)
-      std::ranges::copy(truth_values, state.values.column(state.members).begin());
-    operator_.predict_after_second_forecast();
-    if (!forecast) co_return;
-    // What the before_analysis callback changed in the first forecast holds for this one too.
-    for (Index m = 0; m < state.members; ++m) {
-      for (Index row = 0; row < state.values.rows(); ++row) {
-        if (context_.layout->is_missing[row] == 0)
-          state.values(row, m) += changed.values(row, m) - forecast->values(row, m);
-      }
-    }
-  }
-
   Smoother smoother_;
+  ForecastInflation forecast_inflation_;
   Inflation inflation_;
   std::vector<AnamorphosisRule> rules_;
   MultipleDataAssimilation loop_;
+  std::unique_ptr<ExtraMembers> extra_;
+  SignalMaps maps_;
+  Rerun rerun_;
   bool rotates_;
-  std::optional<Ensemble> forecast_;
 };
 
 }  // namespace

@@ -4,15 +4,16 @@
 
 #include "config/options.hpp"
 #include "core/text.hpp"
-#include "filters/equations/enkf.hpp"
-#include "filters/equations/rhf.hpp"
+#include "filters/equations/getkf.hpp"
 #include "filters/global/dense_filter.hpp"
 #include "filters/global/global_filter.hpp"
 #include "filters/local/dense_update.hpp"
 #include "filters/local/fast/tuned_update.hpp"
 #include "filters/local/local_filter.hpp"
-#include "filters/serial/serial_update.hpp"
 #include "methods/analysis_grid_choice.hpp"
+#include "methods/error_correlations.hpp"
+#include "methods/modulation.hpp"
+#include "methods/serial_choice.hpp"
 #include "methods/users_filter.hpp"
 
 namespace kalmia {
@@ -39,26 +40,28 @@ Localization localization_of(const Context& context, double radius_factor) {
   return localization;
 }
 
-ScalarUpdate scalar_update(const Context& context) {
-  if (context.callbacks.increment) {
-    return [&given = context.callbacks.increment](const ScalarProblem& problem,
-                                                  std::span<double> increments) {
-      given(problem.predicted, problem.value, problem.error_sd, increments);
-    };
+std::unique_ptr<Filter> dense_local_filter(const Context& context, Equations equations,
+                                           const LocalOptions& options, double radius_factor) {
+  Localization localization = localization_of(context, radius_factor);
+  Index modes = 0;
+  if (context.method.modulates) {
+    modes = read_vertical_modes(context).count();
+    localization.reach.vertical_radius = infinity;  // the modes take its place
   }
-  constexpr std::array updates{adjustment_increments, perturbed_increments,
-                               rank_histogram_increments};
-  return updates[read_choice<std::size_t>(context.settings, "filter.increment",
-                                          {"eakf", "perturbed", "rank-histogram"})];
+  return with_correlated_errors(context, std::move(equations), [&](Equations given) {
+    return std::make_unique<LocalFilter>(localization, options,
+                                         dense_update(std::move(given), modes));
+  });
 }
 
-std::unique_ptr<Filter> local_filter(const Context& context, const MethodRow& method,
-                                     double radius_factor) {
+std::unique_ptr<Filter> local_filter(const Context& context, CycleState& cycle,
+                                     const MethodRow& method, double radius_factor) {
   const Settings& settings = context.settings;
   LocalOptions options{.may_lend = settings.flag("parallel.balance")};
   if (method.traits.is_serial) {
+    std::unique_ptr<LocalUpdate> update = read_serial_update(context, cycle, options);
     return std::make_unique<LocalFilter>(localization_of(context, radius_factor), options,
-                                         serial_update(scalar_update(context)));
+                                         std::move(update));
   }
   if (!has_radius(settings)) {
     reject(
@@ -73,15 +76,21 @@ std::unique_ptr<Filter> local_filter(const Context& context, const MethodRow& me
         localization_of(context, radius_factor), options,
         dense_update(users_equations(context.callbacks.local_filter)));
   }
-
-  const bool is_tuned = method.tuned && settings.text("filter.kernel") != "plain";
-  if (is_tuned && method.tuned != Scheme::enkf) {  // the others report these keys as unused
+  const bool is_tuned =
+      (method.tuned || method.traits.modulates) && settings.text("filter.kernel") != "plain";
+  if (method.traits.modulates) {
+    return dense_local_filter(context,
+                              (is_tuned ? tuned_getkf : getkf)(read_vertical_modes(context)),
+                              options, radius_factor);
+  }
+  if (!is_tuned || has_correlated_errors(context))
+    return dense_local_filter(context, method.equations(settings), options, radius_factor);
+  if (method.tuned != Scheme::enkf) {  // the others report these keys as unused
     options.lattice_spacing = settings.number_or("localization.lattice_spacing", 0);
     options.is_single = settings.text("ensemble.precision") == "single";
   }
-  return std::make_unique<LocalFilter>(
-      localization_of(context, radius_factor), options,
-      is_tuned ? tuned_update(*method.tuned) : dense_update(method.equations(settings)));
+  return std::make_unique<LocalFilter>(localization_of(context, radius_factor), options,
+                                       tuned_update(*method.tuned));
 }
 
 std::unique_ptr<Filter> global_filter(const Context& context, const MethodRow& method) {
@@ -89,18 +98,30 @@ std::unique_ptr<Filter> global_filter(const Context& context, const MethodRow& m
   if (settings.is_from_preset("localization.radius"))
     context.log.note(
         fmt::format("{} is global, so the preset's localization.radius is ignored", method.name));
-  if (!method.tuned) return std::make_unique<GlobalDenseFilter>(method.equations(settings));
+  if (!method.tuned || has_correlated_errors(context)) {
+    return with_correlated_errors(context, method.equations(settings), [](Equations given) {
+      return std::make_unique<GlobalDenseFilter>(std::move(given));
+    });
+  }
   return std::make_unique<GlobalFilter>(*method.tuned,
                                         settings.integer("parallel.distribute_above"));
 }
 
 }  // namespace
 
+std::unique_ptr<Filter> make_dense_local_filter(const Context& context, Equations equations) {
+  LocalOptions options{.may_lend = context.settings.flag("parallel.balance")};
+  if (!context.method.is_serial)
+    options.max_observations = context.settings.integer_or("localization.max_observations", 0);
+  return dense_local_filter(context, std::move(equations), options, 1);
+}
+
 std::unique_ptr<Filter> make_filter(const Context& context, CycleState& cycle,
                                     const MethodRow& method, double radius_factor) {
   return on_analysis_grid(context, cycle,
-                          method.traits.is_local ? local_filter(context, method, radius_factor)
-                                                 : global_filter(context, method));
+                          method.traits.is_local
+                              ? local_filter(context, cycle, method, radius_factor)
+                              : global_filter(context, method));
 }
 
 }  // namespace kalmia

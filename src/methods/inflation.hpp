@@ -1,6 +1,6 @@
 #pragma once
 
-#include "methods/choices.hpp"
+#include "methods/serial_choice.hpp"
 #include "obs/localization.hpp"
 
 namespace kalmia {
@@ -21,16 +21,24 @@ class Inflation {
   /// The same ensembles, of which the first is the state.
   void inflate_posterior(std::span<Ensemble* const> ensembles);
   void add_noise();
+  /// The adaptive factors, for the next run.
+  void write(const std::filesystem::path& directory) const;
 
  private:
+  bool learns() const {
+    return options_.adaptive != InflationOptions::Adaptive::none && !options_.is_bayesian();
+  }
   void learn_uniform();
   void learn_varying();
+  void multiply_posterior(Ensemble& ensemble, std::size_t which);
 
   const Context& context_;
   CycleState& cycle_;
   InflationOptions options_;
   std::optional<Localization> localization_;  // if adaptive inflation varies in space
   std::optional<RandomFields> noise_;
+  std::optional<Marginals> marginals_;  // if the state is inflated in its probits
+  std::vector<double> first_factors_;   // of each row, until the first analysis
 
   // Within one analysis
   double adaptive_factor_ = 1;

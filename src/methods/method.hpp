@@ -30,6 +30,9 @@ class Method : public Restartable {
   /// Takes the ensemble to the end of the window, sampling the observations on the way. An
   /// override must call this one, which also feeds in the increments of update.incremental.
   virtual Coroutine forecast();
+  /// Once the forecast has been compared with the observations, before any of them is tested. It
+  /// may change the members, and must then change their predictions too.
+  virtual Coroutine adjust_forecast() { co_return; }
   /// The background error at each record. It leaves `spreads` empty if that is the spread of the
   /// members.
   virtual Coroutine background_spreads(std::vector<double>& /*spreads*/) { co_return; }
@@ -40,6 +43,8 @@ class Method : public Restartable {
   /// Corrects the ensemble with CycleState::observations, which have been compared with it. It may
   /// use the model again, if there is one.
   virtual Coroutine analyse() = 0;
+  /// After the last analysis: writes the method's own files.
+  virtual void write_results(const std::filesystem::path& /*directory*/) {}
 
  protected:
   const MethodSetup setup_;

@@ -205,10 +205,10 @@ ModelSideOperator ObservationOperator::operator_model_side(const std::vector<Ind
   return {*context_.model, context_.callbacks, cycle_.observations.types, requests, columns};
 }
 
-Coroutine ObservationOperator::predict_other(Ensemble& other, Matrix& predicted) {
+Coroutine ObservationOperator::predict_other(Ensemble& other, Matrix& predicted,
+                                             Interpolation::Members whose) {
   predicted = Matrix(other.members, cycle_.observations.size());
-  interpolation_->apply(other.values, predicted, context_.threads, 0,
-                        Interpolation::Members::others);
+  interpolation_->apply(other.values, predicted, context_.threads, 0, whose);
   if (!context_.callbacks.operator_grids.empty()) {
     const double end = cycle_.window.end;
     ModelSideOperator model_side = operator_model_side(operator_records_, other.stored());

@@ -40,7 +40,8 @@ class ObservationOperator {
   // For the methods.
 
   /// H on other members, as at the window's end. It may load them into the model.
-  Coroutine predict_other(Ensemble& other, Matrix& predicted);
+  Coroutine predict_other(Ensemble& other, Matrix& predicted,
+                          Interpolation::Members whose = Interpolation::Members::others);
   /// The built-in part of H on the members; zero for records that it does not cover.
   Matrix interpolate(MemberView states, Index members) const;
   /// How much that part can change if each value of the ensemble mean changes by up to `sizes`.
@@ -67,6 +68,8 @@ class ObservationOperator {
   /// updates beside the state; nothing if no rank has any. take_posterior() reads it.
   std::optional<Ensemble> unrepeatable_predictions() const;
   void take_posterior(const Ensemble& predictions);
+  /// The record of each of its rows.
+  std::vector<Index> unrepeatable_records() const;
   /// Sets all predictions after a filter has changed the state, and that ensemble if there is one.
   void predict_between_passes(const Ensemble& state, const Ensemble* predictions);
 
@@ -81,7 +84,6 @@ class ObservationOperator {
   Coroutine follow_state(Ensemble& forecast, Matrix& change);
   /// Those of the repeatable records.
   Matrix repeat_predictions(const Ensemble& state) const;
-  std::vector<Index> unrepeatable_records() const;
 
   const Context& context_;
   CycleState& cycle_;

@@ -19,7 +19,7 @@ Smoother::Smoother(const Context& context, CycleState& cycle)
 }
 
 void Smoother::keep_start() {
-  if (options_.lag == 0 && !options_.is_one_step_ahead) return;
+  if (options_.lag == 0 && !reruns()) return;
   cycle_.restart.ensembles[name_of_past(cycle_.window.cycle - 1)] = copy_of(cycle_.ensemble);
 }
 

@@ -11,6 +11,9 @@ class Smoother {
   explicit Smoother(const Context& context, CycleState& cycle);
 
   bool is_one_step_ahead() const { return options_.is_one_step_ahead; }
+  /// Of ES-MDA over the window; 0 without it.
+  Index passes() const { return options_.passes; }
+  bool reruns() const { return is_one_step_ahead() || passes() > 0; }
 
   /// Before a forecast.
   void keep_start();

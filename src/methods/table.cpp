@@ -36,24 +36,38 @@ MethodRow local(std::string_view name, std::string_view title, EquationsOf equat
   return row;
 }
 
+MethodRow with(bool MethodTraits::*trait, MethodRow row) {
+  row.traits.*trait = true;
+  return row;
+}
+
 const std::vector<MethodRow>& all_methods() {
   constexpr const char* scale_background = "Raise background.scale.";
   static const std::vector<MethodRow> rows{
-      global("enkf", "Ensemble Kalman filter (EnKF), with perturbed observations", fixed(enkf),
-             Scheme::enkf),
+      with(&MethodTraits::perturbs_observations,
+           global("enkf", "Ensemble Kalman filter (EnKF), with perturbed observations", fixed(enkf),
+                  Scheme::enkf)),
       global("etkf", "Ensemble transform Kalman filter (ETKF)", fixed(etkf), Scheme::etkf),
       global("estkf", "Error-subspace transform Kalman filter (ESTKF)", fixed(etkf), Scheme::etkf),
       global("denkf", "Deterministic EnKF (DEnKF)", fixed(denkf), Scheme::denkf),
-      global("netf", "Nonlinear ensemble transform filter (NETF)", tempered_netf),
-      local("lenkf", "Local EnKF", fixed(enkf), Scheme::enkf),
+      with(&MethodTraits::weighs_members,
+           global("netf", "Nonlinear ensemble transform filter (NETF)", tempered_netf)),
+      with(&MethodTraits::perturbs_observations,
+           local("lenkf", "Local EnKF", fixed(enkf), Scheme::enkf)),
       local("letkf", "Local ETKF (LETKF)", fixed(etkf), Scheme::etkf),
       local("lestkf", "Local ESTKF (LESTKF)", fixed(etkf), Scheme::etkf),
       local("ldenkf", "Local DEnKF", fixed(denkf), Scheme::denkf),
-      local("lnetf", "Local NETF (LNETF)", tempered_netf),
+      with(&MethodTraits::weighs_members, local("lnetf", "Local NETF (LNETF)", tempered_netf)),
+      with(&MethodTraits::modulates,
+           local("getkf", "Gain-form ETKF (GETKF), localized in model space in the vertical", {})),
       {"eakf",
        "Serial ensemble adjustment Kalman filter (EAKF)",
        {.is_ensemble_filter = true, .is_local = true, .is_serial = true},
        make_ensemble_method},
+      {"ienks",
+       "Iterative ensemble Kalman smoother (IEnKS)",
+       {.is_ensemble_filter = true, .minimises = true},
+       make_ienks},
       {"enoi", "Ensemble optimal interpolation (EnOI)", {.remedy = "Raise enoi.scale."}, make_enoi},
       {"kf",
        "Kalman filter, or extended Kalman filter (EKF)",

@@ -14,7 +14,7 @@ struct MethodRow {
   std::string_view title;
   MethodTraits traits;
   std::unique_ptr<Method> (*make)(const MethodSetup&);
-  /// Of an ensemble filter that is not serial.
+  /// Of an ensemble filter that needs nothing but its settings and a Domain.
   std::function<Equations(const Settings&)> equations = {};
   /// If there is tuned code that gives the same answers as those.
   std::optional<Scheme> tuned = {};

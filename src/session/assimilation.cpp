@@ -16,6 +16,7 @@ Assimilation::Assimilation(const Context& context, CycleState& cycle, Scheduler*
       scheduler_(scheduler),
       operator_(context, cycle, scheduler),
       guard_(context.world, context.settings, context.log, scheduler != nullptr),
+      errors_(context.settings),
       bounds_(read_bounds(context)),
       sum_bounds_(read_sum_bounds(context.settings, *context.layout)),
       uses_iau_(context.settings.flag("update.incremental")) {
@@ -29,6 +30,7 @@ Assimilation::Assimilation(const Context& context, CycleState& cycle, Scheduler*
                       .has_increment = bool(callbacks.increment),
                       .has_local_filter = bool(callbacks.local_filter)});
   method_ = make_method({context, cycle, operator_, scheduler});
+  recentring_.emplace(context, cycle);
 }
 
 Coroutine Assimilation::forecast() {
@@ -63,11 +65,15 @@ Coroutine Assimilation::analyse() {
   const double start = wall_seconds() - context_.timers.seconds(Phase::forecast);
   const auto scope = context_.timers.measure(Phase::update);
   operator_.compare();
+  if (uses_iau_) keep_background(cycle_);
+  co_await method_->adjust_forecast();
   std::vector<double> spreads;
   if (operator_.tests_outliers() && method_->tests_outliers_by_background())
     co_await method_->background_spreads(spreads);
   operator_.check_quality(spreads);
-  if (uses_iau_) keep_background(cycle_);
+  spreads.clear();
+  if (errors_.moderates()) co_await method_->background_spreads(spreads);
+  errors_.apply(cycle_.observations, cycle_.ensemble.members, spreads);
   if (context_.callbacks.before) {
     method_->keep_forecast();
     co_await operator_.call_before_analysis();
@@ -77,6 +83,7 @@ Coroutine Assimilation::analyse() {
     co_await judge_innovations();
   recorder.before_analysis();
   co_await method_->analyse();
+  recentring_->apply();
   keep_bounds();
   call_back(context_, cycle_, context_.callbacks.after, "after_analysis", cycle_.ensemble);
   recorder.add_analysis_seconds(wall_seconds() - context_.timers.seconds(Phase::forecast) - start);

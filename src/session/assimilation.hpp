@@ -5,6 +5,8 @@
 #include "filters/sum_bounds.hpp"
 #include "methods/method.hpp"
 #include "methods/observation_operator.hpp"
+#include "methods/recentring.hpp"
+#include "obs/error_adjustment.hpp"
 #include "obs/innovation_guard.hpp"
 
 namespace kalmia {
@@ -20,6 +22,10 @@ class Assimilation {
   void open(ObservationSet arrived);
   Coroutine forecast();
   Coroutine analyse();
+  /// The method's own files, if the run has an output directory.
+  void write_results() {
+    if (context_.output) method_->write_results(*context_.output);
+  }
 
   std::vector<Restartable*> restartable_parts() { return {method_.get(), &recorder}; }
 
@@ -35,6 +41,8 @@ class Assimilation {
   ObservationOperator operator_;
   InnovationGuard guard_;
   std::unique_ptr<Method> method_;
+  ErrorAdjustment errors_;
+  std::optional<Recentring> recentring_;
   std::vector<Bounds> bounds_;
   std::vector<SumBounds> sum_bounds_;
   bool uses_iau_;

@@ -126,6 +126,7 @@ Coroutine run_cycles(const Context& context, CycleState& cycle, ObservationQueue
   if (folder) folder->require_still_held();
   feedback.add(leftovers(context, cycle, queue), queue.file_records());
   feedback.finish();
+  assimilation.write_results();
   if (folder) record_results(context.settings, *folder);
   assimilation.recorder.finish();
   hand_over_mean(context, cycle);  // last, so that a callback that fails loses no output

@@ -40,6 +40,7 @@ void analyze_files(const Communicator& world, const Config& config,
   ObservationFeedback feedback(context, cycle);
   feedback.add(cycle.observations, 0);
   feedback.finish();
+  assimilation.write_results();
   record_results(context.settings, folder);
   assimilation.recorder.finish();
   context.log.say(fmt::format("{} analysed {} members in {:.3g} s; the results are in {}",

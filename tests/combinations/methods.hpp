@@ -42,6 +42,8 @@ inline const std::vector<Method> methods{
     {"letkf", Prior::members, Posterior::kalman, everywhere},
     {"lestkf", Prior::members, Posterior::kalman, everywhere},
     {"ldenkf", Prior::members, Posterior::half_gain, everywhere},
+    {"getkf", Prior::members, Posterior::kalman, everywhere},
+    {"ienks", Prior::members, Posterior::kalman},
     {"eakf", Prior::members, Posterior::kalman, everywhere},
     {"netf", Prior::members, Posterior::weighted},
     {"lnetf", Prior::members, Posterior::weighted, everywhere},

@@ -46,15 +46,19 @@ Members plain_analysis(const Outcome& outcome) {
   return run(outcome.method, plain).analysed.at(1);
 }
 
+Members first_forecast(const Outcome& outcome) {
+  const Experiment& experiment = outcome.experiment;
+  return each(experiment.initial,
+              [&](const State& x) { return experiment.stepped(experiment.stepped(x)); });
+}
+
 /// What a feature makes of one value's members, given their forecast and their plain analysis.
 using Rule = std::function<double(const Members& forecast, const Members& plain, int m, int i)>;
 
 Check each_value_is(const Rule& rule) {
   return [rule](const Outcome& outcome) {
     const Experiment& experiment = outcome.experiment;
-    const Members forecast = each(experiment.initial, [&](const State& x) {
-      return experiment.stepped(experiment.stepped(x));
-    });
+    const Members forecast = first_forecast(outcome);
     const Members plain = plain_analysis(outcome);
     Members expected = plain;
     for (int m = 0; m < std::ssize(plain); ++m) {
@@ -159,6 +163,73 @@ void posterior_mean_is_the_records_mean(const Outcome& outcome) {
   CHECK(found == Approx(sum / precision).epsilon(0).margin(tolerance));
 }
 
+double capped(const Members& forecast, const Members& plain, int m, int i) {
+  const double ratio = std::sqrt(covariance(forecast, i, i) / covariance(plain, i, i));
+  return mean_of(plain)[i] + std::clamp(0.5 + 0.5 * ratio, 1., 1.1) * anomalies_of(plain)[m][i];
+}
+
+/// The feature must give the first analysis of another experiment, which starts without any key.
+Check stands_for(const std::function<void(const Outcome&, Experiment&)>& change) {
+  return [change](const Outcome& outcome) {
+    Experiment other = outcome.experiment;
+    other.keys.clear();
+    other.cycles = 1;
+    change(outcome, other);
+    const Members& found = outcome.history.analysed.at(1);
+    CHECK(distance(other, found, run(outcome.method, other).analysed.at(1)) < tolerance);
+    CHECK(distance(other, found, plain_analysis(outcome)) > 0.01);
+  };
+}
+
+void larger_errors(const Outcome&, Experiment& other) {
+  for (Record& record : other.records) record.error_sd = 2 * std::max(record.error_sd, 1.3);
+}
+
+void moderated_errors(const Outcome& outcome, Experiment& other) {
+  const Members forecast = first_forecast(outcome);
+  const bool is_enoi = outcome.method.name == "enoi";
+  const bool is_static =
+      outcome.method.prior == Prior::fixed || outcome.method.prior == Prior::window_start;
+  for (Record& record : other.records) {
+    const int i = static_cast<int>(record.x);
+    const double v = covariance(is_static ? other.initial : forecast, i, i);
+    const double d = record.value - (is_enoi ? forecast[0] : mean_of(forecast))[i];
+    const double total = v + record.error_sd * record.error_sd;
+    record.error_sd = std::sqrt(std::sqrt(total * total + v * d * d / (0.2 * 0.2)) - v);
+  }
+}
+
+/// Two errors of variance 1 and correlation ½ have a mean of variance ¾.
+void one_mean_record(const Outcome&, Experiment& other) {
+  other.records = {{3, 5.75, std::sqrt(0.75)}};
+}
+
+void fixed_inflation(const Outcome& outcome, Experiment& other) {
+  other.keys["inflation.prior"] = "1.2";
+  if (outcome.experiment.has("time.observe")) other.keys["time.observe"] = "at-own-time";
+}
+
+/// The static members are the initial ones, with the weight 0.3.
+void mean_is_the_hybrid_one(const Outcome& outcome) {
+  const Members forecast = first_forecast(outcome);
+  Estimate prior{mean_of(forecast), anomalies_of(forecast, std::sqrt(0.7))};
+  for (const State& x : anomalies_of(outcome.experiment.initial, std::sqrt(0.3)))
+    prior.anomalies.push_back(x);
+  Square c(prior.anomalies.size(), Vector(prior.anomalies.size()));
+  for (std::size_t m = 0; m < c.size(); ++m) c[m][m] = 1. / (member_count - 1);
+  const Update update = kalman_update(c, innovations(outcome.experiment, prior, prior, c));
+  CHECK(distance(outcome.experiment, {mean_of(outcome.history.analysed.at(1))},
+                 {plus(prior.mean, prior.anomalies, update.w)}) < tolerance);
+}
+
+std::set<std::string> all_but(const std::set<std::string>& names) {
+  std::set<std::string> others;
+  for (const Method& method : methods) {
+    if (!names.contains(method.name)) others.insert(method.name);
+  }
+  return others;
+}
+
 using Records = std::vector<Record>;
 const Records with_operator{
     {1, 5.6, 1}, {4, 3.5, 2, false, "scaled"}, {9, 7, 2.5, false, "scaled"}};
@@ -178,8 +249,20 @@ const Keys::value_type lag{"smoother.lag", "1"};
 const Keys::value_type one_step_ahead{"smoother.one_step_ahead", "true"};
 const Keys::value_type prior_inflation{"inflation.prior", "1.2"};
 
+const Keys::value_type one_pass{"smoother.passes", "1"};
+const Keys hybrid{
+    {"hybrid.static_weight", "0.3"}, {"enoi.sample_interval", "1"}, {"enoi.spin_up", "1"}};
+const Keys bayesian{
+    {"inflation.adaptive", "gharamti"}, {"inflation.initial", "1.44"}, {"inflation.damping", "1"}};
+const Keys bayesian_4d{{"inflation.adaptive", "anderson"},
+                       {"inflation.initial", "1.44"},
+                       {"inflation.damping", "1"},
+                       own_time};
+
 const std::set<std::string> one_state{"one-state"};
-const std::set<std::string> global_filters{"enkf", "etkf", "estkf", "denkf", "netf"};
+const std::set<std::string> global_filters{"enkf", "etkf", "estkf", "denkf", "netf", "ienks"};
+const std::set<std::string> no_smoother{"one-state", "ienks"};
+const std::set<std::string> no_repeats{"one-state", "ienks", "getkf"};
 const std::set<std::string> variational{"kf", "psas", "3dvar", "4dvar"};
 const std::set<std::string> fixed_covariance{"enoi", "psas", "3dvar", "4dvar"};
 
@@ -188,7 +271,7 @@ const std::vector<Feature> features{
   {"plain", {}},
   {"before_analysis", {.shift = 0.8}, {"4dvar"}, "before_analysis"},
   {"before_analysis, operator", {.records = with_operator, .shift = 0.8}, {"4dvar"}, "before_analysis"},
-  {"before_analysis, one step ahead", {.keys = {one_step_ahead}, .shift = 0.8}, one_state, "smoother"},
+  {"before_analysis, one step ahead", {.keys = {one_step_ahead}, .shift = 0.8}, no_repeats, "smoother"},
   {"before_analysis, own time", {.keys = {own_time}, .records = throughout, .shift = 0.8}, {"kf", "4dvar"}, "before_analysis"},
   {"superobservation", {{superob}, far_apart}},
   {"superobservation, rows reversed", {{superob}, far_apart_reversed}},
@@ -209,15 +292,15 @@ const std::vector<Feature> features{
   {"adaptive inflation", {{{"inflation.adaptive", "uniform"}}, {{1, 8, 1}, {7, 2, 1}}}, one_state, "inflation.adaptive", {is_exact, anomalies_are_scaled_alike}},
   {"additive inflation", {{{"inflation.additive.spread", "0.1"}}}, one_state, "inflation.additive", {is_exact, the_members_get_noise}},
   {"rotation", {{{"filter.rotate", "true"}}}, {}, "", {is_exact, only_the_members_differ}, one_state},
-  {"smoother", {{lag}}, one_state, "smoother"},
-  {"smoother, prior inflation", {{lag, prior_inflation}}, one_state, "smoother"},
-  {"smoother, member replaced", {.keys = {lag, {"failure.policy", "replace"}}, .loses_member = true}, one_state, "smoother"},
-  {"smoother, member dropped", {.keys = {lag, {"failure.policy", "drop"}}, .loses_member = true}, one_state, "smoother"},
-  {"one step ahead", {{one_step_ahead}}, one_state, "smoother"},
-  {"iterations", {{{"update.iterations", "2"}}}, one_state, "update.iterations"},
-  {"incremental", {{{"update.incremental", "true"}}}, {"4dvar"}, "update.incremental"},
+  {"smoother", {{lag}}, no_smoother, "smoother"},
+  {"smoother, prior inflation", {{lag, prior_inflation}}, no_smoother, "smoother"},
+  {"smoother, member replaced", {.keys = {lag, {"failure.policy", "replace"}}, .loses_member = true}, no_smoother, "smoother"},
+  {"smoother, member dropped", {.keys = {lag, {"failure.policy", "drop"}}, .loses_member = true}, no_smoother, "smoother"},
+  {"one step ahead", {{one_step_ahead}}, no_repeats, "smoother"},
+  {"iterations", {{{"update.iterations", "2"}}}, no_repeats, "update.iterations"},
+  {"incremental", {{{"update.incremental", "true"}}}, {"4dvar", "ienks"}, "update.incremental"},
   {"own time", {{own_time}, throughout}},
-  {"own time, incremental", {{own_time, {"update.incremental", "true"}}, throughout}, {"kf", "4dvar"}, "update.incremental"},
+  {"own time, incremental", {{own_time, {"update.incremental", "true"}}, throughout}, {"kf", "4dvar", "ienks"}, "update.incremental"},
   {"operator", {.records = with_operator}},
   {"formula", {{formula}, of_formula}},
   {"formula, own time", {{formula, own_time}, of_formula}},
@@ -226,7 +309,7 @@ const std::vector<Feature> features{
   {"formula, iterations", {{formula, {"update.iterations", "2"}}, of_formula}, one_state, "update.iterations"},
   {"bounds", {.keys = {{"bounds.u", "[4.8, 5.2]"}}, .cycles = 1}, {}, "", {each_value_is(clamped)}},
   {"mask", {.records = {{1, 5.6, 1}, {land, 9, 1}, {7.5, 6.2, 1.2}}, .has_mask = true}},
-  {"anamorphosis", {{{"anamorphosis.u", "log"}}, on_points}, one_state, "anamorphosis"},
+  {"anamorphosis", {{{"anamorphosis.u", "log"}}, on_points}, no_repeats, "anamorphosis"},
   {"carried field", {.has_carried = true}},
   {"carried field, observed", {.records = {{1, 5.6, 1}, {4.5, 6, 1, false, "c"}}, .has_carried = true}},
   {"carried bytes", {.carries_bytes = true}},
@@ -236,9 +319,21 @@ const std::vector<Feature> features{
   {"carried bytes, one step ahead", {.keys = {one_step_ahead}, .carries_bytes = true}, one_state, "smoother"},
   {"carried bytes, resumed", {.keys = {{"output.directory", ""}}, .carries_bytes = true, .restarts = true}},
   {"parameter", {.has_parameter = true}},
+  {"error floor and factor", {.keys = {{"quality.superob_error_floor.u", "1.3"}, {"quality.error_factor.u", "2"}}, .cycles = 1}, {}, "", {stands_for(larger_errors)}},
+  {"K-factor", {.keys = {{"quality.k_factor", "0.2"}}, .records = on_points, .cycles = 1}, {}, "", {stands_for(moderated_errors)}},
+  {"capped inflation", {{{"inflation.posterior", "1.1"}, {"inflation.cap", "0.5"}}}, one_state, "inflation.cap", {is_exact, each_value_is(capped)}},
+  {"correlated errors", {.keys = {{"psas.error_radius.u", "2"}}, .records = {{3, 5, 1}, {3, 6.5, 1}}, .cycles = 1}, {"enkf", "lenkf", "eakf"}, "psas.error_radius", {stands_for(one_mean_record)}, {"kf", "3dvar", "4dvar"}},
+  {"hybrid", {.keys = hybrid, .cycles = 1}, all_but({"etkf", "estkf", "denkf", "letkf", "lestkf", "ldenkf"}), "hybrid.static_weight", {mean_is_the_hybrid_one}},
+  {"hybrid, operator, mask", {.keys = hybrid, .records = with_operator, .cycles = 1, .has_mask = true}, all_but({"etkf", "estkf", "denkf", "letkf", "lestkf", "ldenkf"}), "hybrid.static_weight", {mean_is_the_hybrid_one}},
+  {"Bayesian inflation, operator", {.keys = bayesian, .records = with_operator, .has_mask = true, .has_parameter = true}, all_but({"eakf"}), "inflation.adaptive", {stands_for(fixed_inflation)}},
+  {"Bayesian inflation, own time", {bayesian_4d, throughout}, all_but({"eakf"}), "inflation.adaptive", {stands_for(fixed_inflation)}},
+  {"probits of a Gaussian field", {{{"filter.regression", "probit"}, {"filter.gaussian_fields", "u"}, prior_inflation}}, all_but({"eakf"}), "filter.regression"},
+  {"passes over the window", {{one_pass, own_time}, throughout}, no_repeats, "smoother.passes"},
+  {"passes over the window, member dropped", {.keys = {one_pass, {"failure.policy", "drop"}}, .loses_member = true}, no_repeats, "smoother.passes"},
+  {"RTPP, member dropped", {.keys = {{"failure.policy", "drop"}, {"inflation.rtpp", "0.4"}}, .loses_member = true}, one_state, "inflation.rtpp"},
   {"checkpoint and resume", {.keys = {{"output.directory", ""}}, .restarts = true}},
-  {"checkpoint and resume, smoother", {.keys = {lag, {"output.directory", ""}}, .restarts = true}, one_state, "smoother"},
-  {"checkpoint and resume, incremental", {.keys = {{"update.incremental", "true"}, {"output.directory", ""}}, .restarts = true}, {"4dvar"}, "update.incremental"},
+  {"checkpoint and resume, smoother", {.keys = {lag, {"output.directory", ""}}, .restarts = true}, no_smoother, "smoother"},
+  {"checkpoint and resume, incremental", {.keys = {{"update.incremental", "true"}, {"output.directory", ""}}, .restarts = true}, {"4dvar", "ienks"}, "update.incremental"},
 };
 // clang-format on
 

@@ -235,7 +235,7 @@ class OneState(SmallPlane):
 
     def test_what_needs_cycles_is_refused(self):
         for key, value, reason in [("smoother.lag", 1, "earlier cycles"), ("update.incremental", True, "needs a model"),
-                                   ("inflation.adaptive", "uniform", "many cycles"), ("filter.method", "enoi", "enoi.file")]:
+                                   ("smoother.passes", 2, "earlier cycles"), ("filter.method", "enoi", "enoi.file")]:
             with self.subTest(key):
                 done = self.kalmia("analyze", "analyze.toml", settings=self.LOCAL | {key: value}, status=2)
                 self.assertIn(reason, done.stderr)

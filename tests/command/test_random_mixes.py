@@ -10,12 +10,13 @@ import netCDF4
 import numpy as np
 from kalmia_testing import CommandTest, main
 
-LOCAL = ["letkf", "lestkf", "lenkf", "ldenkf", "eakf", "lnetf", "enoi"]
-GLOBAL = ["etkf", "estkf", "enkf", "denkf", "netf"]
+LOCAL = ["letkf", "lestkf", "lenkf", "ldenkf", "eakf", "lnetf", "getkf", "enoi"]
+GLOBAL = ["etkf", "estkf", "enkf", "denkf", "netf", "ienks"]
 VARIATIONAL = ["psas", "3dvar", "4dvar"]
 ENSEMBLE = [method for method in LOCAL + GLOBAL if method != "enoi"]
 EVERY = [*LOCAL, *GLOBAL, *VARIATIONAL, "kf"]
 CYCLES = 4
+PLAIN = [method for method in ENSEMBLE if method not in ("getkf", "ienks")]
 
 # Each row has the methods that take it, and alternatives. A mix has one of them, or none.
 OPTIONS = [
@@ -27,15 +28,21 @@ OPTIONS = [
     (LOCAL, [{"localization.taper": "gaussian"}, {"localization.taper": "boxcar"}]),
     (["letkf", "lestkf", "lenkf", "ldenkf", "lnetf"],
      [{"localization.max_observations": 4}, {"localization.stride": 2}]),
-    (["eakf"], [{"filter.increment": "perturbed"}, {"filter.increment": "rank-histogram"}]),
+    (["eakf"], [{"filter.increment": "perturbed"}, {"filter.increment": "rank-histogram"},
+                {"filter.increment": "bounded-rank-histogram"}]),
+    (["eakf"], [{"localization.sampling_error_correction": True}]),
+    (["ienks"], [{"ienks.lag": 2}, {"ienks.lag": 3, "ienks.finite_size": 1}]),
+    (["letkf", "etkf", "lnetf", "getkf", "ienks"], [{"psas.error_radius.x": 3}]),
+    (ENSEMBLE, [{"quality.k_factor": 1, "inflation.cap": 0.5}]),
     (["netf", "lnetf"], [{"netf.effective_share": 0.5}]),
     ([*ENSEMBLE, "kf"], [{"inflation.prior": 1.1}, {"inflation.posterior": 1.05}]),
     (ENSEMBLE, [{"inflation.rtpp": 0.4}, {"inflation.rtps": 0.6}, {"inflation.adaptive": "uniform"}]),
     (ENSEMBLE, [{"inflation.additive.spread": 0.05, "inflation.additive.length": 2}]),
     (ENSEMBLE, [{"model.estimate_forcing": True}]),
-    (ENSEMBLE, [{"smoother.lag": 2}]),
-    (ENSEMBLE, [{"filter.rotate": True}, {"update.incremental": True}, {"update.iterations": 2},
-                {"smoother.one_step_ahead": True}]),
+    ([*PLAIN, "getkf"], [{"smoother.lag": 2}]),
+    (PLAIN, [{"filter.rotate": True}, {"update.incremental": True}, {"update.iterations": 2},
+             {"smoother.one_step_ahead": True}, {"smoother.passes": 2}]),
+    (["getkf", "ienks"], [{"filter.rotate": True}]),
     (["enoi", "psas", "3dvar", "kf"], [{"update.incremental": True}]),
     (["psas", "3dvar"], [{"background.covariance": "hybrid", "background.sd": 0.5, "background.radius": 4}]),
     (["psas"], [{"psas.error_radius.x": 3}, {"psas.block_size": 5}]),

@@ -156,11 +156,12 @@ const std::string local = "localization = { taper = 'boxcar', radius = 9 }\n";
 }  // namespace
 
 TEST_CASE("4-D filters and smoothers equal the Kalman filter and smoother", "[mpi]") {
-  const std::string settings =
-      GENERATE(as<std::string>(), global, local, global + "filter.rotate = true",
-               local + "smoother.one_step_ahead = true", local + "filter.method = 'eakf'",
-               local + "update.iterations = 3",
-               local + "multiscale = { lengths = [1], radius_factors = [2, 1] }");
+  const std::string settings = GENERATE(
+      as<std::string>(), global, local, global + "filter.rotate = true",
+      local + "smoother.one_step_ahead = true", local + "filter.method = 'eakf'",
+      local + "update.iterations = 3", global + "smoother.passes = 1",
+      local + "smoother.passes = 3\nfilter.rotate = true", local + "filter.method = 'getkf'",
+      local + "multiscale = { lengths = [1], radius_factors = [2, 1] }");
   const Index lag = GENERATE(0, 2);
   CAPTURE(settings, lag);
   Linked model(fmt::format("smoother.lag = {}\n{}", lag, settings));
@@ -180,8 +181,30 @@ TEST_CASE("4-D filters and smoothers equal the Kalman filter and smoother", "[mp
     CHECK(distance(Gaussian(model.analyses[cycle - 1]), exact(cycle, cycle)) < 1e-11);
 }
 
+TEST_CASE("the iterative smoother equals the Kalman filter, for any window", "[mpi]") {
+  const Index lag = GENERATE(1, 2, 3, 9);
+  const Index iterations = GENERATE(1, 4);
+  CAPTURE(lag, iterations);
+  Linked model(
+      fmt::format("filter = {{ method = 'ienks', rotate = true }}\n"
+                  "ienks = {{ lag = {}, iterations = {}, tolerance = 0 }}",
+                  lag, iterations));
+  model.start_from(initial_members());
+  model.session.add_observations("x", observations_until(cycles * window_steps));
+  double earliest = infinity;  // in the last cycle
+  model.session.after_analysis([&](EnsembleView& view) { model.analyses.push_back(whole(view)); });
+  model.session.run([&](const Forecast& f) {
+    model.advance(f);
+    if (std::ssize(model.analyses) == cycles - 1) earliest = std::min(earliest, f.start);
+  });
+  CHECK(testing::world().min(earliest) == double(std::max<Index>(0, cycles - lag) * window_steps));
+  for (Index cycle = 1; cycle <= cycles; ++cycle)
+    CHECK(distance(Gaussian(model.analyses[cycle - 1]), exact(cycle, cycle)) < 1e-11);
+}
+
 TEST_CASE("a user's operator is compared at each observation's own time", "[mpi]") {
-  Linked model(local + GENERATE("", "smoother.one_step_ahead = true"));
+  Linked model(local + GENERATE("", "smoother.one_step_ahead = true", "smoother.passes = 2",
+                                "filter.method = 'getkf'"));
   model.start_from(initial_members());
   model.session.set_operator("own", model.grid, [&](auto observations, auto predicted) {
     for (std::size_t i = 0; i < observations.size(); ++i)

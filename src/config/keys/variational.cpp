@@ -69,7 +69,9 @@ std::vector<Key> variational_keys() {
        "Observations in each block of the preconditioner.",
        {1, 8192}},
       {"psas.error_radius.*", number, "",
-       "Correlates the errors of one observation type, out to this horizontal distance.", positive},
+       "Correlates the errors of one observation type, out to this horizontal distance. The [batch "
+       "filters](methods.md#correlated-observation-errors) heed it too.",
+       positive},
       {"psas.correlated_share",
        number,
        "0.5",

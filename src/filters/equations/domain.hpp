@@ -14,6 +14,7 @@
 #include <vector>
 
 #include "core/random.hpp"
+#include "grid/geometry.hpp"
 #include "linalg/matrix.hpp"
 
 namespace kalmia {
@@ -29,6 +30,7 @@ struct Domain {
     Index number = 0;   ///< its place in the whole input; the key for its random draws
     Index type = 0;
     double height = absent;
+    Position position = {};
   };
   /// The field and the number are −1 for a row that is not part of a state: a prediction, or a row
   /// of the identity matrix, whose analysis is the transform.
@@ -43,6 +45,8 @@ struct Domain {
   std::vector<Observation> observations;  ///< p, in the order of their numbers
   std::vector<Row> rows;                  ///< n
   RandomStream random;                    ///< the same for every domain of an analysis
+  /// For the GETKF, p × NM: the anomalies of the predictions of its modulated members.
+  Matrix modulated = {};
 };
 
 /// Returns the analysed members, n × N. Several threads call it at once, so it must keep no state.

@@ -6,9 +6,7 @@
 #include "linalg/algebra.hpp"
 
 namespace kalmia {
-namespace {
 
-/// The identity matrix, with the used observations of all ranks. Collective.
 Domain identity_domain(const Ensemble& state, const ObservationSet& observations,
                        const RandomStream& random) {
   const Layout& layout = *state.layout;
@@ -19,7 +17,7 @@ Domain identity_domain(const Ensemble& state, const ObservationSet& observations
     const Record& record = observations.records[i];
     if (record.status != Status::used) continue;
     used.push_back({record.value, record.error_sd, 1, record.number, record.type,
-                    layout.geometry.vertical(record.z)});
+                    layout.geometry.vertical(record.z), position_of(record)});
     std::ranges::copy(observations.predicted.column(i).first(members),
                       std::back_inserter(predicted));
   }
@@ -42,8 +40,6 @@ Domain identity_domain(const Ensemble& state, const ObservationSet& observations
   });
   return domain;
 }
-
-}  // namespace
 
 void GlobalDenseFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& observations,
                                 const AnalysisStep& step) {

@@ -77,4 +77,13 @@ void relax_spreads(Ensemble& ensemble, std::span<const double> prior_spreads, do
   });
 }
 
+void cap_factors(const Ensemble& ensemble, std::span<const double> prior_spreads, double share,
+                 std::span<double> factors, int threads) {
+  const std::vector<double> spreads = row_spreads(ensemble, threads);
+  for (std::size_t row = 0; row < spreads.size(); ++row) {
+    const double reduction = spreads[row] > 0 ? prior_spreads[row] / spreads[row] - 1 : 0;
+    factors[row] = std::min(factors[row], 1 + share * std::max(reduction, 0.));
+  }
+}
+
 }  // namespace kalmia

@@ -18,4 +18,8 @@ void relax_anomalies(Ensemble& ensemble, const Ensemble& prior, double weight, i
 void relax_spreads(Ensemble& ensemble, std::span<const double> prior_spreads, double weight,
                    int threads);
 
+/// Lowers each row's factor to at most 1 + share × (σ_prior / σ − 1), but not below 1.
+void cap_factors(const Ensemble& ensemble, std::span<const double> prior_spreads, double share,
+                 std::span<double> factors, int threads);
+
 }  // namespace kalmia

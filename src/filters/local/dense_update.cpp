@@ -32,8 +32,9 @@ double plain_weight(const Taper& taper, double distance, double radius) {
 
 class DenseColumn final : public ColumnUpdate {
  public:
-  DenseColumn(const LocalProblem& problem, const HaloObservations& halo, const Equations& equations)
-      : ColumnUpdate(halo), problem_(problem), halo_(halo), equations_(equations) {
+  DenseColumn(const LocalProblem& problem, const HaloObservations& halo, const Equations& equations,
+              Index modes)
+      : ColumnUpdate(halo), problem_(problem), halo_(halo), equations_(equations), modes_(modes) {
     for (const ObservationType& type : problem.observations.types)
       reaches_.push_back(problem.localization.reach_of(type.name));
   }
@@ -142,46 +143,51 @@ class DenseColumn final : public ColumnUpdate {
   void add_observations(const std::vector<Nearby>& taken, Domain& domain) const {
     const Localization& localization = problem_.localization;
     domain.predictions = Matrix(std::ssize(taken), problem_.members);
+    domain.modulated = Matrix(std::ssize(taken), modes_ * problem_.members);
     for (Index j = 0; j < std::ssize(taken); ++j) {
       const Record& record = record_of(taken[j].entry);
       const double in_time =
           plain_weight({localization.horizontal.shape}, record.time - problem_.step.time,
                        localization.time_radius);
-      domain.observations.push_back({record.value, record.error_sd, taken[j].weight * in_time,
-                                     record.number, record.type,
-                                     problem_.layout.geometry.vertical(record.z)});
-      for (Index m = 0; m < problem_.members; ++m)
-        domain.predictions(j, m) = halo_.entries()[taken[j].entry].predicted[m];
+      domain.observations.push_back(
+          {record.value, record.error_sd, taken[j].weight * in_time, record.number, record.type,
+           problem_.layout.geometry.vertical(record.z), position_of(record)});
+      const double* const predicted = halo_.entries()[taken[j].entry].predicted;
+      for (Index m = 0; m < problem_.members; ++m) domain.predictions(j, m) = predicted[m];
+      for (Index m = 0; m < domain.modulated.columns(); ++m)
+        domain.modulated(j, m) = predicted[problem_.members + m];
     }
   }
 
   const LocalProblem& problem_;
   const HaloObservations& halo_;
   const Equations& equations_;
+  Index modes_;
   std::vector<Reach> reaches_;  // by type
   std::vector<Nearby> nearby_;
 };
 
 class DenseUpdate final : public LocalUpdate {
  public:
-  explicit DenseUpdate(Equations equations) : equations_(std::move(equations)) {}
+  DenseUpdate(Equations equations, Index modes) : equations_(std::move(equations)), modes_(modes) {}
 
   bool needs_row_labels() const override { return true; }
   ColumnUpdateMaker prepare(const LocalProblem& problem,
                             const HaloObservations& halo) const override {
     return [this, &problem, &halo] {
-      return std::make_unique<DenseColumn>(problem, halo, equations_);
+      return std::make_unique<DenseColumn>(problem, halo, equations_, modes_);
     };
   }
 
  private:
   Equations equations_;
+  Index modes_;
 };
 
 }  // namespace
 
-std::unique_ptr<LocalUpdate> dense_update(Equations equations) {
-  return std::make_unique<DenseUpdate>(std::move(equations));
+std::unique_ptr<LocalUpdate> dense_update(Equations equations, Index modes) {
+  return std::make_unique<DenseUpdate>(std::move(equations), modes);
 }
 
 }  // namespace kalmia

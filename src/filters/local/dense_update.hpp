@@ -10,6 +10,8 @@ namespace kalmia {
 ///
 /// A stride interpolates the analysis of an identity matrix, so it suits only equations that are a
 /// linear transform of the members.
-std::unique_ptr<LocalUpdate> dense_update(Equations equations);
+///
+/// With M `modes`, each record's N predictions are followed by its NM of Domain::modulated.
+std::unique_ptr<LocalUpdate> dense_update(Equations equations, Index modes = 0);
 
 }  // namespace kalmia

@@ -18,22 +18,71 @@ struct Waiting {
   std::vector<Link> earlier;  // those that have yet to act on it, the first last
 };
 
-class Sweep {
+class LinearRule final : public SweepRule {
  public:
-  Sweep(const Layout& layout, const HaloObservations& halo, const ObservationSet& observations,
-        Index members, const Localization& localization, const ScalarUpdate& update,
-        const AnalysisStep& step)
-      : results(2 * members, std::ssize(halo.entries())),
-        halo_(halo),
+  LinearRule(const HaloObservations& halo, const ObservationSet& observations, Index members,
+             const Localization& localization, const ScalarUpdate& update, const AnalysisStep& step)
+      : halo_(halo),
         observations_(observations),
         members_(members),
         localization_(localization),
         update_(update),
         step_(step),
+        predicted_(members) {}
+
+  Index size() const override { return 2 * members_; }
+
+  void begin(const HaloObservation& observation, double* values) override {
+    for (Index m = 0; m < members_; ++m) values[m] = observation.predicted[m] - observation.mean;
+  }
+
+  void regress(const double* earlier, double weight, double* values) override {
+    kernels_.regress_one({earlier, earlier + members_, &weight}, members_, values);
+  }
+
+  void finish(const HaloObservation& observation, double* values) override {
+    const Record& record = halo_.record(observation);
+    const std::span<double> anomalies(values, members_);
+    const std::span<double> increments(values + members_, members_);
+    const double offset = mean_of(anomalies);
+    const double variance = variance_of(anomalies, offset);
+    const bool has_spread = variance > 1e-290;
+    for (Index m = 0; m < members_; ++m) predicted_[m] = observation.mean + anomalies[m];
+    if (has_spread)
+      update_({predicted_, observation.mean + offset, variance, record.value, record.error_sd,
+               step_.random, record.number},
+              increments);
+    require_finite_increments(increments, record, observations_);
+    const double time_weight = localization_.time_weight(record.time, step_.time);
+    for (Index m = 0; m < members_; ++m) {
+      increments[m] *= time_weight;
+      anomalies[m] = has_spread ? (anomalies[m] - offset) / (variance * double(members_ - 1)) : 0;
+    }
+  }
+
+ private:
+  const Kernels& kernels_ = best_kernels();
+  const HaloObservations& halo_;
+  const ObservationSet& observations_;
+  Index members_;
+  const Localization& localization_;
+  const ScalarUpdate& update_;
+  const AnalysisStep& step_;
+  std::vector<double> predicted_;
+};
+
+class Sweep {
+ public:
+  Sweep(const Layout& layout, const HaloObservations& halo, const ObservationSet& observations,
+        const Localization& localization, SweepRule& rule)
+      : results(rule.size(), std::ssize(halo.entries())),
+        halo_(halo),
+        observations_(observations),
+        localization_(localization),
+        rule_(rule),
         search_(halo, layout.geometry, localization.horizontal),
         geometry_(layout.geometry),
         is_done_(halo.entries().size()),
-        predicted_(members),
         readers_(observations.size()) {
     for (const ObservationType& target : observations.types) {
       std::vector<std::uint8_t>& allowed = allowed_.emplace_back();
@@ -54,8 +103,7 @@ class Sweep {
     for (Index entry = 0; entry < results.columns(); ++entry) {
       const HaloObservation& observation = halo_.entries()[entry];
       if (observation.origin >= observations_.size()) continue;
-      for (Index m = 0; m < members_; ++m)
-        results(m, entry) = observation.predicted[m] - observation.mean;
+      rule_.begin(observation, &results(0, entry));
       Waiting waiting{entry, find_earlier(observation)};
       if (!advance(waiting)) waiting_.push_back(std::move(waiting));
     }
@@ -85,7 +133,7 @@ class Sweep {
     }
   }
 
-  Matrix results;  // until an observation is done, its predictions less their first mean
+  Matrix results;
 
  private:
   std::vector<Waiting::Link> find_earlier(const HaloObservation& observation) {
@@ -111,7 +159,6 @@ class Sweep {
 
   /// Returns whether the observation is done.
   bool advance(Waiting& waiting) {
-    static const Kernels& kernels = best_kernels();
     for (; !waiting.earlier.empty(); waiting.earlier.pop_back()) {
       const auto [source, weight] = waiting.earlier.back();
       if (is_done_[source] == 0) return false;
@@ -120,8 +167,7 @@ class Sweep {
           waiting.earlier[std::max<Index>(0, std::ssize(waiting.earlier) - 5)].entry;
       for (Index m = 0; m < results.rows(); m += widest_vector)
         __builtin_prefetch(&results(m, coming));
-      kernels.regress_one({&results(0, source), &results(members_, source), &weight}, members_,
-                          &results(0, waiting.entry));
+      rule_.regress(&results(0, source), weight, &results(0, waiting.entry));
     }
     finish(waiting.entry);
     return true;
@@ -129,39 +175,19 @@ class Sweep {
 
   void finish(Index entry) {
     const HaloObservation& observation = halo_.entries()[entry];
-    const Record& record = halo_.record(observation);
-    const std::span<double> anomalies = results.column(entry).first(members_);
-    const std::span<double> increments = results.column(entry).last(members_);
-    const double offset = mean_of(anomalies);
-    const double variance = variance_of(anomalies, offset);
-    const bool has_spread = variance > 1e-290;
-    for (Index m = 0; m < members_; ++m) predicted_[m] = observation.mean + anomalies[m];
-    if (has_spread)
-      update_({predicted_, observation.mean + offset, variance, record.value, record.error_sd,
-               step_.random, record.number},
-              increments);
-    const double time_weight = localization_.time_weight(record.time, step_.time);
-    for (Index m = 0; m < members_; ++m) {
-      if (!std::isfinite(increments[m]))
-        fail("the serial filter's increment for observation {} of type '{}' is {}", record.id,
-             observations_.types[record.type].name, increments[m]);
-      increments[m] *= time_weight;
-      anomalies[m] = has_spread ? (anomalies[m] - offset) / (variance * double(members_ - 1)) : 0;
-    }
+    rule_.finish(observation, &results(0, entry));
     is_done_[entry] = 1;
     if (!readers_[observation.origin].empty()) finished_.push_back(entry);
   }
 
   const HaloObservations& halo_;
   const ObservationSet& observations_;
-  Index members_;
   const Localization& localization_;
-  const ScalarUpdate& update_;
-  const AnalysisStep& step_;
+  SweepRule& rule_;
   NeighbourSearch search_;
   const Geometry& geometry_;
   std::vector<std::uint8_t> is_done_;
-  std::vector<double> predicted_, vertical_;
+  std::vector<double> vertical_;
   std::vector<std::vector<int>> readers_;           // by record
   std::vector<std::vector<std::uint8_t>> allowed_;  // [type that changes][type that changes it]
   std::vector<Waiting> waiting_;
@@ -171,11 +197,27 @@ class Sweep {
 
 }  // namespace
 
+void require_finite_increments(std::span<const double> increments, const Record& record,
+                               const ObservationSet& observations) {
+  for (const double increment : increments) {
+    if (!std::isfinite(increment))
+      fail("the serial filter's increment for observation {} of type '{}' is {}", record.id,
+           observations.types[record.type].name, increment);
+  }
+}
+
 Matrix sweep_observations(const Layout& layout, const HaloObservations& halo,
                           const ObservationSet& observations, Index members,
                           const Localization& localization, const ScalarUpdate& update,
                           const AnalysisStep& step) {
-  Sweep sweep(layout, halo, observations, members, localization, update, step);
+  LinearRule rule(halo, observations, members, localization, update, step);
+  return sweep_observations(layout, halo, observations, localization, rule);
+}
+
+Matrix sweep_observations(const Layout& layout, const HaloObservations& halo,
+                          const ObservationSet& observations, const Localization& localization,
+                          SweepRule& rule) {
+  Sweep sweep(layout, halo, observations, localization, rule);
   layout.comm.agree([&] { sweep.begin(); });
   sweep.exchange(layout.comm);
   while (layout.comm.any(sweep.is_waiting())) {

@@ -156,7 +156,7 @@ class FieldReader {
 }  // namespace
 
 Ensemble read_members(const std::shared_ptr<const Layout>& layout, const Settings& settings,
-                      const std::filesystem::path& file_or_pattern) {
+                      const std::filesystem::path& file_or_pattern, bool is_one_state) {
   const Communicator& comm = layout->comm;
   std::vector<std::string> needed;
   for (const Field& field : layout->fields) {
@@ -166,7 +166,7 @@ Ensemble read_members(const std::shared_ptr<const Layout>& layout, const Setting
   std::optional<MemberFiles> files;
   std::vector<std::pair<const Field*, StoredField>> present;
   comm.agree([&] {
-    files.emplace(paths, paths.size() > 1 || paths[0][0] != file_or_pattern);
+    files.emplace(paths, is_one_state || paths.size() > 1 || paths[0][0] != file_or_pattern);
     // The one file of ensemble.files is one member, unless it is also an archive of several.
     const auto has_members = [&](const Variable& variable) {
       return files->member_dimension(variable, settings) >= 0;
