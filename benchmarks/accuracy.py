@@ -70,6 +70,10 @@ ROWS = [
     Row("lorenz96", "etkf", 0.18, "inflation.adaptive=uniform"),
     # DAPPER lists no error for its EnKS: this is the mean of three of its runs.
     Row("lorenz96", "etkf", 0.211, SMOOTHER, stage="smoothed"),
+    within_a_tenth("lorenz63", "ienks", 0.31, ensemble(10, 1.02, rotate=True)),
+    within_a_tenth("lorenz96", "ienks", 0.17, ensemble(40, 1.01, rotate=True)),
+    within_a_tenth("lorenz96", "ienks", 0.46, ensemble(25, 1.2, rotate=True) + " time.interval=0.6"),
+    within_a_tenth("lorenz96", "ienks", 0.31, ensemble(20, 1) + " time.interval=0.2 ienks.lag=4 ienks.finite_size=2"),
     Row("lorenz96", "enoi", 0.41),  # DAPPER's 3D-Var, whose covariance is climatological too
     within_a_tenth("lorenz63", "kf", 0.92, "inflation.prior=1.914"),  # 180 per unit time, on P
     within_a_tenth("lorenz63", "3dvar", 1.04, climatology(0.1)),

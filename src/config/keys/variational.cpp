@@ -70,7 +70,7 @@ std::vector<Key> variational_keys() {
        {1, 8192}},
       {"psas.error_radius.*", number, "",
        "Correlates the errors of one observation type, out to this horizontal distance. The [batch "
-       "filters](methods.md#correlated-observation-errors) heed it too.",
+       "filters](covariances.md#correlated-observation-errors) heed it too.",
        positive},
       {"psas.correlated_share",
        number,
