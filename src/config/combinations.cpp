@@ -208,7 +208,8 @@ class CombinationCheck {
                 "{0} learns from one pass over the present members, as the model has them, so it "
                 "cannot go with {1}");
     const Feature bounded = probit || key_is("filter.increment", "bounded-rank-histogram");
-    refuse_both(bounded, any_key("anamorphosis.") || key("multiscale.lengths"),
+    refuse_both(bounded,
+                any_key("anamorphosis.") || key("multiscale.lengths") || any_key("analysis_grid."),
                 "{0} keeps each field within its own bounds, but {1} shows it other values");
     refuse_both(
         probit && (given_.contains("inflation.prior") && given_.at("inflation.prior") != "1"),

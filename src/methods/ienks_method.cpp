@@ -36,6 +36,13 @@ class Ienks final : public Method {
         rotates_(read_rotation(context_)) {
     const Settings& settings = context_.settings;
     if (settings.has("ienks.finite_size")) confidence_ = settings.number("ienks.finite_size");
+    for (const Field& field : context_.layout->fields) {
+      if (field.role == Role::analysed) continue;
+      reject(
+          "{} takes all differences between the forecasts to come from the members that it "
+          "corrects, but the field '{}' is only carried. Analyse it, or choose smoother.passes.",
+          settings.describe("filter.method"), field.name);
+    }
   }
 
   Coroutine forecast() override {
@@ -61,8 +68,7 @@ class Ienks final : public Method {
           context_.threads);
     }
 
-    // Once the window is full, its start moves on. A member that is lost on the way is replaced
-    // in both, so the next start must be among the kept ensembles by then.
+    // Once the window is full, its start moves on.
     const bool slides = cycle_.window.cycle - first_cycle() + 1 >= lag_;
     Ensemble members = copy_of(start);
     co_await rerun_.from(members, first_cycle(), slides && lag_ > 1 ? &start : nullptr);

@@ -38,7 +38,7 @@ class SamplingErrorSource {
     constexpr const char* key = "localization.sampling_error_table";
     std::vector<SamplingErrorTable::Row> rows;
     context_->world.on_root([&] {
-      // A checkpoint may hold fewer members than the user's table was made for.
+      // The user's table is for the whole ensemble.
       const bool is_whole =
           !context_->model || members == context_->settings.integer("ensemble.members");
       rows = context_->settings.has(key) && is_whole

@@ -82,8 +82,13 @@ double relaxed_to_spread(const Members& forecast, const Members& plain, int m, i
   return mean_of(plain)[i] + (0.6 + 0.4 * ratio) * anomalies_of(plain)[m][i];
 }
 
-double clamped(const Members&, const Members& plain, int m, int i) {
-  return std::clamp(plain[m][i], 4.8, 5.2);
+/// The iterative smoother clamps the start of its window too.
+void is_clamped(const Outcome& outcome) {
+  each_value_is([&](const Members&, const Members& plain, int m, int i) {
+    const double growth =
+        outcome.method.name == "ienks" ? std::pow(outcome.experiment.growth(i), 2) : 1;
+    return std::clamp(growth * std::clamp(plain[m][i] / growth, 4.8, 5.2), 4.8, 5.2);
+  })(outcome);
 }
 
 void only_the_members_differ(const Outcome& outcome) {
@@ -281,7 +286,7 @@ const std::vector<Feature> features{
   {"evaluate only", {{{"quality.evaluate_only", R"(["scaled"])"}}, with_operator}},
   {"boxcar localization", {.keys = {{"localization.radius", "2.2"}, {"localization.taper", "boxcar"}}, .records = far_apart, .cycles = 1}, variational, "positive definite", {each_point_sees_its_own_record}, global_filters},
   {"lattice", {{{"localization.lattice_spacing", "2"}}}},
-  {"lattice, smoother, mask", {.keys = {{"localization.lattice_spacing", "2"}, lag}, .records = {{1, 5.6, 1}, {land, 9, 1}, {7.5, 6.2, 1.2}}, .has_mask = true}, one_state, "smoother"},
+  {"lattice, smoother, mask", {.keys = {{"localization.lattice_spacing", "2"}, lag}, .records = {{1, 5.6, 1}, {land, 9, 1}, {7.5, 6.2, 1.2}}, .has_mask = true}, no_smoother, "smoother"},
   {"lattice, single precision", {.keys = {{"localization.lattice_spacing", "2"}, {"ensemble.precision", "single"}}, .cycles = 1}, {}, "", {differs_by_single_rounding}},
   {"outlier test", {.keys = {{"quality.outlier", "3"}}, .records = with_outliers, .cycles = 1}},
   {"outlier test, with the background", {.keys = {{"quality.outlier", "3"}, {"quality.outlier_background", "true"}}, .records = with_outliers, .cycles = 1}},
@@ -306,17 +311,17 @@ const std::vector<Feature> features{
   {"formula, own time", {{formula, own_time}, of_formula}},
   {"formula, superobservation", {{formula, superob}, {of_formula[1], of_formula[2]}}},
   {"formula, before_analysis", {.keys = {formula}, .records = of_formula, .shift = 0.8}, {"4dvar"}, "before_analysis"},
-  {"formula, iterations", {{formula, {"update.iterations", "2"}}, of_formula}, one_state, "update.iterations"},
-  {"bounds", {.keys = {{"bounds.u", "[4.8, 5.2]"}}, .cycles = 1}, {}, "", {each_value_is(clamped)}},
+  {"formula, iterations", {{formula, {"update.iterations", "2"}}, of_formula}, no_repeats, "update.iterations"},
+  {"bounds", {.keys = {{"bounds.u", "[4.8, 5.2]"}}, .cycles = 1}, {}, "", {is_clamped}},
   {"mask", {.records = {{1, 5.6, 1}, {land, 9, 1}, {7.5, 6.2, 1.2}}, .has_mask = true}},
   {"anamorphosis", {{{"anamorphosis.u", "log"}}, on_points}, no_repeats, "anamorphosis"},
-  {"carried field", {.has_carried = true}},
-  {"carried field, observed", {.records = {{1, 5.6, 1}, {4.5, 6, 1, false, "c"}}, .has_carried = true}},
+  {"carried field", {.has_carried = true}, {"ienks"}, "carried"},
+  {"carried field, observed", {.records = {{1, 5.6, 1}, {4.5, 6, 1, false, "c"}}, .has_carried = true}, {"ienks"}, "carried"},
   {"carried bytes", {.carries_bytes = true}},
   {"carried bytes, operator", {.records = with_operator, .carries_bytes = true}},
   {"carried bytes, own time", {.keys = {own_time}, .records = throughout, .carries_bytes = true}},
-  {"carried bytes, incremental", {.keys = {{"update.incremental", "true"}}, .carries_bytes = true}, {"4dvar"}, "update.incremental"},
-  {"carried bytes, one step ahead", {.keys = {one_step_ahead}, .carries_bytes = true}, one_state, "smoother"},
+  {"carried bytes, incremental", {.keys = {{"update.incremental", "true"}}, .carries_bytes = true}, {"4dvar", "ienks"}, "update.incremental"},
+  {"carried bytes, one step ahead", {.keys = {one_step_ahead}, .carries_bytes = true}, no_repeats, "smoother"},
   {"carried bytes, resumed", {.keys = {{"output.directory", ""}}, .carries_bytes = true, .restarts = true}},
   {"parameter", {.has_parameter = true}},
   {"error floor and factor", {.keys = {{"quality.superob_error_floor.u", "1.3"}, {"quality.error_factor.u", "2"}}, .cycles = 1}, {}, "", {stands_for(larger_errors)}},

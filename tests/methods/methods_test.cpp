@@ -1,6 +1,7 @@
 // The ensemble methods on a linked linear model, against exact Gaussian conditioning.
 
 #include <catch2/catch.hpp>
+#include <numeric>
 
 #include "io/parallel_file.hpp"
 #include "kalmia/kalmia.hpp"
@@ -212,6 +213,42 @@ TEST_CASE("a user's operator is compared at each observation's own time", "[mpi]
   });
   model.session.add_observations("own", observations_until(cycles * window_steps));
   CHECK(distance(Gaussian(model.run()), exact(cycles, cycles)) < 1e-11);
+}
+
+TEST_CASE("the GETKF takes a user's integral over the column with the tapered covariance",
+          "[mpi]") {
+  Session session(MPI_COMM_WORLD,
+                  Config().parse(fmt::format("ensemble.members = {}\noutput.quiet = true\n"
+                                             "filter.method = 'getkf'\ngetkf.variance_kept = 1\n"
+                                             "localization = {{ radius = 1, vertical_radius = 4 }}",
+                                             members)));
+  const std::vector<double> place{0};
+  const std::vector<double> heights{0, 1, 2, 3, 4};
+  const std::vector<double> kernel{0.1, 0.3, 0.4, 0.5, 0.2};
+  std::vector<double> x(size);
+  const Grid grid = session.add_grid(place, {}, heights);
+  session.add_field("x", grid, {x.data(), size});
+  session.on_initial([&](Index m) {
+    const Matrix initial = initial_members();
+    std::ranges::copy(initial.column(m), x.data());
+  });
+  session.set_operator("integral", grid, [&](auto, auto predicted) {
+    for (double& value : predicted)
+      value = std::inner_product(x.begin(), x.end(), kernel.begin(), 0.);
+  });
+  const Observation observation{.x = 0, .value = 2, .error_sd = 0.3};
+  session.add_observations("integral", {&observation, 1});
+  session.run([](const Forecast&) {});
+
+  Gaussian expected(initial_members());
+  const std::array taper{1., 263. / 384, 5. / 24, 19. / 1152, 0.};  // Gaspari and Cohn's
+  for (Index i = 0; i < size; ++i) {
+    for (Index j = 0; j < size; ++j) expected.covariance(i, j) *= taper[std::abs(i - j)];
+  }
+  expected.observe(kernel, observation);
+  // A run leaves the mean in the fields.
+  for (Index i = 0; i < size; ++i)
+    CHECK(x[i] == Approx(expected.mean(i, 0)).epsilon(0).margin(1e-12));
 }
 
 TEST_CASE("the incremental update adds an equal part before each step of the next window",
