@@ -193,7 +193,8 @@ class Tools(Case):
 
     def test_the_k_factor_limits_the_increment_to_that_many_spreads(self):
         self.write_observations(["a"], [[2]], 300, 0.5, z=1)
-        increment = (self.analyze(LOCAL | {"quality.k_factor": 2, "quality.on_absurd": "warn"}) - self.prior)[:, 0, 1, 2]
+        posterior = self.analyze(LOCAL | {"quality.k_factor": 2, "quality.on_absurd": "warn"})
+        increment = (posterior - self.prior)[:, 0, 1, 2]
         self.assertAlmostEqual(increment.mean() / self.prior[:, 0, 1, 2].std(ddof=1), 2, delta=0.01)
 
     def test_the_floor_acts_on_the_superobservation(self):
