@@ -82,7 +82,7 @@ double relaxed_to_spread(const Members& forecast, const Members& plain, int m, i
   return mean_of(plain)[i] + (0.6 + 0.4 * ratio) * anomalies_of(plain)[m][i];
 }
 
-/// The iterative smoother clamps the start of its window too.
+/// The iterative smoother clamps the start of each forecast too, so only one iteration is linear.
 void is_clamped(const Outcome& outcome) {
   each_value_is([&](const Members&, const Members& plain, int m, int i) {
     const double growth =
@@ -312,7 +312,7 @@ const std::vector<Feature> features{
   {"formula, superobservation", {{formula, superob}, {of_formula[1], of_formula[2]}}},
   {"formula, before_analysis", {.keys = {formula}, .records = of_formula, .shift = 0.8}, {"4dvar"}, "before_analysis"},
   {"formula, iterations", {{formula, {"update.iterations", "2"}}, of_formula}, no_repeats, "update.iterations"},
-  {"bounds", {.keys = {{"bounds.u", "[4.8, 5.2]"}}, .cycles = 1}, {}, "", {is_clamped}},
+  {"bounds", {.keys = {{"bounds.u", "[4.8, 5.2]"}, {"ienks.iterations", "1"}}, .cycles = 1}, {}, "", {is_clamped}},
   {"mask", {.records = {{1, 5.6, 1}, {land, 9, 1}, {7.5, 6.2, 1.2}}, .has_mask = true}},
   {"anamorphosis", {{{"anamorphosis.u", "log"}}, on_points}, no_repeats, "anamorphosis"},
   {"carried field", {.has_carried = true}, {"ienks"}, "carried"},
