@@ -22,6 +22,7 @@ struct WorstRecord {
   Index number = 0;
   double value = 0;
   double prior_mean = 0;
+  double elevation = absent;
 
   void take_if_worse(const WorstRecord& other) {
     if (other.distance > distance || (other.distance == distance && other.number < number))
@@ -62,7 +63,8 @@ void InnovationGuard::judge(const ObservationSet& observations, std::span<const 
     const double distance = normalized_innovation(record, spread);
     if (!(distance > limit_)) continue;
     ++absurd[record.type];
-    worst[record.type].take_if_worse({distance, record.number, record.value, record.prior_mean});
+    worst[record.type].take_if_worse(
+        {distance, record.number, record.value, record.prior_mean, record.elevation});
   }
   comm_.reduce(used, MPI_SUM);
   comm_.reduce(absurd, MPI_SUM);
@@ -83,7 +85,12 @@ void InnovationGuard::judge(const ObservationSet& observations, std::span<const 
             : "If that value is a code, list it under `missing`. To reject such observations, set "
               "quality.outlier.";
     if (is_whole) refused.push_back("'" + name + "'");
-    if (reported_.insert(name).second) log_.warn(fmt::format("{} {}", finding, remedy));
+    const char* of_stations = std::isnan(worst[type].elevation)
+                                  ? ""
+                                  : " To reject stations that are far above or below the model's "
+                                    "ground, set operator.station_height.";
+    if (reported_.insert(name).second)
+      log_.warn(fmt::format("{} {}{}", finding, remedy, of_stations));
   }
   if (stops_ && !refused.empty()) {
     reject(

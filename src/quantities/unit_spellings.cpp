@@ -50,7 +50,7 @@ constexpr std::array<Spellings, 26> known_spellings{{
     {"km h-1", "|kph|km/h|kmh-1|"},
     {"m3 s-1", "|m3/s|m3s-1|m^3/s|cms|cumec|cumecs|"},
     {"ft3 s-1", "|cfs|ft3/s|"},
-    {"kg kg-1", "|kg/kg|kgkg-1|"},
+    {"kg kg-1", "|kg/kg|kgkg-1|msu|msu(g/g)|"},
     {"degree",
      "|°|deg|degree|degrees|degt|degreetrue|degreestrue|degreeeast|degreeseast|degreee|degreese|"
      "dege|"

@@ -87,7 +87,9 @@ std::string beside(const std::string& units, const std::string& other) {
 std::optional<UnitConversion> through_water(const UnitLibrary& library, const std::string& from,
                                             const std::string& to) {
   const auto as_mass = [&](const std::string& units) {
-    return library.parse(units.starts_with("mm") ? "(1000 kg m-3) (" + units + ")" : units);
+    return library.parse(units.starts_with("mm") && !units.starts_with("mmol")
+                             ? "(1000 kg m-3) (" + units + ")"
+                             : units);
   };
   const UnitHandle source = as_mass(from);
   const UnitHandle target = as_mass(to);

@@ -1,6 +1,7 @@
 #include "io/observations/cf_attributes.hpp"
 
 #include "core/text.hpp"
+#include "io/observations/text_values.hpp"
 #include "quantities/units.hpp"
 
 namespace kalmia::obs_io {
@@ -32,13 +33,14 @@ bool is_vertical_name(const std::string& name) {
          name.starts_with("sea_water_pressure");
 }
 
-/// Section 5: whether it is among the `coordinates` of the values.
-bool is_listed_by(const Variable& variable, const Variable* values) {
-  if (values == nullptr) return false;
-  const std::vector<std::string> listed = values->words("coordinates");
-  return std::ranges::count(listed, variable.short_name()) +
-             std::ranges::count(listed, "/" + variable.name) >
-         0;
+/// Section 2.7: by its path, or else in the referrer's group or the nearest one above it.
+const Variable* referred_to(const Variable& referrer, const std::string& name) {
+  namespace fs = std::filesystem;
+  for (fs::path group = fs::path("/" + referrer.name).parent_path();; group = group.parent_path()) {
+    const Variable* found =
+        referrer.file->find((group / name).lexically_normal().relative_path().string());
+    if (found != nullptr || !group.has_relative_path()) return found;
+  }
 }
 
 bool is_coordinate_of(const Variable& variable, const Variable* values) {
@@ -85,7 +87,7 @@ std::vector<const Variable*> ancillaries(const Variable* variable) {
   std::vector<const Variable*> found;
   if (variable == nullptr) return found;
   for (const std::string& name : variable->words("ancillary_variables")) {
-    if (const Variable* other = variable->file->find(name)) found.push_back(other);
+    if (const Variable* other = referred_to(*variable, name)) found.push_back(other);
   }
   return found;
 }
@@ -101,18 +103,27 @@ bool holds_flags(const Variable& variable) {
 
 }  // namespace
 
+bool is_listed_by(const Variable& variable, const Variable* values) {
+  return values != nullptr &&
+         std::ranges::any_of(values->words("coordinates"), [&](const std::string& name) {
+           if (!name.ends_with(variable.short_name())) return false;
+           const Variable* found = referred_to(*values, name);
+           return found == &variable || (found == nullptr && name == variable.short_name());
+         });
+}
+
 Quantity declared_quantity(const Variable& variable) {
   const std::string name = variable.text("standard_name");
   if (name.find(' ') != std::string::npos) return Quantity::value;  // "depth standard_error"
   if (const Quantity axis = geographic_axis(variable); axis != Quantity::value) return axis;
-  const std::string axis = variable.text("axis");
-  if (axis == "X" || name == "projection_x_coordinate") return Quantity::x;
-  if (axis == "Y" || name == "projection_y_coordinate") return Quantity::y;
-  if (name == "depth" || axis == "Z" || !variable.text("positive").empty()) {
+  const std::string axis = lower_case(variable.text("axis"));
+  if (axis == "x" || name == "projection_x_coordinate") return Quantity::x;
+  if (axis == "y" || name == "projection_y_coordinate") return Quantity::y;
+  if (name == "depth" || axis == "z" || !variable.text("positive").empty()) {
     // Fluxes and vertical velocities have a direction too.
-    return axis == "Z" || name.empty() || is_vertical_name(name) ? Quantity::z : Quantity::value;
+    return axis == "z" || name.empty() || is_vertical_name(name) ? Quantity::z : Quantity::value;
   }
-  if (name == "time" || axis == "T" || parse_time_units(variable.text("units")))
+  if (name == "time" || axis == "t" || parse_time_units(variable.text("units")))
     return Quantity::time;
   return Quantity::value;
 }
@@ -174,6 +185,18 @@ std::vector<const Variable*> ancillary_flags(const Variable* variable) {
   std::vector<const Variable*> flags = ancillaries(variable);
   std::erase_if(flags, [](const Variable* other) { return !holds_flags(*other); });
   return flags;
+}
+
+FlagTest test_by_meanings(const Variable& flags) {
+  const auto numbers = [&](const char* attribute) {
+    if (flags.text(attribute).empty()) return flags.numbers(attribute);
+    std::vector<double> found;  // against CF, but common: as text
+    for (const std::string& word : flags.words(attribute))
+      found.push_back(parse_number(word).value_or(absent));
+    return found;
+  };
+  return FlagTest::from_meanings(flags.words("flag_meanings"), numbers("flag_values"),
+                                 numbers("flag_masks"));
 }
 
 bool is_called_variance(const Variable& variable) {

@@ -95,16 +95,35 @@ VerticalKind kind_named(const std::string& name) {
   return says("pressure") || name == "pres" ? VerticalKind::pressure : VerticalKind::unknown;
 }
 
+/// In CF a "height" counts from the ground, and an "altitude" from sea level.
+ZMeaning::Datum datum_of(const std::string& standard_name, const std::string& label) {
+  const std::string words = "_" + standard_name + "_" + simplified(label) + "_";
+  const auto says = [&](const char* word) { return words.find(word) != std::string::npos; };
+  if (says("_above_sea_floor_")) return ZMeaning::Datum::sea_floor;
+  const bool is_on_ground = standard_name == "height" || says("_agl_") || says("_above_ground_");
+  return is_on_ground ? ZMeaning::Datum::ground : ZMeaning::Datum::sea_level;
+}
+
+/// "m AGL" becomes "m".
+std::string without_datum(const std::string& units) {
+  const std::size_t gap = units.find(' ');
+  const std::string rest = gap == std::string::npos ? "" : simplified(units.substr(gap));
+  const bool names_datum = rest == "agl" || rest == "msl" || rest == "amsl" || rest == "asl" ||
+                           rest.starts_with("above_");
+  return names_datum ? units.substr(0, gap) : units;
+}
+
 }  // namespace
 
-ZMeaning z_meaning_of(const ReadRequest& request, std::string_view name, const std::string& units,
+ZMeaning z_meaning_of(const ReadRequest& request, std::string_view name, const std::string& label,
                       const std::string& standard_name, const std::string& positive) {
   using enum VerticalKind;
   if (standard_name == "model_level_number") return {level};
+  const std::string units = without_datum(label);
   const Measure measure = measure_of(units);
   if (measure == Measure::pressure) return {pressure, units};
   const bool is_length = measure == Measure::length;
-  if (!is_length && measure != Measure::unknown) return {};
+  if (!is_length && measure != Measure::unknown) return {.other_units = units};
   VerticalKind kind = kind_named(standard_name);
   const std::string simple = simplified(without_units(name));
   // Under the grid's own name for it, z is what the grid has, unless its units say otherwise.
@@ -113,7 +132,9 @@ ZMeaning z_meaning_of(const ReadRequest& request, std::string_view name, const s
   if (is_length && kind == pressure) kind = unknown;
   if (!positive.empty() && (is_length || kind == depth || kind == height))
     kind = lower_case(positive) == "up" ? height : depth;
-  return {kind, is_length ? units : ""};
+  const ZMeaning::Datum datum = datum_of(standard_name, simple + " " + label);
+  if (kind == unknown && datum != ZMeaning::Datum::sea_level) kind = height;
+  return {kind, is_length ? units : "", kind == height ? datum : ZMeaning::Datum::sea_level};
 }
 
 std::string_view without_units(std::string_view name) {

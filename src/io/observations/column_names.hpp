@@ -45,8 +45,8 @@ struct ByQuantity : std::array<Item, quantity_names.size()> {
 /// "Latitude (degrees_north)" becomes "Latitude".
 std::string_view without_units(std::string_view name);
 
-/// What a vertical coordinate is, by its CF attributes, or else by its name.
-ZMeaning z_meaning_of(const ReadRequest& request, std::string_view name, const std::string& units,
+/// What a vertical coordinate is, by its CF attributes, or else by its name. `label` is its units.
+ZMeaning z_meaning_of(const ReadRequest& request, std::string_view name, const std::string& label,
                       const std::string& standard_name = "", const std::string& positive = "");
 
 /// Which of `names` holds each quantity, or -1: the one configured, else one with the grid's name

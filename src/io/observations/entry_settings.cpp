@@ -16,14 +16,14 @@ double date_setting(const Settings& settings, const std::string& key, const std:
 }
 
 void apply_window(const Settings& settings, const std::string& key, const std::vector<double>& ends,
-                  ObservationSet& set) {
+                  bool needs_times, ObservationSet& set) {
   if (!settings.has(key)) return;
   if (ends.size() != 2 || ends[0] > ends[1])
     reject("{} must be [first, last], in that order", settings.describe(key));
   for (Record& record : set.records) {
-    if (record.is_active() && (record.time < ends[0] || record.time > ends[1])) {
-      record.status = Status::outside_window;
-    }
+    const bool is_outside =
+        std::isnan(record.time) ? needs_times : record.time < ends[0] || record.time > ends[1];
+    if (record.is_active() && is_outside) record.status = Status::outside_window;
   }
 }
 
@@ -99,7 +99,7 @@ void settle_times(const Settings& settings, const Settings& entry, const FilePar
     std::vector<double> ends;
     for (const std::string& text : settings.texts(key))
       ends.push_back(date_setting(settings, key, text));
-    apply_window(settings, key, ends, set);
+    apply_window(settings, key, ends, part.needs_dates, set);
     if (entry.has("time_origin"))
       origin = date_setting(entry, "time_origin", entry.text("time_origin"));
   }
@@ -110,7 +110,8 @@ void settle_times(const Settings& settings, const Settings& entry, const FilePar
     const double factor = *own / seconds_in(entry.text("time_unit")).value_or(1);
     for (Record& record : set.records) record.time *= factor;
   }
-  apply_window(settings, "quality.window", settings.numbers("quality.window"), set);
+  apply_window(settings, "quality.window", settings.numbers("quality.window"), part.needs_dates,
+               set);
 }
 
 }  // namespace kalmia::obs_io

@@ -50,23 +50,30 @@ FlagTest FlagTest::from_meanings(const std::vector<std::string>& meanings,
   };
   FlagTest test;
   for (std::size_t i = 0; (has_each(values) || has_each(masks)) && i < meanings.size(); ++i) {
-    const std::string meaning = "_" + lower_case(meanings[i]) + "_";
+    std::string meaning = "_" + lower_case(meanings[i]) + "_";
+    std::ranges::replace_if(
+        meaning, [](char c) { return c == '-' || c == '.' || c == '+'; }, '_');
     const auto says = [&](const char* word) { return meaning.find(word) != std::string::npos; };
     // The World Ocean Database names the one good flag, and gives a cause for each of the others.
     if (meaning == "_accepted_" && masks.empty() && values[i] == 0) test.accepted_.push_back(0);
-    const bool is_bad = std::ranges::any_of(
-        std::array{"_bad_", "_fail_", "_failed_", "_reject_", "_rejected_", "_invalid_"}, says);
-    if (!is_bad || says("_not_") || says("_no_")) continue;
+    constexpr std::array faults{
+        "_bad_",           "_fail_",          "_failed_",       "_failure_", "_fault_",
+        "_reject_",        "_rejected_",      "_invalid_",      "_wrong_",   "_erroneous_",
+        "_nonfunctional_", "_outside_valid_", "_out_of_range_", "_unusable_"};
+    const bool is_bad = std::ranges::any_of(faults, says) && !says("_not_") && !says("_no_");
+    if (!is_bad && !says("_do_not_use_") && !says("_not_good_") && !says("_not_usable_")) continue;
     const std::int64_t mask = has_each(masks) ? std::int64_t(masks[i]) : -1;
-    test.bad_.push_back({mask, has_each(values) ? std::int64_t(values[i]) : mask});
+    test.bad_.push_back({mask, std::nullopt});
+    if (has_each(values)) test.bad_.back().value = std::int64_t(values[i]);
   }
   return test;
 }
 
 Status FlagTest::status_of(double flag) const {
-  for (const Bits bits : bad_) {
-    if (std::abs(flag) < 0x1p62 && (std::int64_t(flag) & bits.mask) == bits.value)
-      return Status::flagged;
+  for (const Bits& bits : bad_) {
+    if (!(std::abs(flag) < 0x1p62)) break;
+    const std::int64_t set = std::int64_t(flag) & bits.mask;
+    if (bits.value ? set == *bits.value : set != 0) return Status::flagged;
   }
   const bool passes = accepted_.empty() ? flag <= worst_ : std::ranges::count(accepted_, flag) > 0;
   return passes || std::isnan(flag) ? Status::used : Status::flagged;

@@ -74,8 +74,13 @@ struct TypeMeaning {
 
 /// What a file says about its z.
 struct ZMeaning {
+  /// What a height counts from.
+  enum class Datum { sea_level, ground, sea_floor };
+
   VerticalKind kind = VerticalKind::unknown;
   std::string units = {};
+  Datum datum = Datum::sea_level;
+  std::string other_units = {};  ///< if they measure neither length nor pressure
 };
 
 /// One rank's share of one file. Lower ranks hold earlier records.
@@ -89,9 +94,10 @@ struct FilePart {
   std::vector<Index> table_ends;
   /// For each record, if wanted: the text that obs_seq.final repeats.
   std::vector<std::string> own_lines;
-  std::array<std::string, 2> axis_units;  ///< of x and y
-  ZMeaning z;                             ///< for the records that have no kind of their own
-  std::string time_units;                 ///< of times that are plain numbers
+  std::array<std::string, 2> axis_units;      ///< of x and y
+  ZMeaning z;                                 ///< for the records that have no kind of their own
+  std::map<std::string, ZMeaning> z_of_type;  ///< where a variable has a z of its own
+  std::string time_units;                     ///< of times that are plain numbers
   Index rows = 0;  ///< the file's own records in this share; one may hold several observations
   Index declared_rows = -1;  ///< of the whole file, if its header says
   /// If a linked list gives the order: the positions of its first record and of each one's next.
@@ -106,6 +112,7 @@ struct FilePart {
   bool has_stations = false;
   bool has_dates = false;    ///< times are seconds since 1970
   bool has_seconds = false;  ///< times are seconds, though perhaps not dates
+  bool needs_dates = false;  ///< a missing date is a lost one, and does not mean "any time"
 
   /// Adds the type if it is new.
   std::int32_t type_number(std::string_view name, const std::filesystem::path& path,
@@ -136,7 +143,7 @@ class FlagTest {
  private:
   struct Bits {
     std::int64_t mask;
-    std::int64_t value;
+    std::optional<std::int64_t> value;  ///< without one, any bit of the mask counts
   };
   std::vector<double> accepted_;
   double worst_ = infinity;

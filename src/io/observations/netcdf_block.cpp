@@ -124,10 +124,22 @@ std::vector<double> read_numbers(const Variable& variable, const Slab& slab) {
 }
 
 TypeMeaning meaning_of(const Variable& values, const Variable* errors) {
+  // CF 3.1.2: some statistics of a temperature are differences.
+  const std::vector<std::string> methods = values.words("cell_methods");
+  const bool is_spread = std::ranges::any_of(methods, [](const std::string& method) {
+    return method == "standard_deviation" || method == "range" || method.starts_with("anomaly");
+  });
   return {.units = as_utf8(values.text("units")),
           .standard_name = as_utf8(values.text("standard_name")),
           .error_units = errors != nullptr ? as_utf8(errors->text("units")) : "",
-          .is_difference = values.text("units_metadata").find("difference") != std::string::npos};
+          .is_difference =
+              is_spread || values.text("units_metadata").find("difference") != std::string::npos};
+}
+
+ZMeaning z_meaning_of(const ReadRequest& request, const Variable& z) {
+  const std::string name = z.short_name();
+  return z_meaning_of(request, name.substr(0, name.find('@')), z.text("units"),
+                      z.text("standard_name"), z.text("positive"));
 }
 
 void describe_positions(const ReadRequest& request, const std::array<const Variable*, 3>& axes,
@@ -135,11 +147,7 @@ void describe_positions(const ReadRequest& request, const std::array<const Varia
   for (std::size_t axis = 0; axis < part.axis_units.size(); ++axis) {
     if (axes[axis] != nullptr) part.axis_units[axis] = axes[axis]->text("units");
   }
-  if (const Variable* z = axes[2]) {
-    const std::string name = z->short_name();
-    part.z = z_meaning_of(request, name.substr(0, name.find('@')), z->text("units"),
-                          z->text("standard_name"), z->text("positive"));
-  }
+  if (axes[2] != nullptr) part.z = z_meaning_of(request, *axes[2]);
 }
 
 bool holds_texts(const Variable& variable) {
@@ -299,9 +307,11 @@ void for_each_block(const ReadRequest& request, const Frame& frame, Index width,
   });
 }
 
+bool holds_dates(const Variable& time) { return holds_texts(time) || date_units(time); }
+
 void describe_times(const Variable* time, FilePart& part) {
   if (time == nullptr) return;
-  part.has_dates = part.has_seconds = holds_texts(*time) || date_units(*time);
+  part.has_dates = part.has_seconds = part.needs_dates = holds_dates(*time);
   part.time_units = time->text("units");
   if (part.has_dates || lower_case(time->text("units")).find("since") == std::string::npos) return;
   part.warnings.push_back(

@@ -23,6 +23,7 @@ std::vector<double> read_numbers(const Variable& variable, const model_files::Sl
 /// The units and standard name of observed values, and the units of their errors, which may be
 /// null.
 TypeMeaning meaning_of(const Variable& values, const Variable* errors);
+ZMeaning z_meaning_of(const ReadRequest& request, const Variable& z);
 /// Notes in `part` what the attributes say of these coordinates, any of which may be null.
 void describe_positions(const ReadRequest& request, const std::array<const Variable*, 3>& axes,
                         FilePart& part);
@@ -72,6 +73,7 @@ std::vector<bool> passes_flags(const Block& block, const std::vector<FlagVariabl
 void for_each_block(const ReadRequest& request, const Frame& frame, Index width,
                     const std::function<void(const Block&)>& visit);
 
+bool holds_dates(const Variable& time);
 /// Notes in `part` whether the times are dates, and warns if their units cannot be understood.
 void describe_times(const Variable* time, FilePart& part);
 

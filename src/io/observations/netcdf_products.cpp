@@ -25,6 +25,16 @@ void set_roms_vertical(Record& record, const TypeMeaning& meaning) {
 
 Product roms_product(const ModelFile& file, const ReadOptions& options) {
   Product product{.format = "ROMS"};
+  const bool has_indices = file.find("obs_Xgrid") != nullptr;
+  if (has_indices && file.find("obs_lon") == nullptr && options.text("columns.x").empty() &&
+      !options.has("x")) {
+    reject(
+        "'{}' places its observations only by obs_Xgrid and obs_Ygrid, which are indices of ROMS's "
+        "grid. Add obs_lon "
+        "and obs_lat, by interpolating lon_rho and lat_rho at those indices, or name the positions "
+        "with columns.x and columns.y.",
+        file.path().string());
+  }
   for (const auto& [key, name] : {std::pair{"columns.x", "obs_lon"},
                                   {"columns.y", "obs_lat"},
                                   {"columns.z", "obs_depth"},
@@ -57,8 +67,9 @@ Product roms_product(const ModelFile& file, const ReadOptions& options) {
 }
 
 Product feedback_product(const ModelFile& file) {
-  // Not checked, good, and probably good.
-  Product product{.format = "NEMO feedback", .accepted_flags = {0, 1, 2}, .missing_code = 99999};
+  // Not checked, good, probably good, and NEMO's integer for a flag that was never set.
+  Product product{
+      .format = "NEMO feedback", .accepted_flags = {0, 1, 2, -99999}, .missing_code = 99999};
   product.columns["columns.time"] = name_if_present(file, "JULD");
   const std::map<std::string, std::string> standard_names{
       {"POTM", "sea_water_potential_temperature"},

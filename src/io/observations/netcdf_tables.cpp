@@ -64,12 +64,14 @@ class TableFinder {
       const Frame& frame = values.dimensions;
       if (frame != largest && !(frame.size() == 1 && is_sample_dimension(file_, frame[0])))
         continue;
-      auto table = std::ranges::find(tables, frame, &NetcdfTable::frame);
+      auto table = std::ranges::find_if(
+          tables, [&](const NetcdfTable& known) { return belongs_to(known, values); });
       if (table == tables.end()) table = tables.insert(table, table_for(values));
       // A pressure, say, is a coordinate only to the variables that list it.
       if (std::ranges::count(table->columns, &values) == 0)
         table->observed.push_back(with_ancillaries(one, *table));
     }
+    drop_coordinates(tables);
     return tables;
   }
 
@@ -86,6 +88,30 @@ class TableFinder {
                std::array{"type_error_sd", "type_error_relative"}, [&](const char* table) {
                  return std::ranges::count(entry.names(table), lower_case(type), lower_case) > 0;
                });
+  }
+
+  /// Variables of the same dimensions may list different coordinates, as a mooring's sensors do.
+  bool belongs_to(const NetcdfTable& table, const Variable& values) const {
+    return table.frame == values.dimensions &&
+           std::ranges::none_of(coordinate_quantities, [&](Quantity quantity) {
+             if (values.text("coordinates").empty()) return false;
+             const Variable* own = coordinate(quantity, &values);
+             return own != nullptr && own != table.columns(quantity) &&
+                    is_listed_by(*own, &values) && fits(text_dimensions(*own), table.frame, file_);
+           });
+  }
+
+  /// A variable that places the values of any table is not itself observed.
+  static void drop_coordinates(std::vector<NetcdfTable>& tables) {
+    for (NetcdfTable& table : tables) {
+      std::erase_if(table.observed, [&](const ObservedVariable& one) {
+        return std::ranges::any_of(tables, [&](const NetcdfTable& other) {
+          return std::ranges::count(other.columns, one.values) > 0;
+        });
+      });
+    }
+    const auto is_empty = [](const NetcdfTable& table) { return table.observed.empty(); };
+    if (!std::ranges::all_of(tables, is_empty)) std::erase_if(tables, is_empty);
   }
 
   const Variable* coordinate(Quantity quantity, const Variable* values) const {
@@ -200,10 +226,8 @@ class TableFinder {
     };
     const auto add_declared = [&](const Variable* flags, bool takes_entrys) {
       FlagTest test = takes_entrys ? FlagTest(request_.options, {}) : FlagTest();
-      if (!test.is_on() && fitting(flags) && flags->type != NC_STRING) {
-        test = FlagTest::from_meanings(flags->words("flag_meanings"), flags->numbers("flag_values"),
-                                       flags->numbers("flag_masks"));
-      }
+      if (!test.is_on() && fitting(flags) && flags->type != NC_STRING)
+        test = test_by_meanings(*flags);
       add(flags, std::move(test));
     };
     for (const FlagVariable& flag : configured) add(flag.variable, flag.test);
@@ -214,6 +238,15 @@ class TableFinder {
                                      : FlagTest(product_.accepted_flags));
     }
     if (named != nullptr) add_declared(named, true);
+    // The World Ocean Database's files of one cast tie flags to variables by their names alone.
+    for (const Variable* owner : {observed.values, table.columns(Quantity::z)}) {
+      for (const char* ending : {"_WODflag", "_WODprofileflag"}) {
+        const Variable* flags = owner != nullptr ? file_.find(owner->name + ending) : nullptr;
+        if (flags == nullptr || !fitting(flags)) continue;
+        add(flags, owner == observed.values && named == nullptr ? FlagTest(request_.options, {0})
+                                                                : FlagTest(std::vector{0.}));
+      }
+    }
     for (const Variable* flags : ancillary_flags(observed.values)) {
       if (fitting(flags))
         add_declared(flags, named == nullptr && flags->numbers("flag_masks").empty());

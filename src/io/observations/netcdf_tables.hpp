@@ -21,7 +21,8 @@ struct NetcdfTable {
   std::vector<ObservedVariable> observed = {};
 };
 
-/// There are several if each variable is a ragged array of its own. Adds to the part's warnings.
+/// There are several if the variables have ragged arrays or coordinates of their own. Adds to the
+/// part's warnings.
 std::vector<NetcdfTable> find_tables(const ModelFile& file, const ReadRequest& request,
                                      const Product& product, FilePart& part);
 

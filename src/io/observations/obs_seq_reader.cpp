@@ -34,6 +34,15 @@ bool starts_record(std::string_view line) {
   return line.starts_with("OBS") && (line.size() == 3 || line[3] <= '9');
 }
 
+/// DART's filter takes the first QC whose name calls it one. DART's own flag tells of an earlier
+/// analysis, not of the observation.
+int merit_as_flag(std::string_view name) {
+  const std::string lower = lower_case(name);
+  if (lower == "dart quality control" || lower == "qc metadata not initialized") return 0;
+  const auto says = [&](const char* word) { return name.find(word) != std::string_view::npos; };
+  return says("QC") || says("qc") || says("Quality Control") || says("QUALITY CONTROL") ? 2 : 1;
+}
+
 /// The items of Fortran's list-directed input, in which 2*-1 stands for -1 -1.
 class Items {
  public:
@@ -186,20 +195,23 @@ class ObsSeqReader {
     const Index flags = items_.count("num_qc", most_copies);
     items_.expect("num_obs");
     part_.declared_rows = items_.count("num_obs", most_observations);
-    bool has_flag = false;
+    Index flag = -1;
+    int flag_merit = 0;
     part_.has_values = false;
     for (Index i = 0; i < values + flags; ++i) {
-      const std::string name = lower_case(items_.any_line("the name of a copy"));
+      const std::string_view label = items_.any_line("the name of a copy");
+      const std::string name = lower_case(label);
       Copy& copy = copies_.emplace_back(Copy::other);
       if (i >= values) {
-        // DART's own flag tells of an earlier analysis, not of the observation.
-        if (name != "dart quality control" && !std::exchange(has_flag, true)) copy = Copy::flag;
+        if (merit_as_flag(label) > flag_merit) flag = i;
+        flag_merit = std::max(flag_merit, merit_as_flag(label));
       } else if (name.starts_with("prior ensemble member")) {
         copy = Copy::member;
       } else if (name.find("observation") != std::string::npos) {
         if (!std::exchange(part_.has_values, true)) copy = Copy::value;
       }
     }
+    if (flag >= 0) copies_[flag] = Copy::flag;
     items_.line("first");
     items_.expect("first");
     part_.first_link = std::max<Index>(items_.integer("the first record's number"), 0) - 1;

@@ -5,6 +5,7 @@
 
 #include "core/text.hpp"
 #include "io/observations/netcdf_tables.hpp"
+#include "quantities/units.hpp"
 
 namespace kalmia::obs_io {
 namespace {
@@ -29,6 +30,9 @@ class PlainReader {
     for (const NetcdfTable& table : tables_) {
       require_same_axes(table);
       for (const ObservedVariable& one : table.observed) {
+        if (const Variable* z = table.columns(Quantity::z);
+            z != nullptr && z != columns(Quantity::z))
+          part_.z_of_type[one.values->name] = z_meaning_of(request, *z);
         if (!has_own_types(table)) type_number(one, one.values->name, "");
         if (one.errors != nullptr) part_.has_errors = true;
       }
@@ -59,15 +63,16 @@ class PlainReader {
            table.columns(Quantity::units) != nullptr;
   }
 
-  /// The part has one meaning for each coordinate.
+  /// The part has one meaning for x, for y and for the time.
   void require_same_axes(const NetcdfTable& table) const {
-    for (const Quantity quantity : {Quantity::x, Quantity::y, Quantity::z}) {
+    for (const Quantity quantity : {Quantity::x, Quantity::y, Quantity::time}) {
       const Variable* own = table.columns(quantity);
       const Variable* first = tables_[0].columns(quantity);
       if (own == nullptr || own == first) continue;
-      if (first != nullptr && own->text("units") == first->text("units") &&
-          own->text("positive") == first->text("positive"))
+      if (first != nullptr &&
+          standard_spelling(own->text("units")) == standard_spelling(first->text("units")))
         continue;
+      if (quantity == Quantity::time && part_.has_dates && holds_dates(*own)) continue;
       reject(
           "{} differs from the {} of the file's other observations. Give each variable an entry of "
           "its own, with columns.value.",

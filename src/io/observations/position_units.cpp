@@ -51,28 +51,61 @@ VerticalAxis axis_of_model(const EntryFile& file, const ObservationType& type) {
   return found == layout->grids.end() ? VerticalAxis{} : found->vertical;
 }
 
+/// Whether the field's z is itself the model's level number, as in a file of levels 60 to 137.
+bool numbers_its_levels(const EntryFile& file, const ObservationType& type) {
+  const Field* field = file.field_of(type);
+  if (field == nullptr || field->grid < 0 || field->grid >= std::ssize(file.model.layout->grids))
+    return false;
+  const GridShare& grid = file.model.layout->grid_of(*field);
+  if (!grid.has_heights || grid.heights_vary || grid.vertical.unit != 0 || grid.heights.size() < 2)
+    return false;
+  const auto is_gap = [](double a, double b) {
+    return a < 1 || b < 1 || a != std::floor(a) || std::abs(b - a) != 1;
+  };
+  return std::ranges::adjacent_find(grid.heights, is_gap) == grid.heights.end();
+}
+
 class HeightRules {
  public:
-  HeightRules(const EntryFile& file, const FilePart& part, const ObservationSet& set)
+  HeightRules(const EntryFile& file, const FilePart& part, const ZMeaning& stated,
+              const ObservationSet& set)
       : file_(file),
         z_scale_(file.entry.number("z_scale")),
         is_scaled_(file.entry.has("z_scale")),
-        kind_(part.z.kind) {
-    for (const ObservationType& type : set.types) axes_.push_back(axis_of_model(file, type));
+        is_kind_given_(file.entry.has("z_kind")),
+        kind_(stated.kind) {
+    for (const ObservationType& type : set.types) {
+      axes_.push_back(axis_of_model(file, type));
+      is_numbered_.push_back(numbers_its_levels(file, type));
+    }
     for (const char* key : {"grid.pressure", "grid.height", "grid.depth"})
       has_further_axes_ |= file.settings.has(key);
-    if (!is_scaled_) file.comm.agree([&] { read_meaning(part.z); });
+    if (!is_scaled_) file.comm.agree([&] { read_meaning(stated); });
 
     if (!part.first_link) return;
     find_mixture(set);
     if (!is_scaled_ && !file.entry.has("z_units")) doubt_pascals(set);
   }
 
+  double height_unit(Index type) const {
+    return axes_[type].kind == VerticalKind::height ? axes_[type].unit : 0;
+  }
+
   void apply(Record& record, double given) const {
     const VerticalAxis& axis = axes_[record.type];
+    if (is_kind_given_ && record.z_kind != kind_ && record.z_kind != VerticalKind::surface) {
+      record.z_kind = VerticalKind::unknown;
+      record.z_is_si = false;
+    }
     if (record.z_kind == VerticalKind::unknown && kind_ == VerticalKind::level && !is_scaled_)
       record.z_kind = kind_;
-    if (record.z_kind == VerticalKind::level && !std::isnan(record.z)) return;
+    if (record.z_kind == VerticalKind::level && !std::isnan(record.z)) {
+      const bool takes_scale = is_scaled_ && record.vertical_code == in_levels && !is_mixed_ &&
+                               axis.kind == VerticalKind::unknown;
+      if (takes_scale) record.z *= z_scale_;
+      if (takes_scale || is_numbered_[record.type]) record.z_kind = VerticalKind::unknown;
+      return;
+    }
     // Beside pressures, an obs_seq file may hold heights, for which z_scale was not meant.
     const bool is_foreign =
         is_mixed_ && axis.kind != VerticalKind::unknown && record.z_kind != VerticalKind::unknown &&
@@ -187,17 +220,80 @@ class HeightRules {
     const bool is_as_model = record.z_kind == axis.kind && axis.unit == unit_;
     record.z_is_si = unit_ > 0 && (!is_as_model || unit_ == 1);
     if (record.z_is_si) record.z *= unit_;
+    // Positive lengths that say nothing of their direction pass for heights, but may be depths.
+    if (record.z_is_si && record.z_kind == VerticalKind::depth &&
+        axis.kind == VerticalKind::height && !axis.is_sea && axis.unit > 0 && !has_further_axes_) {
+      record.z /= axis.unit;
+      record.z_is_si = false;
+    }
   }
 
   const EntryFile& file_;
   double z_scale_;
   bool is_scaled_;
+  bool is_kind_given_;
   VerticalKind kind_;
   double unit_ = 0;  // pascals or metres in one unit of the file's z; 0 if it is not stated
   std::vector<VerticalAxis> axes_;
+  std::vector<bool> is_numbered_;
   bool has_further_axes_ = false;
   bool is_mixed_ = false;
 };
+
+/// What a height needs before it can be compared with the model's.
+enum class Lift { nothing, station, unknown };
+
+/// Says what it cannot be sure of. Only a type that is interpolated between levels is affected.
+Lift lift_for(const EntryFile& file, const ZMeaning& z, const ObservationType& type) {
+  using enum ZMeaning::Datum;
+  if (z.datum == sea_level && z.other_units.empty()) return Lift::nothing;
+  const Field* field = file.field_of(type);
+  if (field == nullptr || file.entry.has("z_scale") || file.entry.has("z_kind"))
+    return Lift::nothing;
+  const Layout& layout = *file.model.layout;
+  if (field->grid >= 0 && field->grid < std::ssize(layout.grids) &&
+      layout.grid_of(*field).levels == 1)
+    return Lift::nothing;
+  const VerticalAxis axis = axis_of_model(file, type);
+  const bool has_heights = file.settings.has("grid.height");
+  if (axis.unit == 0 && !has_heights) return Lift::nothing;
+  if (!z.other_units.empty()) {
+    if (!file.entry.has("z_units")) {
+      file.log.warn(
+          fmt::format("z in '{}' is in '{}', which is neither a length nor a pressure, but it is "
+                      "compared with the "
+                      "model's z as it is. Set columns.z, or z_kind.",
+                      file.label, z.other_units));
+    }
+    return Lift::nothing;
+  }
+  if (z.datum == sea_floor) {
+    file.log.warn(fmt::format(
+        "z in '{}' counts from the sea floor, so it cannot be placed. Name a depth with columns.z.",
+        file.label));
+    return Lift::unknown;
+  }
+  if (axis.is_sea || (axis.kind != VerticalKind::height && !has_heights)) return Lift::nothing;
+  if (file.settings.has("grid.ground")) return Lift::station;
+  file.log.warn(
+      fmt::format("z in '{}' counts from the ground, and is compared with the model's heights as "
+                  "it is. If those "
+                  "count from sea level, set grid.ground; if not, set z_kind = \"height\".",
+                  file.label));
+  return Lift::nothing;
+}
+
+/// Returns false for a height that cannot be brought to sea level. `unit` is that of the model's
+/// heights, if its z is one.
+bool lift_height(Lift lift, double unit, Record& record) {
+  if (lift == Lift::nothing || std::isnan(record.z)) return true;
+  if (lift == Lift::station && (record.z_is_si || unit > 0) && !std::isnan(record.elevation)) {
+    record.z += record.z_is_si ? record.elevation : record.elevation / unit;
+    return true;
+  }
+  if (record.is_active()) record.status = Status::bad_position;
+  return false;
+}
 
 }  // namespace
 
@@ -207,7 +303,17 @@ void settle_positions(const EntryFile& file, const FilePart& part, ObservationSe
     for (std::size_t axis = 0; axis < to_grid.size(); ++axis)
       to_grid[axis] = axis_conversion(file, axis, part.axis_units[axis]);
   });
-  const HeightRules heights(file, part, set);
+  std::vector<HeightRules> rules{{file, part, part.z, set}};
+  std::vector<std::size_t> rule_of_type;
+  std::vector<Lift> lifts;
+  for (const ObservationType& type : set.types) {
+    const auto own = part.z_of_type.find(type.name);
+    const bool has_own = own != part.z_of_type.end();
+    rule_of_type.push_back(has_own ? rules.size() : 0);
+    if (has_own) rules.emplace_back(file, part, own->second, set);
+    lifts.push_back(lift_for(file, has_own ? own->second : part.z, type));
+  }
+  bool lacks_ground = false;
   const Settings& entry = file.entry;
   const std::array given{entry.number_or("x", absent), entry.number_or("y", absent),
                          entry.number_or("z", absent)};
@@ -222,9 +328,19 @@ void settle_positions(const EntryFile& file, const FilePart& part, ObservationSe
       record.z = absent;
       record.z_kind = VerticalKind::surface;
     } else {
-      heights.apply(record, given[2]);
+      rules[rule_of_type[record.type]].apply(record, given[2]);
+      const Lift lift = lifts[record.type];
+      if (!lift_height(lift, rules[0].height_unit(record.type), record) && lift == Lift::station)
+        lacks_ground = true;
     }
   }
+  if (!file.comm.any(lacks_ground)) return;
+  file.log.warn(
+      fmt::format("z in '{}' counts from the ground, and the model's heights from sea level. "
+                  "Observations without "
+                  "z_units or their station's elevation (columns.elevation) are rejected. If z "
+                  "does count from sea level, set z_kind = \"height\".",
+                  file.label));
 }
 
 }  // namespace kalmia::obs_io

@@ -14,6 +14,7 @@
 #include "io/observations/own_lines.hpp"
 #include "io/observations/position_units.hpp"
 #include "io/observations/text_values.hpp"
+#include "io/observations/type_conventions.hpp"
 #include "io/observations/value_units.hpp"
 #include "io/run_outputs.hpp"
 #include "quantities/units.hpp"
@@ -190,6 +191,25 @@ void number_records(const Communicator& comm, FilePart& part) {
   }
 }
 
+/// An obs_seq file states no units, and DART's converters differ in some.
+void settle_dart_units(const Communicator& comm, const ObservationSet& set,
+                       std::vector<TypeMeaning>& meanings) {
+  std::vector<std::optional<UnitsBySize>> rules(meanings.size());
+  std::ranges::transform(meanings, rules.begin(), dart_units_by_size);
+  std::vector<Index> votes(rules.size());
+  for (const Record& record : set.records) {
+    const auto& rule = rules[record.type];
+    if (rule && std::isfinite(record.value) && record.value != 0)
+      votes[record.type] += record.value > rule->limit ? 1 : -1;
+  }
+  comm.reduce(votes, MPI_SUM);
+  for (std::size_t type = 0; type < rules.size(); ++type) {
+    const auto& rule = rules[type];
+    if (rule && votes[type] != 0)
+      meanings[type].units = votes[type] > 0 ? rule->above : rule->below;
+  }
+}
+
 /// Takes the part's records, numbered from `first_number`, and does to them what the entry says.
 ObservationSet assemble(const EntryFile& file, FilePart& part, Index first_number,
                         const std::shared_ptr<OwnLines>& own_lines) {
@@ -214,6 +234,7 @@ ObservationSet assemble(const EntryFile& file, FilePart& part, Index first_numbe
   }
   apply_missing_codes(file.entry, set);
   settle_positions(file, part, set);
+  if (part.first_link) settle_dart_units(file.comm, set, part.meanings);
   settle_values(file, part.meanings, set);
   set.sort();
   return set;

@@ -10,8 +10,8 @@ struct DartQuantity {
 };
 
 /// The first that fits counts. The units of salinity and of surface pressure differ among DART's
-/// converters, so they are left open.
-constexpr std::array<DartQuantity, 20> dart_quantities{{
+/// converters, so they are left to `dart_units_by_size`.
+constexpr std::array<DartQuantity, 25> dart_quantities{{
     {"_U_WIND_COMPONENT", "eastward_wind", "m s-1"},
     {"_V_WIND_COMPONENT", "northward_wind", "m s-1"},
     {"_U_10_METER_WIND", "eastward_wind", "m s-1"},
@@ -24,21 +24,27 @@ constexpr std::array<DartQuantity, 20> dart_quantities{{
     {"_TEMPERATURE_2_METER", "air_temperature", "K"},
     {"_DEWPOINT_2_METER", "dew_point_temperature", "K"},
     {"_SPECIFIC_HUMIDITY_2_METER", "specific_humidity", "kg kg-1"},
+    {"_RELATIVE_HUMIDITY_2_METER", "relative_humidity", "1"},
     {"_GEOPOTENTIAL_HGT", "geopotential_height", "m"},
+    {"_SEA_SURFACE_TEMPERATURE", "sea_surface_temperature", "degC"},
+    {"_POT_TEMP_2_METER", "air_potential_temperature", "K"},
+    {"SEA_SURFACE_PRESSURE", "", ""},
     {"_SURFACE_PRESSURE", "surface_air_pressure", ""},
     {"_SFC_PRESSURE", "surface_air_pressure", ""},
     {"_U_CURRENT_COMPONENT", "eastward_sea_water_velocity", "m s-1"},
     {"_V_CURRENT_COMPONENT", "northward_sea_water_velocity", "m s-1"},
     {"_SALINITY", "sea_water_salinity", ""},
+    {"_SSS", "sea_surface_salinity", ""},
     {"_SEAICE_AGREG_CONCENTR", "sea_ice_area_fraction", ""},
     {"_SST", "sea_surface_temperature", "degC"},
 }};
 
 constexpr std::array air_platforms{"RADIOSONDE", "DROPSONDE", "AIRCRAFT", "ACARS",      "AIRS",
-                                   "ATOV",       "SAT",       "LAND_SFC", "MARINE_SFC", "MESONET"};
-constexpr std::array sea_platforms{"ARGO",   "FLOAT", "DRIFTER", "GLIDER", "MOORING",
-                                   "BOTTLE", "CTD",   "TCTD",    "XCTD",   "STD",
-                                   "XBT",    "MBT",   "DBT",     "APB"};
+                                   "ATOV",       "SAT",       "LAND_SFC", "MARINE_SFC", "MESONET",
+                                   "SYNOP",      "AIREP",     "AMDAR",    "PILOT",      "BOGUS"};
+constexpr std::array sea_platforms{"ARGO", "FLOAT", "DRIFTER", "GLIDER",  "MOORING", "BOTTLE",
+                                   "CTD",  "TCTD",  "XCTD",    "STD",     "XBT",     "MBT",
+                                   "DBT",  "APB",   "ADCP",    "FERRYBOX"};
 
 struct IodaVariable {
   std::string_view name;
@@ -87,6 +93,17 @@ TypeMeaning dart_convention(std::string_view type) {
   if (std::ranges::count(air_platforms, platform) > 0) return implied("air_temperature", "K");
   if (std::ranges::count(sea_platforms, platform) > 0)
     return implied("sea_water_temperature", "degC");
+  return {};
+}
+
+std::optional<UnitsBySize> dart_units_by_size(const TypeMeaning& meaning) {
+  const std::string& name = meaning.standard_name;
+  if (name.ends_with("_salinity")) return UnitsBySize{0.05, "kg kg-1", "psu"};
+  if (name == "surface_air_pressure") return UnitsBySize{2000, "hPa", "Pa"};
+  if (name == "relative_humidity") return UnitsBySize{2, "1", ""};
+  if (name == "specific_humidity") return UnitsBySize{0.1, "kg kg-1", ""};
+  if (meaning.units == "K") return UnitsBySize{100, "", "K"};
+  if (meaning.units == "degC") return UnitsBySize{100, "degC", ""};
   return {};
 }
 

@@ -150,7 +150,11 @@ class RuleMaker {
     std::string wanted = field_units_;
     const std::string names =
         lower_case(join({meaning_.standard_name, field_standard_name_, type_.name}));
-    if (has_word(names, {"salinity", "psal"})) {  // "1" is the practical scale
+    if (has_word(names, {"humidity", "mixing_ratio", "mass_fraction"})) {  // "1e-3" is no salinity
+      for (std::string* side : {&units, &wanted}) {
+        if (standard_spelling(*side) == "psu") *side = "g kg-1";
+      }
+    } else if (has_word(names, {"salinity", "psal", "salt"})) {  // "1" is the practical scale
       for (std::string* side : {&units, &wanted}) {
         if (standard_spelling(*side) == "1") *side = "psu";
       }
