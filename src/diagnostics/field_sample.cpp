@@ -112,8 +112,11 @@ void FieldSample::measure(Quantity mean_row, Quantity spread_row) {
     Matrix gathered(has_gaps ? end - first : 0, ensemble.members);
     ensemble.view().visit([&, piece = pieces[number]](auto held) {
       for (Index m = 0; has_gaps && m < ensemble.members; ++m) {
-        for (Index i = piece.begin; i < piece.end; ++i)
+        const auto* const coming = held[std::min(m + 1, ensemble.members - 1)];
+        for (Index i = piece.begin; i < piece.end; ++i) {
+          __builtin_prefetch(coming + rows_[i]);
           gathered(i - piece.begin, m) = held[m][rows_[i]];
+        }
       }
     });
     const MemberView source = has_gaps ? MemberView(gathered) : ensemble.view();

@@ -48,7 +48,11 @@ void RowSamples::read(MemberView states, Range members, int threads) {
       const Index end = std::min(size(), (some + 1) * at_once);
       for (Index j = 0; j < members.size(); ++j) {
         const auto* const member = held[members.begin + j];
-        for (Index i = some * at_once; i < end; ++i) values_(j, i) = member[rows_[i]];
+        const auto* const coming = held[std::min(members.begin + j + 1, members.end - 1)];
+        for (Index i = some * at_once; i < end; ++i) {
+          __builtin_prefetch(coming + rows_[i]);
+          values_(j, i) = member[rows_[i]];
+        }
       }
     });
   });
