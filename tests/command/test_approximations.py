@@ -2,7 +2,7 @@
 
 import netCDF4
 import numpy as np
-from analysis_testing import AnalysisTest
+from analysis_testing import AnalysisTest, read_fields
 from kalmia_testing import main
 
 LOCAL = {"localization.radius": 4}
@@ -55,6 +55,15 @@ class Approximations(AnalysisTest):
         self.assert_identical(found[..., 10:], self.prior[..., 10:])
         self.assert_identical(found[..., 0, :2], self.prior[..., 0, :2])
         self.assert_identical(self.analyze(LOCAL | SINGLE, ranks=3, threads=2), found)
+
+    def test_single_precision_with_a_formula_and_increments(self):
+        self.write_observations(["c"] * 2, [[3, 2, 0.5], [4.5, 3, 0]], [20, 30], 2)
+        settings = LOCAL | {"derived.c.formula": '"a * b"', "output.increments": True}
+        exact, found = self.analyze(settings), self.analyze(settings | SINGLE)
+        self.assertTrue(0 < self.error(found, exact) < 1e-5)
+        (path,) = (self.folder / "out").glob("increments/*.nc")
+        is_sea = self.prior != FILL
+        self.assert_close(read_fields(path, "ab")[is_sea], (found - self.prior)[is_sea])
 
     def test_other_features_keep_the_members_in_double_precision(self):
         rotated = LOCAL | {"filter.rotate": "true"}
