@@ -70,11 +70,11 @@ See tutorial-files.md in the manual.)";
 
 inline constexpr const char* models =
     R"(ensemble.model names one of these, or the path of your own. A description is
-TOML of the usual keys, and your configuration overrides any of them.
+TOML of the usual keys, and your configuration overrides any of them. To change
+one, print it with its name, and save that to a file.
 
 Examples:
   kalmia models
-  kalmia models roms
 
 See models.md in the manual.)";
 

@@ -234,7 +234,11 @@ std::string observations_table(const Communicator& self, const fs::path& file, c
   const ObservationSet& set = contents.observations;
   std::string text = "\n[[observations]]\nfile = " + in_quotes(as_printed(file)) + "\n" +
                      comment(fmt::format("{}, {} observations", contents.format, set.size()));
-  for (const std::string& sentence : contents.undecided) text += undecided(sentence);
+  const bool has_stations = trial != nullptr && trial->settings.has("grid.stations");
+  for (const std::string& sentence : contents.undecided) {
+    if (!has_stations || sentence.find("grid.stations") == std::string::npos)
+      text += undecided(sentence);
+  }
   for (std::size_t t = 0; t < set.types.size(); ++t) {
     const ObservationType& type = set.types[t];
     const Index count = std::ranges::count(set.records, std::int32_t(t), &Record::type);

@@ -9,7 +9,7 @@
 namespace kalmia {
 namespace {
 
-/// "WRF-Hydro" and "wrf_hydro" are one name.
+/// Case, hyphens and underscores make no other name.
 std::string letters_of(const std::string& name) {
   std::string letters = lower_case(name);
   std::erase_if(letters, [](char c) { return c == '-' || c == '_'; });

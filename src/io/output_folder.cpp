@@ -78,6 +78,14 @@ std::vector<fs::path> signed_results(const fs::path& folder) {
   };
   add_if(summary_file_name, "\"kalmia_version\"");
   add_if("report.html", report_signature);
+  // For a folder without a record, as the first release left it.
+  std::error_code unknown;
+  const fs::path sequence = folder / obs_seq_file_name;
+  if (!stamp_of(sequence).empty() &&
+      file_mentions(folder / summary_file_name, R"("output.obs_seq": "true")") &&
+      fs::last_write_time(sequence, unknown) <=
+          fs::last_write_time(folder / summary_file_name, unknown))
+    found.push_back(sequence);
   for (const char* name : {observations_file_name, diagnostics_file_name, analysis_error_file_name,
                            inflation_file_name, dfs_file_name})
     add_if(name, "kalmia_format_version");

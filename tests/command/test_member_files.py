@@ -40,7 +40,8 @@ class SeveralFiles(MemberTest):
     def test_faces_of_a_cube(self):
         self.table(*AT_MIDDLE)
         for tile in 1, 2:
-            self.write(f"grid.tile{tile}.nc", {"geolon": ("j i", LON + 3 * tile - 3, EAST), "geolat": ("j i", LAT, NORTH)})
+            self.write(f"grid.tile{tile}.nc",
+                       {"geolon": ("j i", LON + 3 * tile - 3, EAST), "geolat": ("j i", LAT, NORTH)})
             self.members(lambda m: {"t": ("y x", FLAT + 260 + 20 * tile + m)}, f"mem{{}}/core.tile{tile}.nc")
         settings = T | {"ensemble.files": "mem*/core.tile*.nc", "localization.radius": 100}
         self.assertIn("grid.file", self.run_with(settings, status=2))
@@ -50,10 +51,19 @@ class SeveralFiles(MemberTest):
             self.assertAlmostEqual(self.posterior("t", "mem{}/core.tile1.nc")[:, 1, 1].mean(), 281)
             self.assertEqual(self.posterior("t", "mem{}/core.tile2.nc")[:, 1, 1].tolist(), [299, 300, 301])
 
+    def test_tiles_that_nothing_shows_to_be_tiles(self):
+        self.table(*AT_MIDDLE)
+        self.write("grid.nc", {"geolon": ("j i", LON, EAST), "geolat": ("j i", LAT, NORTH)})
+        for face in "ab":
+            self.members(lambda m: {"t": ("y x", FLAT + 280 + m)}, f"mem{{}}/{face}.nc")
+        messages = self.run_with(T | {"ensemble.files": "mem*/*.nc", "grid.file": "grid.nc"})
+        self.assertIn("If 'mem1/a.nc' and 'mem1/b.nc' are tiles", messages)
+
     def test_any_cut_into_tiles_gives_the_bits_of_the_whole(self):
         lon, lat = np.linspace(0, 8, 9), np.linspace(47, 41, 7)
         prior = self.random.normal(size=(3, 2, 7, 9))
-        self.table("variable,lon,lat,z,value", *(f"t,{x},{y},0.5,0.3" for x, y in self.random.uniform([0, 41], [8, 47], (12, 2))))
+        self.table("variable,lon,lat,z,value",
+                   *(f"t,{x},{y},0.5,0.3" for x, y in self.random.uniform([0, 41], [8, 47], (12, 2))))
 
         def part(m, rows, columns, style):
             x, y = np.meshgrid(lon[columns], lat[rows])
@@ -63,9 +73,11 @@ class SeveralFiles(MemberTest):
         self.members(lambda m: part(m, slice(7), slice(9), "axes"))
         self.run_with(T)
         whole = self.posterior("t")
-        for ranks, style, form in (1, "axes", "NETCDF3_CLASSIC"), (3, "axes", "NETCDF4"), (2, "stated", "NETCDF3_CLASSIC"):
+        for ranks, style, form in (1, "axes", "NETCDF3_CLASSIC"), (3, "axes", "NETCDF4"), (2, "stated",
+                                                                                           "NETCDF3_CLASSIC"):
             j, i = self.random.integers(2, 6, 2)
-            cuts = [(rows, columns) for columns in (slice(i, 9), slice(0, i + 1)) for rows in (slice(0, j), slice(j, 7))]
+            cuts = [(rows, columns) for columns in (slice(i, 9), slice(0, i + 1))
+                    for rows in (slice(0, j), slice(j, 7))]
             for n, (rows, columns) in enumerate(cuts):
                 self.members(lambda m: part(m, rows, columns, style), f"p{{}}.nc.{n:04}", form=form)
                 for m in (1, 2, 3) if style == "stated" else ():
@@ -92,8 +104,22 @@ class Dimensions(MemberTest):
         self.assertLessEqual(self.posterior("a").sum(1).max(), 1)
         self.assertEqual(self.summary()["scaled"]["a"], (free.sum(1) > 1).sum())
 
+    def test_categories_under_other_methods(self):
+        self.members(lambda m: AXES | {"a": ("ncat lat lon", column(0.2, 0.3, 0.3) + 0.05 * m)})
+        self.table("variable,lon,lat,value,error_sd", "a,11,41,1.4,0.15")
+        alone = {"ensemble.files": "m2.nc"}
+        for method, more in [("eakf", {}), ("etkf", {"localization.radius": None}),
+                             ("enoi", alone | {"enoi.file": "m*.nc"}),
+                             ("3dvar", alone
+                              | {"background.sd": 0.1, "background.radius": 300, "localization.radius": None})]:
+            with self.subTest(method):
+                self.run_with({"ensemble.variables": ["a"], "sum_bounds.a": [0, 1], "filter.method": method} | more)
+                self.assert_predicted([0.8])
+                self.assertAlmostEqual(self.stored("a", "out/m2.nc")[:, 1, 1].sum(), 1)
+
     def test_categories_beside_levels(self):
-        self.members(lambda m: AXES | {"z": ("z", [0.0, 100]), "a": ("z bin lat lon", np.stack([column(1, 2), column(10, 20)]) + m / 2)})
+        self.members(lambda m: AXES | {"z": ("z", [0.0, 100]),
+                                       "a": ("z bin lat lon", np.stack([column(1, 2), column(10, 20)]) + m / 2)})
         self.table("variable,lon,lat,z,value", "a,11,41,100,32")
         self.assertIn("grid.categories", self.run_with({"ensemble.variables": ["a"]}, status=2))
         self.run_with({"ensemble.variables": ["a"], "grid.categories": "bin", "localization.vertical_radius": 50,
@@ -110,7 +136,8 @@ class Dimensions(MemberTest):
     def test_an_archive_is_both_the_state_and_the_static_ensemble(self):
         self.write("m.nc", AXES | {"time": ("time", [0.0, 1, 2]), "t": ("time lat lon", column(4, 5, 6))})
         self.table("variable,lon,lat,value", "t,11,41,12")
-        self.run_with(T | {"ensemble.files": "m.nc", "ensemble.member_dimension": "time", "filter.method": "enoi", "enoi.file": "m.nc"})
+        self.run_with(T | {"ensemble.files": "m.nc", "ensemble.member_dimension": "time", "filter.method": "enoi",
+                           "enoi.file": "m.nc"})
         self.assertAlmostEqual(self.stored("t", "out/m.nc")[2, 1, 1], 9)
 
 
@@ -151,7 +178,8 @@ class Positions(MemberTest):
         self.assert_predicted([41.5])
 
     def test_attributes_come_before_names(self):
-        self.members(lambda m: AXES | {"z": ("k", [9800.0, 49000], {"standard_name": "geopotential", "units": "m2 s-2"}),
+        self.members(lambda m: AXES
+                     | {"z": ("k", [9800.0, 49000], {"standard_name": "geopotential", "units": "m2 s-2"}),
                                        "pres": ("k", [900.0, 500]), "t": ("k lat lon", column(280, 250) + m)})
         self.table("variable,lon,lat,z,value", "t,11,41,700,265")
         self.run_with(T)
@@ -178,8 +206,10 @@ class Positions(MemberTest):
         self.assertIn("warning: positions repeat", self.run_with(T))
 
     def test_a_network_is_not_blended(self):
-        self.write("links.nc", {"lon": ("feature_id", [10.0, 10.01, 10, 10.01], EAST), "lat": ("feature_id", [40.0, 40, 40.01, 40.01], NORTH),
-                                "gages": ("feature_id chars", np.array([list(n) for n in ("A1", "  ", "B2", "  ")], "S1"))})
+        self.write("links.nc", {"lon": ("feature_id", [10.0, 10.01, 10, 10.01], EAST),
+                                "lat": ("feature_id", [40.0, 40, 40.01, 40.01], NORTH),
+                                "gages": ("feature_id chars",
+                                          np.array([list(n) for n in ("A1", "  ", "B2", "  ")], "S1"))})
         self.members(lambda m: {"t": ("links", np.array([500.0, 1, 7, 1]) + m)})
         for rows, values in [(["variable,lon,lat,value", "t,10.001,40.0005,500", "t,9.999,40,500"], [500, 500]),
                              (["variable,station,value", "t,B2,9"], [7])]:
@@ -195,15 +225,18 @@ class Values(MemberTest):
                 ("f4", 1, {"valid_range": np.float32([-3, 12])}), ("f8", 1, {"valid_min": -3.0, "valid_max": 12.0}),
                 ("i2", 100, {"scale_factor": 0.01, "valid_range": np.int16([-300, 1200])}),
                 ("i2", 100, {"scale_factor": 0.01, "valid_range": np.float32([-3, 12])})]:
-            self.members(lambda m: AXES | {"t": ("lat lon", (scale * np.where(LON == 12, -50, 10 + m)).astype(kind), attributes)})
+            self.members(lambda m: AXES
+                         | {"t": ("lat lon", (scale * np.where(LON == 12, -50, 10 + m)).astype(kind), attributes)})
             self.assertIn("clamped", self.run_with(T))
             self.assertEqual(self.seen["status"], ["used", "missing_state"])
-            self.assertEqual((self.posterior("t").max(), *np.unique(self.posterior("t")[:, :, 2])), (12 * scale, -50 * scale))
+            self.assertEqual((self.posterior("t").max(), *np.unique(self.posterior("t")[:, :, 2])),
+                             (12 * scale, -50 * scale))
 
     def test_a_member_without_values_is_named(self):
         self.table(*AT_MIDDLE)
         for ranks, failed, value in (1, -1, np.nan), (2, 0, 1e36), (3, 1, 9.969209968386869e36):
-            self.members(lambda m: AXES | {"t": ("lat lon", np.where(LON == 12, np.nan, value if m == failed else 280 + m))})
+            self.members(lambda m: AXES
+                         | {"t": ("lat lon", np.where(LON == 12, np.nan, value if m == failed else 280 + m))})
             self.assertRegex(self.run_with(T, ranks=ranks, status=2), f"error.*'m{failed + 2}.nc' has no value of t")
         self.write("prior.nc", AXES | {"t": ("member lat lon", column(1, 2, np.nan, 3))})
         self.assertIn("member 2 ", self.run_with(T | {"ensemble.files": None, "ensemble.file": "prior.nc"}, status=2))
@@ -211,7 +244,8 @@ class Values(MemberTest):
     def test_an_undeclared_fill_value_is_left_as_it_is(self):
         self.table(*AT_MIDDLE)
         corner = (LON == 10) & (LAT == 40)
-        for kind, code, settings in ("f8", 1e36, {}), ("f4", 1e20, {}), ("f4", -9999, {}), ("f4", 77.7, {"ensemble.missing": 77.7}):
+        for kind, code, settings in ("f8", 1e36, {}), ("f4", 1e20, {}), ("f4", -9999, {}), ("f4", 77.7,
+                                                                                            {"ensemble.missing": 77.7}):
             self.members(lambda m: AXES | {"t": ("lat lon", np.where(corner & (m == 1), code, 280 + m).astype(kind))})
             messages = self.run_with(T | settings, ranks=2)
             self.assertEqual("warning: the member 'm3.nc' holds" in messages, not settings, messages)
@@ -252,11 +286,13 @@ class Outputs(MemberTest):
         self.table(*AT_MIDDLE)
         for ranks, form in (1, "NETCDF3_CLASSIC"), (2, "NETCDF3_64BIT_DATA"), (2, "NETCDF4"), (1, "NETCDF4_CLASSIC"):
             def member(m, stale):
-                return AXES | {"t": ("time lat lon", column(280 + m), stale), "s": ("time lat lon", column(7), {"checksum": "7"})}
+                return AXES | {"t": ("time lat lon", column(280 + m), stale),
+                               "s": ("time lat lon", column(7), {"checksum": "7"})}
             self.members(lambda m: member(m, {"checksum": "C4B6", "units": "K"}), form=form, unlimited="time")
             self.write("clean.nc", member(0, {"units": "K"}), form=form, unlimited="time")
             self.run_with(T, ranks=ranks)
-            self.assertEqual(everything_but(self.folder / "out/m2.nc", ["t"]), everything_but(self.folder / "clean.nc", ["t"]))
+            self.assertEqual(everything_but(self.folder / "out/m2.nc", ["t"]),
+                             everything_but(self.folder / "clean.nc", ["t"]))
             self.assertAlmostEqual(self.posterior("t")[:, 0, 1, 1].mean(), 281)
 
     def test_increments(self):
@@ -264,7 +300,8 @@ class Outputs(MemberTest):
         land = LON == 12
         for ranks, stored, attributes in [
                 (1, lambda m: np.where(land, -1, 280.0 + m), {"_FillValue": -1.0, "valid_min": 200.0}),
-                (2, lambda m: np.where(land, -999, 100 * m).astype("i2"), {"_FillValue": -999, "scale_factor": 0.01, "add_offset": 280.0})]:
+                (2, lambda m: np.where(land, -999, 100 * m).astype("i2"),
+                 {"_FillValue": -999, "scale_factor": 0.01, "add_offset": 280.0})]:
             self.members(lambda m: AXES | {"t": ("lat lon", stored(m), attributes)})
             self.run_with(T | {"output.increments": True}, ranks=ranks)
             for m in SHIFTS:

@@ -24,7 +24,8 @@ def levels(values, *shape):
 
 def wrf(m):
     mass = "Time bottom_top south_north west_east"
-    return {"XLONG": ("Time south_north west_east", LON[None], EAST), "XLAT": ("Time south_north west_east", LAT[None], NORTH),
+    return {"XLONG": ("Time south_north west_east", LON[None], EAST),
+            "XLAT": ("Time south_north west_east", LAT[None], NORTH),
             "T": (mass, column(-10, 0, 10)[None] + m, {"units": "K"}), "QVAPOR": (mass, column(0.02, 0.01, 0)[None]),
             "P": (mass, column(1000, 500, 200)[None]), "PB": (mass, column(99000, 84500, 49800)[None]),
             "U": (mass + "_stag", levels([3, 4, 5], 3, 4)[None] + m),
@@ -61,7 +62,8 @@ class Descriptions(MemberTest):
         self.members(wrf)
         self.check("wrf", "lon,lat,pressure (hPa)", {
             "air_temperature,11,41,850": 300 * 0.85 ** (2 / 7), "specific_humidity,11,41,850": 0.01 / 1.01,
-            "eastward_wind,11,41,850": 4, "northward_wind,11,41,850": -3, "geopotential_height,11,41,850": 1500}, tolerance=1e-4)
+            "eastward_wind,11,41,850": 4, "northward_wind,11,41,850": -3, "geopotential_height,11,41,850": 1500},
+                   tolerance=1e-4)
         self.table("variable,lon,lat,height (m),value", "air_potential_temperature,11,41,1500,300")
         self.run_with({"ensemble.model": "wrf", "localization.vertical_radius": 20000})
         self.assert_predicted([300])
@@ -76,7 +78,8 @@ class Descriptions(MemberTest):
             "u": ("Time nEdges nVertLevels", np.zeros((1, 3, 3)) + m)})
         # p = ρ R T and T = θ (p / p0)^κ
         temperature = 295 * (1.1 * 287 * 295 / 1e5) ** 0.4
-        self.check("mpas-a", "lon,lat,height (m)", {"air_temperature,11,41,600": temperature, "eastward_wind,11,41,600": 2}, tolerance=1e-4)
+        self.check("mpas-a", "lon,lat,height (m)",
+                   {"air_temperature,11,41,600": temperature, "eastward_wind,11,41,600": 2}, tolerance=1e-4)
 
     def test_cam(self):
         self.members(lambda m: AXES | {
@@ -84,30 +87,37 @@ class Descriptions(MemberTest):
             "lev": ("lev", [300.0, 900], {"units": "level"}), "hyam": ("lev", [0.2, 0]), "hybm": ("lev", [0.1, 0.9]),
             "PS": ("time lat lon", column(9e4)), "T": ("time lev lat lon", column(230, 285)[None] + m),
             "US": ("time lev slat lon", levels([20, 5], 2, 3)[None]), "VS": ("time lev lat slon", column(2, 1)[None])})
-        self.check("cam", "lon,lat,pressure (Pa)", {"air_temperature,11,41,81000": 285, "eastward_wind,11,41,55000": 12.5})
+        self.check("cam", "lon,lat,pressure (Pa)",
+                   {"air_temperature,11,41,81000": 285, "eastward_wind,11,41,55000": 12.5})
 
     def test_fv3(self):
         for tile in 1, 2:
             corners = np.meshgrid(np.arange(4) + 6.5 + 3 * tile, np.arange(4) + 39.5)
             self.write(f"grid_spec.tile{tile}.nc", {
-                "grid_lont": ("grid_yt grid_xt", LON + 3 * tile - 3, EAST), "grid_latt": ("grid_yt grid_xt", LAT, NORTH),
+                "grid_lont": ("grid_yt grid_xt", LON + 3 * tile - 3, EAST),
+                "grid_latt": ("grid_yt grid_xt", LAT, NORTH),
                 "grid_lon": ("grid_y grid_x", corners[0], EAST), "grid_lat": ("grid_y grid_x", corners[1], NORTH)})
             centres = "Time zaxis_1 yaxis_2 xaxis_1"
             self.members(lambda m: {
-                "T": (centres, column(*np.arange(5) * 10 + 220 + tile)[None] + m), "delp": (centres, column(*[2e4] * 5)[None]),
+                "T": (centres, column(*np.arange(5) * 10 + 220 + tile)[None] + m),
+                "delp": (centres, column(*[2e4] * 5)[None]),
                 "u": ("Time zaxis_1 yaxis_1 xaxis_1", np.zeros((1, 5, 4, 3)) + m),
-                "v": ("Time zaxis_1 yaxis_2 xaxis_2", np.zeros((1, 5, 3, 4)) + m)}, f"mem{{}}/fv_core.res.tile{tile}.nc")
+                "v": ("Time zaxis_1 yaxis_2 xaxis_2", np.zeros((1, 5, 3, 4)) + m)},
+                         f"mem{{}}/fv_core.res.tile{tile}.nc")
             self.members(lambda m: {"sphum": ("Time zaxis_1 yaxis_1 xaxis_1", column(0, 0, 0.004, 0, 0)[None])},
                          f"mem{{}}/fv_tracer.res.tile{tile}.nc")
         self.members(lambda m: {"ak": ("Time xaxis_1", [[300.0, 0, 0, 0, 0, 0]])}, "mem{}/fv_core.res.nc")
         self.check("fv3", "lon,lat,pressure (Pa)",
-                   {"air_temperature,11,41,50300": 241, "air_temperature,14,41,50300": 242, "specific_humidity,14,41,50300": 0.004},
+                   {"air_temperature,11,41,50300": 241, "air_temperature,14,41,50300": 242,
+                    "specific_humidity,14,41,50300": 0.004},
                    {"ensemble.files": "mem{member}/fv_{core,tracer}.res.*nc", "grid.file": "grid_spec.tile*.nc"})
 
     def test_icon(self):
-        self.write("grid.nc", {"clon": ("cell", CELLS[0], {"units": "radian"}), "clat": ("cell", CELLS[1], {"units": "radian"}),
+        self.write("grid.nc",
+                   {"clon": ("cell", CELLS[0], {"units": "radian"}), "clat": ("cell", CELLS[1], {"units": "radian"}),
                                "HHL": ("height_2 cell", levels([9000, 3000, 100, 0], 4), {"units": "m"})})
-        self.members(lambda m: {"height": ("height", [1.0, 2, 3]), "T": ("height ncells", levels([250, 280, 288], 4) + m),
+        self.members(lambda m: {"height": ("height", [1.0, 2, 3]),
+                                "T": ("height ncells", levels([250, 280, 288], 4) + m),
                                 "P": ("height ncells", levels([47000, 84000, 100000], 4))})
         self.check("icon", "lon,lat,height (m)", {"air_temperature,11,41,1550": 280}, {"grid.file": "grid.nc"})
 
@@ -115,47 +125,62 @@ class Descriptions(MemberTest):
         s, c = -0.375, -0.375**2
         for transform, z in (1, 25 * s + 75 * c), (2, 100 * (25 * s + 100 * c) / 125):
             self.members(lambda m: roms(m, transform))
-            self.check("roms", "lon,lat,depth (m)", {f"temp,11,41,{-z}": 15, f"eastward_sea_water_velocity,11,41,{-z}": 3,
+            self.check("roms", "lon,lat,depth (m)",
+                       {f"temp,11,41,{-z}": 15, f"eastward_sea_water_velocity,11,41,{-z}": 3,
                                                      "sea_surface_temperature,11,41,0": 20})
         self.assertIn('ensemble.model = "roms"', self.run_with({"ensemble.variables": ["temp"]}))
 
     def test_mom6(self):
-        self.write("ocean_static.nc", {"geolon": ("yh xh", LON + 1, EAST), "geolat": ("yh xh", LAT, NORTH), "wet": ("yh xh", FLAT + 1)})
+        self.write("ocean_static.nc",
+                   {"geolon": ("yh xh", LON + 1, EAST), "geolat": ("yh xh", LAT, NORTH), "wet": ("yh xh", FLAT + 1)})
         volume = "Time Layer lath lonh"
-        self.members(lambda m: {"lonh": ("lonh", LON[0], EAST), "lath": ("lath", LAT[:, 0], NORTH), "Layer": ("Layer", [1.0, 2, 60, 70]),
+        self.members(lambda m: {"lonh": ("lonh", LON[0], EAST), "lath": ("lath", LAT[:, 0], NORTH),
+                                "Layer": ("Layer", [1.0, 2, 60, 70]),
                                 "h": (volume, column(10, 20, 1e-3, 1e-3)[None], {"units": "m"}),
-                                "Temp": (volume, column(9, 4, 0, 0)[None] + LON + m), "Salt": (volume, column(34, 35, 0, 0)[None])})
-        self.check("mom6", "lon,lat,depth (m)", {"sea_water_potential_temperature,12,41,20": 15, "sea_water_salinity,12,41,12.5": 34.5},
+                                "Temp": (volume, column(9, 4, 0, 0)[None] + LON + m),
+                                "Salt": (volume, column(34, 35, 0, 0)[None])})
+        self.check("mom6", "lon,lat,depth (m)",
+                   {"sea_water_potential_temperature,12,41,20": 15, "sea_water_salinity,12,41,12.5": 34.5},
                    {"grid.file": "ocean_static.nc"})
 
     def test_nemo(self):
         volume = "time_counter nav_lev y x"
         self.write("mesh_mask.nc", {f"{name}{point}": ("y x", values + 0.5 * (point == ahead)) for point in "tuv"
                                     for name, values, ahead in (("glam", LON, "u"), ("gphi", LAT, "v"))}
-                   | {point + "mask": ("z y x", column(1, 1).astype("i1")) for point in "tuv"} | {"gdept_0": ("z y x", column(5, 2000))})
+                   | {point + "mask": ("z y x", column(1, 1).astype("i1")) for point in "tuv"}
+                   | {"gdept_0": ("z y x", column(5, 2000))})
         for t, s, u, v in ("tn", "sn", "un", "vn"), ("thetao", "so", "uo", "vo"):
-            self.members(lambda m: {"nav_lon": ("y x", LON), "nav_lat": ("y x", LAT), t: (volume, column(20, 10)[None] + m),
+            self.members(lambda m: {"nav_lon": ("y x", LON), "nav_lat": ("y x", LAT),
+                                    t: (volume, column(20, 10)[None] + m),
                                     s: (volume, column(35, 35)[None]), u: (volume, (column(0, 0) + LON + 0.5)[None]),
                                     v: (volume, column(0, 0)[None])})
             # At 2000 m, compression warms such water by about a quarter of a degree.
-            self.check("nemo", "lon,lat,depth (m)", {"sea_water_temperature,11,41,2000": 10.255, "sea_surface_temperature,11,41,0": 20,
+            self.check("nemo", "lon,lat,depth (m)",
+                       {"sea_water_temperature,11,41,2000": 10.255, "sea_surface_temperature,11,41,0": 20,
                                                      "eastward_sea_water_velocity,11,41,5": 11},
                        {"grid.file": "mesh_mask.nc", "ensemble.files": "m?.nc"}, 2e-3)
 
     def test_cice(self):
-        self.write("grid.nc", {"TLON": ("nj ni", LON, EAST), "TLAT": ("nj ni", LAT, NORTH), "tmask": ("nj ni", FLAT + 1)})
-        self.members(lambda m: {"aicen": ("ncat nj ni", column(0.2, 0.6) + 0.1 * m), "vicen": ("ncat nj ni", column(0.1, 1.1) * (1 + m / 4))})
-        self.check("cice", "lon,lat", {"sea_ice_area_fraction,11,41": 0.8, "sea_ice_thickness,11,41": 1.5}, {"grid.file": "grid.nc"})
+        self.write("grid.nc",
+                   {"TLON": ("nj ni", LON, EAST), "TLAT": ("nj ni", LAT, NORTH), "tmask": ("nj ni", FLAT + 1)})
+        self.members(lambda m: {"aicen": ("ncat nj ni", column(0.2, 0.6) + 0.1 * m),
+                                "vicen": ("ncat nj ni", column(0.1, 1.1) * (1 + m / 4))})
+        self.check("cice", "lon,lat", {"sea_ice_area_fraction,11,41": 0.8, "sea_ice_thickness,11,41": 1.5},
+                   {"grid.file": "grid.nc"})
 
     def test_clm(self):
-        self.members(lambda m: {"cols1d_lon": ("column", LON.repeat(2), EAST), "cols1d_lat": ("column", LAT.repeat(2), NORTH),
-                                "cols1d_wtxy": ("column", np.tile([0.1, 0.9], 9)), "SNOW_DEPTH": ("column", np.tile([1.0, 2], 9) + m / 4),
+        self.members(lambda m: {"cols1d_lon": ("column", LON.repeat(2), EAST),
+                                "cols1d_lat": ("column", LAT.repeat(2), NORTH),
+                                "cols1d_wtxy": ("column", np.tile([0.1, 0.9], 9)),
+                                "SNOW_DEPTH": ("column", np.tile([1.0, 2], 9) + m / 4),
                                 "T_SOISNO": ("column levtot", levels([1e36 if m else 260, 275], 18).T + m)})
         self.check("clm", "lon,lat", {"surface_snow_thickness,11.2,41.1": 1.9})
 
     def test_wrf_hydro(self):
-        self.write("RouteLink.nc", {"lon": ("linkDim", [10.0, 10.1, 10], EAST), "lat": ("linkDim", [40.0, 40, 40.1], NORTH),
-                                    "gages": ("linkDim IDLength", np.array([list(n) for n in (" 0137", "     ", " 0245")], "S1"))})
+        self.write("RouteLink.nc",
+                   {"lon": ("linkDim", [10.0, 10.1, 10], EAST), "lat": ("linkDim", [40.0, 40, 40.1], NORTH),
+                                    "gages": ("linkDim IDLength",
+                                              np.array([list(n) for n in (" 0137", "     ", " 0245")], "S1"))})
         self.members(lambda m: {"qlink1": ("links", np.array([50.0, 2, 7]) + m)})
         self.check("wrf-hydro", "station", {"discharge,0245": 7}, {"grid.file": "RouteLink.nc"})
 
@@ -180,19 +205,22 @@ class Descriptions(MemberTest):
         (self.folder / "own.toml").write_text(self.kalmia("models", "wrf").stdout.replace('"T + 300"', '"T + 301"'))
         self.assertNotIn("no effect", self.run_with({"ensemble.model": "own.toml"}))
         self.assert_predicted([301])
-        self.run_with({"ensemble.model": "wrf", "derived.air_potential_temperature.formula": "T + 299", "ensemble.variables": ["T"]})
+        self.run_with({"ensemble.model": "wrf", "derived.air_potential_temperature.formula": "T + 299",
+                       "ensemble.variables": ["T"]})
         self.assert_predicted([299])
         np.testing.assert_array_equal(self.stored("U", "out/m1.nc"), self.stored("U", "m1.nc"))
 
 
 class Init(MemberTest):
     def test_files_without_a_description(self):
-        self.members(lambda m: AXES | {"t": ("lat lon", FLAT + 280 + m), "s": ("lat lon", FLAT + m), "area": ("lat lon", LAT)}, 'a "b/m{}.nc')
+        self.members(lambda m: AXES | {"t": ("lat lon", FLAT + 280 + m), "s": ("lat lon", FLAT + m),
+                                       "area": ("lat lon", LAT)}, 'a "b/m{}.nc')
         (self.folder / 'a "b/m9.nc').write_text("not given")
         self.table("variable,lon,lat,value", "t,11,41,282", "t,10,41,280", '"x\n[evil]",11,41,3')
         (self.folder / "runs").mkdir()
         with open(self.folder / "runs/a.toml", "w") as output:
-            subprocess.run([KALMIA, "init", "obs.csv", *(f'a "b/m{m}.nc' for m in (1, 2, 3))], cwd=self.folder, stdout=output, check=True)
+            subprocess.run([KALMIA, "init", "obs.csv", *(f'a "b/m{m}.nc' for m in (1, 2, 3))], cwd=self.folder,
+                           stdout=output, check=True)
         text = (self.folder / "runs/a.toml").read_text()
         self.assertEqual(set(tomllib.loads(text)), {"ensemble", "observations", "localization"})
         self.assertEqual(tomllib.loads(text)["ensemble"]["variables"], ["t", "s"])
@@ -214,7 +242,8 @@ class Init(MemberTest):
         commands = re.findall(r"```sh\n(.*?)```", (TOP / "docs/tutorial-files.md").read_text(), re.DOTALL)
         script = "".join(commands).replace("python3", sys.executable).replace("mpiexec.mpich", MPIEXEC)
         done = subprocess.run(["bash", "-ec", script], cwd=self.folder, capture_output=True, text=True, timeout=600,
-                              stdin=subprocess.DEVNULL, env=os.environ | {"PATH": f"{Path(KALMIA).parent}:{os.environ['PATH']}"})
+                              stdin=subprocess.DEVNULL, env=os.environ
+                              | {"PATH": f"{Path(KALMIA).parent}:{os.environ['PATH']}"})
         self.assertEqual(done.returncode, 0, done.stderr)
         self.assertTrue((self.folder / "examples/roms/out/report.html").exists())
         before, after = map(float, re.search(r"prior ([\d.]+).*analysis ([\d.]+)", done.stdout).groups())
@@ -245,24 +274,29 @@ class RealFiles(MemberTest):
         self.perturb(SHARED / "data/grids/wc13_depths.nc", {
             "temp": ("ocean_time s_rho eta_rho xi_rho", 13 + right["z_rho"] / 400, 1),
             "salt": ("ocean_time s_rho eta_rho xi_rho", 33.5 - right["z_rho"] / 4000, 0.2),
-            "u": ("ocean_time s_rho eta_u xi_u", right["z_u"], 1), "v": ("ocean_time s_rho eta_v xi_v", right["z_v"], 1)}, 0)
+            "u": ("ocean_time s_rho eta_u xi_u", right["z_u"], 1),
+            "v": ("ocean_time s_rho eta_v xi_v", right["z_v"], 1)}, 0)
         for m, shift in enumerate((0.15, 0.05, -0.05, -0.15)):
             with netCDF4.Dataset(self.folder / f"m{m}.nc", "a") as file:
                 file["zeta"][0] += shift
-        head = f'[ensemble]\nmodel = "roms"\nfiles = "m*.nc"\n[grid]\nfile = "{SHARED}/data/grids/wc13_grd.nc"\n[localization]\nradius = 100\n'
+        head = ('[ensemble]\nmodel = "roms"\nfiles = "m*.nc"\n'
+                f'[grid]\nfile = "{SHARED}/data/grids/wc13_grd.nc"\n[localization]\nradius = 100\n')
         self.run_lines(head + f'[[observations]]\nfile = "{SHARED}/data/obs/wc13_obs.nc"\n')
         used = np.array(self.seen["status"]) == "used"
-        print("used", used.sum(), "of", len(used), {status: self.seen["status"].count(status) for status in set(self.seen["status"])})
+        print("used", used.sum(), "of", len(used),
+              {status: self.seen["status"].count(status) for status in set(self.seen["status"])})
         self.assertGreater(used.sum(), 6000)
-        self.assertEqual(set(self.seen["type"][used]), {"zeta", "temp", "salt"})
+        self.assertEqual(set(self.seen["type"][used]), {"zeta", "temperature", "salinity"})
         costs = [np.mean(((self.seen["value"] - self.seen[stage]) / self.seen["error_sd"])[used] ** 2)
                  for stage in ("prior_mean", "posterior_mean")]
         self.assertLess(costs[1], 0.7 * costs[0])
 
         k, j, i = self.random.integers([1, 2, 2], [29, 50, 25], (100, 3)).T
         self.table("variable,lon,lat,z,value,error_sd", *(
-            f"{name},{right['lon_' + point][b, c]!r},{right['lat_' + point][b, c]!r},{z!r},{13 + z / 400 if name == 'temp' else z},1"
-            for name, point in (("temp", "rho"), ("u", "u"), ("v", "v")) for a, b, c in zip(k, j, i) for z in [right["z_" + point][a, b, c]]))
+            f"{name},{right['lon_' + point][b, c]!r},{right['lat_' + point][b, c]!r},{z!r},"
+            f"{13 + z / 400 if name == 'temp' else z},1"
+            for name, point in (("temp", "rho"), ("u", "u"), ("v", "v")) for a, b, c in zip(k, j, i)
+            for z in [right["z_" + point][a, b, c]]))
         self.run_lines(head + '[[observations]]\nfile = "obs.csv"\n')
         self.assertEqual(set(self.seen["status"]), {"used"})
         metres = np.abs(self.seen["prior_mean"] - self.seen["value"]).reshape(3, -1).max(1) * [400, 1, 1]
@@ -270,7 +304,8 @@ class RealFiles(MemberTest):
         self.assertLess(metres.max(), 1e-3)
 
     def test_radiosondes_on_wrf(self):
-        self.perturb(SHARED / "data/grids/wrfout.nc", {name: ("", None, spread) for name, spread in {"T": 0.6, "U": 1, "V": -1}.items()}, 0)
+        self.perturb(SHARED / "data/grids/wrfout.nc",
+                     {name: ("", None, spread) for name, spread in {"T": 0.6, "U": 1, "V": -1}.items()}, 0)
         with netCDF4.Dataset(SHARED / "data/grids/wrfout_diagnostics.nc") as file:
             right = {name: np.array(file[name][:], float) for name in ("lon", "lat", "p", "tk", "uvmet")}
         types = {"RADIOSONDE_TEMPERATURE": right["tk"], "RADIOSONDE_U_WIND_COMPONENT": right["uvmet"][0],
@@ -279,10 +314,13 @@ class RealFiles(MemberTest):
         truth = np.array([list(types.values())[t][k, j, i] for t, k, j, i in points])
         offsets = np.array([(0.3, 0.5, -0.5)[point[0]] for point in points])
         text = "obs_sequence\nobs_type_definitions\n3\n" + "".join(f"{t + 1} {name}\n" for t, name in enumerate(types))
-        text += f"num_copies: 1 num_qc: 0\nnum_obs: {len(points)} max_num_obs: {len(points)}\nobservation\nfirst: 1 last: {len(points)}\n"
+        text += f"num_copies: 1 num_qc: 0\nnum_obs: {len(points)} max_num_obs: {len(points)}\n"
+        text += f"observation\nfirst: 1 last: {len(points)}\n"
         for n, (t, k, j, i) in enumerate(points):
-            text += (f"OBS {n + 1}\n{truth[n] + offsets[n]}\n{n or -1} {n + 2 if n + 1 < len(points) else -1} -1\nobdef\nloc3d\n"
-                     f"{np.radians(right['lon'][j, i] % 360)} {np.radians(right['lat'][j, i])} {right['p'][k, j, i]} 2\n"
+            text += (f"OBS {n + 1}\n{truth[n] + offsets[n]}\n"
+                     f"{n or -1} {n + 2 if n + 1 < len(points) else -1} -1\nobdef\nloc3d\n"
+                     f"{np.radians(right['lon'][j, i] % 360)} {np.radians(right['lat'][j, i])} "
+                     f"{right['p'][k, j, i]} 2\n"
                      f"kind\n{t + 1}\n43200 147797\n1.0\n")
         (self.folder / "obs_seq.out").write_text(text)
         self.run_lines('[ensemble]\nmodel = "wrf"\nfiles = "m*.nc"\nrecord = 0\n[localization]\nradius = 100\n'

@@ -46,6 +46,13 @@ class Folder(ModelFileTest):
                                         "summary.json", "observations.nc"})
         self.assertRegex(message, "warning: 1 files .* named like members.*m5.nc")
 
+    def test_a_folder_without_a_record_as_the_first_release_left_it(self):
+        self.analyze(["t"], FILES | {"output.obs_seq": True})
+        (self.folder / "out/.kalmia-run").unlink()
+        (self.folder / "m5.nc").unlink()
+        self.assertRegex(self.analyze(["t"], FILES).stderr, "named like members.*m5.nc")
+        self.assertNotIn("obs_seq.final", self.names())
+
     def test_a_twin_after_an_analysis_and_after_checkpoints(self):
         self.analyze(["t"], FILES)
         self.kalmia("twin", "lorenz63", settings={"twin.cycles": 4, "checkpoint.every": 2})

@@ -28,7 +28,8 @@ class MemberTest(ModelFileTest):
         """Return the messages. `self.seen` is then what observations.nc holds."""
         settings = {"ensemble.files": "m*.nc", "localization.radius": 500} | settings
         lines = [f"{key} = {json.dumps(value)}" for key, value in settings.items() if value is not None]
-        (self.folder / "run.toml").write_text("\n".join([*lines, "[[observations]]", 'file = "obs.csv"', "error_sd = 1"]))
+        (self.folder / "run.toml").write_text("\n".join([*lines, "[[observations]]", 'file = "obs.csv"',
+                                                         "error_sd = 1"]))
         messages = self.kalmia("analyze", "run.toml", **options).stderr
         if not options.get("status"):
             self.read_feedback()

@@ -151,6 +151,7 @@ void EnsembleFiles::State::survey_fields() {
   }
   supply_implied_settings(plans, settings, log);
   if (comm.is_root()) suggest_description(*files, plans, settings, log);
+  if (comm.is_root() && !is_tiled) warn_of_possible_tiles(*files, plans[0], settings, log);
   drop_unused_bounds(plans, settings);
   plans = split_categories(plans, settings);
   // On a plane, every x and y takes the units of the first.
@@ -264,7 +265,11 @@ Ensemble EnsembleFiles::read(bool is_single) {
   std::vector<FieldAsRead> fields;
   for (std::size_t i = 0; i < state.plans.size(); ++i) {
     const Field& field = layout->fields[i];
-    fields.push_back({field, *state.files, state.layout.is_missing.data() + field.first_row, {}});
+    fields.push_back({field,
+                      *state.files,
+                      state.layout.is_missing.data() + field.first_row,
+                      state.settings.numbers("ensemble.missing"),
+                      {}});
   }
   std::vector<std::optional<ValidTime>> times;
   state.comm.agree([&] {
@@ -290,8 +295,7 @@ Ensemble EnsembleFiles::read(bool is_single) {
   });
   state.time = common_time(times, state.files->paths(), state.log);
   for (const FieldAsRead& field : fields) {
-    mark_fill_values(field, state.settings.numbers("ensemble.missing"), ensemble, *layout,
-                     state.log);
+    mark_fill_values(field, ensemble, *layout, state.log);
     require_values(field, ensemble, state.log);
   }
   return ensemble;

@@ -3,6 +3,7 @@
 #include "core/text.hpp"
 #include "io/model_files/encoding.hpp"
 #include "io/model_files/file_variables.hpp"
+#include "io/model_files/nominal_axes.hpp"
 #include "io/model_files/staggering.hpp"
 #include "quantities/formula_reader.hpp"
 #include "quantities/units.hpp"
@@ -85,28 +86,6 @@ class GridDetector {
     return settings_.has(all) ? all : "";
   }
 
-  /// The user's grid file comes first. A description may also name variables that the files lack.
-  Variables named_by(const std::string& key) const {
-    Variables named;
-    for (const std::string& name : settings_.texts(key)) {
-      const Variable* variable = find_near(field_, name, in_.last_file());
-      if (variable == nullptr) variable = in_.find(name);
-      if (variable != nullptr) {
-        named.push_back(variable);
-      } else if (!settings_.is_from_preset(key)) {
-        reject_absent(key, {name});
-      }
-    }
-    return named;
-  }
-
-  [[noreturn]] void reject_absent(const std::string& key,
-                                  const std::vector<std::string>& names) const {
-    reject("{}: there is no variable '{}' in '{}'{}", settings_.describe(key),
-           join(names, "' or '"), in_.last_file().path().string(),
-           &in_.last_file() == field_.file ? "; is grid.file missing?" : "");
-  }
-
   /// The first that fits, unless a later one does so without turning the dimensions round.
   Aligned first_that_fits(const Variables& named, const std::vector<int>& free, int spare) const {
     Aligned turned;
@@ -128,8 +107,8 @@ class GridDetector {
 
   /// The variable that the key names and that fits.
   Aligned chosen(const std::string& key, const std::vector<int>& free, int spare = 0) const {
-    const Variables named = named_by(key);
-    if (named.empty()) reject_absent(key, settings_.texts(key));
+    const Variables named = in_.named_by(settings_, key);
+    if (named.empty()) in_.reject_absent(settings_, key, settings_.texts(key));
     if (Aligned aligned = first_that_fits(named, free, spare)) return aligned;
     std::vector<std::string> misfits;
     for (const Variable* variable : named) misfits.push_back(variable->describe());
@@ -153,63 +132,6 @@ class GridDetector {
       horizontal.pop_back();
     }
     return true;
-  }
-
-  Variables undeclared_with(Meaning meaning) const {
-    Variables found = undeclared(true);
-    std::erase_if(found, [&](const Variable* other) { return meaning_of(*other) != meaning; });
-    return found;
-  }
-
-  /// The axes of a tripolar or displaced grid are only nominal. Its grid file has the positions.
-  void prefer_true_positions() {
-    if (span_of(plan_.x).size() != 1 || span_of(plan_.y).size() != 1 ||
-        span_of(plan_.x) == span_of(plan_.y) || meaning_of(*plan_.x.variable) != Meaning::longitude)
-      return;
-    std::vector<std::array<Aligned, 2>> pairs;
-    const Variables latitudes = undeclared_with(Meaning::latitude);
-    const std::vector<int> horizontal{span_of(plan_.y)[0], span_of(plan_.x)[0]};
-    Index axes_alike = 0;
-    for (const Variable* candidate : undeclared_with(Meaning::longitude)) {
-      if (candidate->file == field_.file) {
-        axes_alike += candidate->whole().count == plan_.x.variable->whole().count ? 1 : 0;
-        continue;
-      }
-      const auto y = std::ranges::find(latitudes, candidate->dimensions, &Variable::dimensions);
-      const Aligned x = align(candidate, field_, horizontal);
-      if (y != latitudes.end() && span_of(x).size() == 2)
-        pairs.push_back({x, align(*y, field_, horizontal)});
-    }
-    Placement placement = plan_.placement;
-    placement.axes[horizontal[0]] = Axis::y;
-    placement.axes[horizontal[1]] = Axis::x;
-    const auto agrees = [&](const Aligned& nominal, const Aligned& other) {
-      const Index nx = placement.size(Axis::x);
-      const auto is_near = [](double a, double b) {
-        return !(std::abs(std::remainder(a - b, 360)) > 1e-3);
-      };
-      return std::ranges::all_of(
-          std::array{Range{0, nx}, Range{placement.columns() - nx, placement.columns()}},
-          [&](Range row) {
-            return std::ranges::equal(nominal.sample(placement, row), other.sample(placement, row),
-                                      is_near);
-          });
-    };
-    if (pairs.empty() || std::ranges::any_of(pairs, [&](const auto& pair) {
-          return agrees(plan_.x, pair[0]) && agrees(plan_.y, pair[1]);
-        }))
-      return;
-    const std::string finding =
-        fmt::format("the axes '{}' and '{}' differ from the positions '{}' and '{}' in grid.file",
-                    plan_.x.name(), plan_.y.name(), pairs[0][0].name(), pairs[0][1].name());
-    if (pairs.size() > 1 || axes_alike > 1) {
-      return log_.warn(finding +
-                       ". The axes are used; name the true positions in grid.x and grid.y, or for "
-                       "a staggered field in grid.x_of and grid.y_of.");
-    }
-    log_.note(finding + ", which are used; grid.x and grid.y choose otherwise");
-    plan_.x = pairs[0][0];
-    plan_.y = pairs[0][1];
   }
 
   /// Two axes from another file cannot both match one dimension by their length.
@@ -307,7 +229,7 @@ class GridDetector {
     }
     const bool wants_plane = settings_.text_or("grid.geometry", "") == "cartesian";
     if (take_pair(declared, !wants_plane, true)) {
-      prefer_true_positions();
+      prefer_true_positions(plan_, undeclared(true), log_);
       return true;
     }
     if (take_any_mesh() || take_pair(undeclared(!wants_plane), !wants_plane, false)) return true;
@@ -315,8 +237,8 @@ class GridDetector {
       return (meaning_of(*axis) == Meaning::x || meaning_of(*axis) == Meaning::y) &&
              !standard_spelling(axis->text("units")).empty();
     });
-    if (!has_lengths &&
-        take_neighbours(undeclared_with(Meaning::longitude), undeclared_with(Meaning::latitude)))
+    if (!has_lengths && take_neighbours(with_meaning(undeclared(true), Meaning::longitude),
+                                        with_meaning(undeclared(true), Meaning::latitude)))
       return true;
     return take_pair(declared, wants_plane, true) ||
            take_pair(undeclared(wants_plane), wants_plane, false);
@@ -327,20 +249,21 @@ class GridDetector {
     const std::string y_key = key_for("y");
     plan_.is_parameter = std::ranges::all_of(spatial_, [&](int d) { return counts_parameters(d); });
     if (plan_.is_parameter) return;
-    if (!x_key.empty() && !y_key.empty() && !first_that_fits(named_by(x_key), spatial_, 0) &&
-        take_neighbours(named_by(x_key), named_by(y_key))) {
+    if (!x_key.empty() && !y_key.empty() &&
+        !first_that_fits(in_.named_by(settings_, x_key), spatial_, 0) &&
+        take_neighbours(in_.named_by(settings_, x_key), in_.named_by(settings_, y_key))) {
       plan_.is_geographic = true;
       return;
     }
     if (!x_key.empty()) plan_.x = chosen(x_key, spatial_);
     if (!y_key.empty()) {
-      const Variables named = named_by(y_key);
+      const Variables named = in_.named_by(settings_, y_key);
       const bool shares_dimensions =
           plan_.x &&
           std::ranges::count(named, plan_.x.variable->dimensions, &Variable::dimensions) > 0;
       plan_.y = chosen(y_key, shares_dimensions ? spatial_ : free_beside(plan_.x, nullptr));
     }
-    if (settings_.is_from_preset(x_key)) prefer_true_positions();
+    if (settings_.is_from_preset(x_key)) prefer_true_positions(plan_, undeclared(true), log_);
     if (!plan_.x && !plan_.y && !take_from_metadata() && !field_.text("mesh").empty()) {
       reject(
           "{} lies on the mesh '{}', but no such mesh of that size is in '{}'; name its file in "
@@ -461,36 +384,10 @@ class GridDetector {
       if (plan_.z) find_terms();
       if (!plan_.terms.empty()) plan_.z_key.clear();
     }
-    if (plan_.z_key.empty()) return replace_level_numbers(d);
+    if (plan_.z_key.empty())
+      return replace_level_numbers(plan_, spatial_, undeclared(true), settings_, log_);
     plan_.z = {};
     find_given_z(d);
-  }
-
-  /// An axis that is called height may only count the levels.
-  void replace_level_numbers(int d) {
-    if (!plan_.z || !plan_.terms.empty() || span_of(plan_.z).size() > 1) return;
-    const Variable& axis = *plan_.z.variable;
-    if (!lower_case(axis.short_name()).starts_with("height") ||
-        !standard_spelling(axis.text("units")).empty() || settings_.has("grid.z_kind") ||
-        settings_.has("grid.z_units"))
-      return;
-    double number = 0;
-    for (const double value : plan_.z.read(plan_.placement)) {
-      if (value != ++number) return;
-    }
-    std::vector<Aligned> fits;
-    for (const Variable* candidate : undeclared_with(Meaning::z)) {
-      const Aligned z = align(candidate, field_, spatial_);
-      if (z.spans(d) && measure_of(candidate->text("units")) == Measure::length) fits.push_back(z);
-    }
-    if (fits.size() != 1) {
-      return log_.warn(fmt::format(
-          "'{}' only numbers the levels, yet it serves as z; name their heights in grid.z",
-          axis.name));
-    }
-    log_.note(fmt::format("'{}' only numbers the levels, so z is '{}'; grid.z chooses otherwise",
-                          axis.name, fits[0].name()));
-    plan_.z = fits[0];
   }
 
   std::string vertical_key() const {
@@ -571,8 +468,9 @@ class GridDetector {
     if (plan_.is_parameter) return;
     if (!key.empty() && !settings_.texts(key).empty()) {
       const int spare = has_levels ? 0 : 1;
-      plan_.mask = settings_.is_from_preset(key) ? first_that_fits(named_by(key), spatial_, spare)
-                                                 : chosen(key, spatial_, spare);
+      plan_.mask = settings_.is_from_preset(key)
+                       ? first_that_fits(in_.named_by(settings_, key), spatial_, spare)
+                       : chosen(key, spatial_, spare);
       if (!plan_.mask && field_.numbers("_FillValue").empty()) {
         log_.warn(
             fmt::format("the files have no mask '{}', so every point is analysed. Name its "

@@ -1,5 +1,6 @@
 #include "io/model_files/lookup.hpp"
 
+#include "core/text.hpp"
 #include "io/model_files/encoding.hpp"
 
 namespace kalmia::model_files {
@@ -65,6 +66,31 @@ Variables Lookup::everything() const {
     }
   }
   return found;
+}
+
+Variables Lookup::named_by(const Settings& settings, const std::string& key) const {
+  Variables named;
+  for (const std::string& name : settings.texts(key)) {
+    const Variable* variable = find_near(field_, name, last_file());
+    if (variable == nullptr) variable = find(name);
+    if (variable != nullptr) {
+      named.push_back(variable);
+    } else if (!settings.is_from_preset(key)) {
+      reject_absent(settings, key, {name});
+    }
+  }
+  return named;
+}
+
+void Lookup::reject_absent(const Settings& settings, const std::string& key,
+                           const std::vector<std::string>& names) const {
+  reject("{}: there is no variable '{}' in '{}'{}", settings.describe(key), join(names, "' or '"),
+         last_file().path().string(), &last_file() == field_.file ? "; is grid.file missing?" : "");
+}
+
+Variables with_meaning(Variables variables, Meaning meaning) {
+  std::erase_if(variables, [&](const Variable* other) { return meaning_of(*other) != meaning; });
+  return variables;
 }
 
 Variables Lookup::topologies() const {

@@ -3,11 +3,14 @@
 #include <string>
 #include <vector>
 
+#include "config/settings.hpp"
 #include "io/model_files/conventions.hpp"
 
 namespace kalmia::model_files {
 
 using Variables = std::vector<const Variable*>;
+
+Variables with_meaning(Variables variables, Meaning meaning);
 
 /// A table of node numbers, such as the corners of each face.
 struct Connectivity {
@@ -36,6 +39,10 @@ class Lookup {
   /// Those that exist, of the variables that an attribute names.
   Variables listed_in(const Variable& user, const std::string& attribute) const;
   Variables everything() const;
+  /// The user's grid file comes first. A description may also name variables that the files lack.
+  Variables named_by(const Settings& settings, const std::string& key) const;
+  [[noreturn]] void reject_absent(const Settings& settings, const std::string& key,
+                                  const std::vector<std::string>& names) const;
 
   /// The UGRID mesh that the field names, or else all there are.
   Variables topologies() const;

@@ -85,10 +85,28 @@ void require_alike(const ModelFile& file, const FieldPlan& plan, Range columns) 
   }
 }
 
-void mark_fill_values(const FieldAsRead& read, const std::vector<double>& stated,
-                      const Ensemble& ensemble, Layout& layout, Log& log) {
+void warn_of_possible_tiles(const MemberFiles& files, const FieldPlan& plan,
+                            const Settings& settings, Log& log) {
+  const bool has_own_positions =
+      plan.x && plan.x.variable->file == &files.first() && plan.is_geographic;
+  if (!files.is_one_per_member() || files.groups()[0].size() > 1 || has_own_positions ||
+      !settings.has("grid.file"))
+    return;
+  const std::string pattern = settings.path("ensemble.files");
+  const std::vector<Paths> groups = group_by_first_wildcard(files.paths(), pattern);
+  const auto is_like_first = [&](const Paths& group) { return group.size() == groups[0].size(); };
+  if (pattern.find("{member}") != std::string::npos || groups.size() < 2 || groups[0].size() < 2 ||
+      !std::ranges::all_of(groups, is_like_first))
+    return;
+  log.warn(fmt::format(
+      "each of the {} files is taken as a member. If '{}' and '{}' are tiles of one member, put "
+      "{{member}} in ensemble.files where the members' names differ.",
+      files.paths().size(), groups[0][0].string(), groups[0][1].string()));
+}
+
+void mark_fill_values(const FieldAsRead& read, const Ensemble& ensemble, Layout& layout, Log& log) {
   const Communicator& comm = layout.comm;
-  for (const double code : stated) {
+  for (const double code : read.stated) {
     for_each_value(read.field, ensemble, [&](double value, Index row, Index) {
       if (value == code || value == double(float(code))) layout.is_missing[row] = 1;
     });
@@ -146,6 +164,9 @@ void require_values(const FieldAsRead& read, const Ensemble& ensemble, Log& log)
   const Index whole = layout.comm.sum(std::ranges::count(flags, 0));
   const auto lacks = [&](Index row, Index member) {
     const double value = ensemble.view()(row, member);
+    // A number that the user has declared is no sign of a failure.
+    if (std::ranges::any_of(read.stated, [&](double code) { return is_code_of(value, code); }))
+      return false;
     return read.encodings[read.files.is_one_per_member() ? member : 0].means_missing(value) ||
            is_customary_fill(value) || std::isnan(value);
   };

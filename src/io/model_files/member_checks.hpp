@@ -11,19 +11,24 @@ namespace kalmia::model_files {
 /// Rejects a member whose field has other units or coordinates than the first member's.
 void require_alike(const ModelFile& file, const FieldPlan& plan, Range columns);
 
+/// Files without coordinates of their own cannot show whether they are members or tiles. This warns
+/// where their names suggest that several make one member.
+void warn_of_possible_tiles(const MemberFiles& files, const FieldPlan& plan,
+                            const Settings& settings, Log& log);
+
 /// One field as it has been read.
 struct FieldAsRead {
   const Field& field;
   const MemberFiles& files;
   const std::uint8_t* is_masked;    ///< for each of its rows, before any value was read
+  std::vector<double> stated;       ///< `ensemble.missing`
   std::vector<Encoding> encodings;  ///< by file
   bool has_extremes = false;        ///< on this rank, as read_columns says
 };
 
-/// Marks as missing the `stated` numbers. Also, with a warning, a number such as 1e36 or −9999 that
+/// Marks as missing the stated numbers. Also, with a warning, a number such as 1e36 or −9999 that
 /// the file does not declare and that stands far from all other values.
-void mark_fill_values(const FieldAsRead& read, const std::vector<double>& stated,
-                      const Ensemble& ensemble, Layout& layout, Log& log);
+void mark_fill_values(const FieldAsRead& read, const Ensemble& ensemble, Layout& layout, Log& log);
 
 /// Rejects a member that has no value where the others have, and warns of one that has few.
 void require_values(const FieldAsRead& read, const Ensemble& ensemble, Log& log);

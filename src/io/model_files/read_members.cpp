@@ -18,6 +18,26 @@ bool names_axis(Meaning meaning, Axis axis) {
   return meaning == Meaning::z;
 }
 
+struct Category {
+  const Variable* variable = nullptr;
+  int dimension = -1;
+  Index index = 0;
+};
+
+/// The field NAME_3 may be the third category of the variable NAME.
+Category find_category(const std::string& name, const ModelFile& file, const Settings& settings) {
+  const Variable* variable = file.find(name.substr(0, name.rfind('_')));
+  if (file.find(name) != nullptr || variable == nullptr) return {};
+  const std::vector<std::string> names = settings.texts("grid.categories");
+  for (int d = 0; d < std::ssize(variable->dimensions); ++d) {
+    if (std::ranges::count(names, variable->dimensions[d].name) == 0) continue;
+    for (Index c = 0; c < variable->dimensions[d].length; ++c) {
+      if (name == fmt::format("{}_{}", variable->name, c + 1)) return {variable, d, c};
+    }
+  }
+  return {};
+}
+
 /// The faces of a cube, whose columns the grid lists one face after another: (face, …, y, x).
 std::optional<Placement> place_panels(const Variable& variable, const GridShare& grid,
                                       Placement placement, const std::vector<int>& spatial) {
@@ -36,11 +56,15 @@ std::optional<Placement> place_panels(const Variable& variable, const GridShare&
 /// Matches the variable's dimensions to the grid's by their lengths. Among equal lengths a name
 /// decides, and else the order z, y, x. One dimension may also count all the columns.
 Placement place_on(const GridShare& grid, const Variable& variable, const MemberFiles& files,
-                   const Settings& settings) {
+                   const Settings& settings, const Category& category) {
   Log log(false);
   std::vector<int> free;
   Placement placement = files.place(variable, settings, log, free);
-  std::erase_if(free, [&](int d) { return variable.dimensions[d].length == 1; });
+  if (category.variable != nullptr) {
+    placement.whole.start[category.dimension] = category.index;
+    placement.whole.count[category.dimension] = 1;
+  }
+  std::erase_if(free, [&](int d) { return placement.whole.count[d] == 1; });
   const std::array<Index, 2> shape = grid.shape();
   std::array<Index, 3> sizes{shape[0], shape[1], grid.levels};
   if (std::ssize(free) < 3 - std::ranges::count(sizes, 1))
@@ -59,7 +83,9 @@ Placement place_on(const GridShare& grid, const Variable& variable, const Member
   }
   if (!free.empty() || placement.columns() != grid.global_columns()) {
     std::vector<int> spatial;
-    const Placement unplaced = files.place(variable, settings, log, spatial);
+    Placement unplaced = files.place(variable, settings, log, spatial);
+    unplaced.whole = placement.whole;
+    std::erase(spatial, category.dimension);
     if (const auto panels = place_panels(variable, grid, unplaced, spatial)) return *panels;
   }
   if (!free.empty() || placement.columns() != grid.global_columns() ||
@@ -176,9 +202,12 @@ Ensemble read_members(const std::shared_ptr<const Layout>& layout, const Setting
       files.emplace(paths, true);
     for (const Field& field : layout->fields) {
       if (field.role == Role::carried && files->first().find(field.name) == nullptr) continue;
-      const Variable& variable = files->field(field.name);
+      const Category category = find_category(field.name, files->first(), settings);
+      const Variable& variable =
+          files->field(category.variable != nullptr ? category.variable->name : field.name);
       present.push_back(
-          {&field, {&variable, place_on(layout->grid_of(field), variable, *files, settings)}});
+          {&field,
+           {&variable, place_on(layout->grid_of(field), variable, *files, settings, category)}});
       if (files->members(present.back().second.placement) !=
           files->members(present[0].second.placement))
         reject("all fields must have the same members, but {} differs", variable.describe());
