@@ -132,8 +132,8 @@ void choose_variables(const Communicator& self, const MemberFiles& files, Draft&
     const bool is_axis =
         variable.dimensions.size() == 1 && variable.dimensions[0].name == variable.short_name();
     const Meaning meaning = meaning_of(variable);
-    if (!holds_reals(variable) || is_axis || meaning == Meaning::longitude ||
-        meaning == Meaning::latitude)
+    if (!holds_reals(variable) || is_axis || variable.name.ends_with("_bnds") ||
+        meaning == Meaning::longitude || meaning == Meaning::latitude)
       continue;
     try {
       Log quiet;

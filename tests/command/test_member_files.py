@@ -163,6 +163,15 @@ class Positions(MemberTest):
         self.assertIn("geolon", self.run_with(T | {"grid.file": "grid.nc"}))
         self.assert_predicted([11])
 
+    def test_a_grid_that_moves_along_the_members(self):
+        self.table(*AT_MIDDLE)
+        for step in 0, 0.1:
+            self.write("prior.nc", {"lon": ("member y x", LON + column(0, step), EAST),
+                                    "lat": ("member y x", LAT + column(0, 0), NORTH),
+                                    "t": ("member y x", column(279, 281))})
+            messages = self.run_with(T | {"ensemble.files": None, "ensemble.file": "prior.nc"})
+            self.assertEqual("should lie on one grid" in messages, step > 0)
+
     def test_a_ring_by_its_short_name(self):
         self.members(lambda m: {"location": ("location", np.arange(10) / 10, {"short_name": "loc1d"}),
                                 "t": ("location", np.arange(10.0) + m)})
@@ -180,7 +189,7 @@ class Positions(MemberTest):
     def test_attributes_come_before_names(self):
         self.members(lambda m: AXES
                      | {"z": ("k", [9800.0, 49000], {"standard_name": "geopotential", "units": "m2 s-2"}),
-                                       "pres": ("k", [900.0, 500]), "t": ("k lat lon", column(280, 250) + m)})
+                        "pres": ("k", [900.0, 500]), "t": ("k lat lon", column(280, 250) + m)})
         self.table("variable,lon,lat,z,value", "t,11,41,700,265")
         self.run_with(T)
         self.assert_predicted([265])

@@ -152,6 +152,7 @@ void EnsembleFiles::State::survey_fields() {
   supply_implied_settings(plans, settings, log);
   if (comm.is_root()) suggest_description(*files, plans, settings, log);
   if (comm.is_root() && !is_tiled) warn_of_possible_tiles(*files, plans[0], settings, log);
+  if (comm.is_root()) warn_of_moving_grid(*files, plans[0], log);
   drop_unused_bounds(plans, settings);
   plans = split_categories(plans, settings);
   // On a plane, every x and y takes the units of the first.

@@ -104,6 +104,25 @@ void warn_of_possible_tiles(const MemberFiles& files, const FieldPlan& plan,
       files.paths().size(), groups[0][0].string(), groups[0][1].string()));
 }
 
+void warn_of_moving_grid(const MemberFiles& files, const FieldPlan& plan, Log& log) {
+  const Range sample{0, std::min<Index>(plan.placement.columns(), 1000)};
+  const Index last = files.members(plan.placement) - 1;
+  for (const Aligned* axis : {&plan.x, &plan.y}) {
+    const auto counts_members = [&](int d) {
+      return d >= 0 && plan.placement.axes[d] == Axis::member;
+    };
+    if (std::ranges::none_of(axis->dimensions, counts_members) ||
+        std::ranges::equal(
+            axis->sample(plan.placement, sample), axis->sample(plan.placement, sample, last),
+            [](double a, double b) { return !(std::abs(a - b) > 1e-6 * std::abs(a)); }))
+      continue;
+    return log.warn(
+        fmt::format("members should lie on one grid, but {} differs between them. All are "
+                    "taken to lie on the first member's grid.",
+                    axis->variable->describe()));
+  }
+}
+
 void mark_fill_values(const FieldAsRead& read, const Ensemble& ensemble, Layout& layout, Log& log) {
   const Communicator& comm = layout.comm;
   for (const double code : read.stated) {

@@ -16,6 +16,9 @@ void require_alike(const ModelFile& file, const FieldPlan& plan, Range columns);
 void warn_of_possible_tiles(const MemberFiles& files, const FieldPlan& plan,
                             const Settings& settings, Log& log);
 
+/// Warns where the coordinates in one file differ along its members, as those of a moving nest do.
+void warn_of_moving_grid(const MemberFiles& files, const FieldPlan& plan, Log& log);
+
 /// One field as it has been read.
 struct FieldAsRead {
   const Field& field;
