@@ -59,7 +59,7 @@ class FirstUse(CommandTest):
         self.assertEqual(self.summary()["observations"]["rejected"], 0)
 
     def test_observations_that_go_wrong_get_a_remedy(self):
-        for row, phrase in [("TEMP,{},45,5,15,0.2", "fields.TEMP"), ("thetao,{},45,0,15,0.2", "first level"),
+        for row, phrase in [("TEMP,{},45,5,15,0.2", "fields.TEMP"), ("thetao,{},45,0,15,0.2", "operator.surface"),
                             ("thetao,{},45,5,22,0.2", "field's units")]:
             with self.subTest(phrase):
                 rows = [row.format(longitude) for longitude in range(-49, -21)]
