@@ -49,7 +49,37 @@ def require_shape(array: NDArray[Any], grid: Grid, axes: str) -> None:
                        f"{array.shape}. Leave out halos by slicing, and give another order of axes as `axes`.")
 
 
+def by_tile(values: Any, grid: Grid) -> list[tuple[Any, Grid]]:
+    """Each tile's values, with a grid of that tile alone."""
+    if grid.tiles is None:
+        return [(values, grid)]
+    if len(values) != len(grid.tiles):
+        raise BadInput(f"the grid has {len(grid.tiles)} tiles on this rank, but there are {len(values)} arrays")
+    return [(each, Grid(grid.id, grid.axes, shape)) for each, shape in zip(values, grid.tiles)]
+
+
+def surface_of(grid: Grid) -> Grid:
+    levels = grid.axes.count("z")
+    tiles = None if grid.tiles is None else tuple(shape[levels:] for shape in grid.tiles)
+    return Grid(grid.id, grid.axes[levels:], grid.shape[levels:], tiles)
+
+
+def joined(values: Any, grid: Grid, dtype: DTypeLike) -> NDArray[Any]:
+    """A copy of values in the grid's shape, one tile after another."""
+    parts = [np.empty(0, dtype)]
+    for each, tile in by_tile(values, grid):
+        require_shape(np.asarray(each), tile, tile.axes)
+        parts.append(np.asarray(each).astype(dtype).ravel())
+    return np.concatenate(parts)
+
+
 def field_array(values: object, grid: Grid, axes: str | None) -> _library.Array:
+    if grid.tiles is not None:
+        tiles = [field_array(each, tile, axes) for each, tile in by_tile(values, grid)]
+        listed = (_library.Array * len(tiles))(*tiles)
+        described: _library.Array = _library.library().kalmia_tiles(listed, ctypes.c_int64(len(tiles)))
+        described.tiles = listed  # which must outlive the call
+        return described
     array = require_reals(values)
     axes = grid.axes if axes is None else axes
     if sorted(axes) != sorted(grid.axes):

@@ -20,6 +20,10 @@ class Grid(ctypes.Structure):
     _fields_ = [("id", c_int32)]
 
 
+class GridTile(ctypes.Structure):
+    _fields_ = [("x", c_void_p), ("y", c_void_p), ("nx", c_int64), ("ny", c_int64), ("first", c_int64 * 2)]
+
+
 class Forecast(ctypes.Structure):
     _fields_ = [("member", c_int64), ("cycle", c_int64), ("start", c_double), ("end", c_double)]
 
@@ -57,6 +61,7 @@ def library() -> ctypes.CDLL:
         raise errors.Error(f"cannot load Kalmia's library: {error}. Install the package with pip, or run "
                            "scripts/build and set PYTHONPATH=build/python.") from None
     loaded.kalmia_last_error.restype = loaded.kalmia_version.restype = c_char_p
+    loaded.kalmia_tiles.restype = Array
     return loaded
 
 

@@ -26,6 +26,7 @@ class Grid(NamedTuple):
     id: int
     axes: str  #: those that it has, the slowest first, such as "zyx"
     shape: tuple[int, ...]  #: of this rank's tile
+    tiles: tuple[tuple[int, ...], ...] | None = None  #: on a tiled grid, the shape of each instead
 
 
 class Forecast(NamedTuple):

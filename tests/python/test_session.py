@@ -13,7 +13,7 @@ import numpy as np
 
 import kalmia
 from kalmia_testing import MPIEXEC, CommandTest, main
-from linked_models import INITIAL, MEMBERS, NX, SETTINGS, Flood, couple, final_mean
+from linked_models import INITIAL, MEMBERS, NX, OBSERVED, SETTINGS, Flood, couple, final_mean
 from own_filter import letkf
 
 TOP = Path(__file__).resolve().parents[2]
@@ -46,6 +46,31 @@ class OneRank(CommandTest):
                            (lambda shape: np.zeros(shape)[::-1, :, ::-1], "yxz")]:
             np.testing.assert_array_equal(final_mean(make=make, axes=axes), expected)
         np.testing.assert_allclose(final_mean(make=lambda shape: np.zeros(shape, "f4")), expected, 0, 1e-5)
+
+    def test_tiles_surface_and_carried_state(self):
+        halves = [slice(0, 3), slice(3, NX)]
+        field, surface, count, loads = np.zeros(INITIAL.shape[1:]), np.zeros(INITIAL.shape[2:]), np.zeros(2, "i2"), []
+
+        def fill(member):
+            field[:], surface[:], count[:] = INITIAL[member], INITIAL[member, 0], (member, 0)
+
+        with kalmia.Session(SETTINGS) as da:
+            grid = da.add_tiled_grid([(np.arange(NX)[half], np.arange(5), (half.start, 0)) for half in halves], [0, 1])
+            da.set_mask(grid, [np.ones_like(surface[:, half]) for half in halves])
+            da.add_field("t", grid, [field[:, :, half] for half in halves])
+            da.add_surface_field("top", grid, [surface[:, half] for half in halves])
+            da.add_carried("count", count)
+            da.on_initial(fill)
+            da.on_window(lambda window: da.add_observations("t", OBSERVED))
+            da.after_load(lambda forecast: loads.append(count.tolist()))
+            clock = 0
+            while (clock := da.step_integer(clock)) is not None:
+                field[:], surface[:] = 0.9 * np.roll(field, 1, axis=2), 0.9 * np.roll(surface, 1, axis=1)
+                count[1] += 1
+                clock += 1
+        np.testing.assert_allclose(field, final_mean(), 0, 1e-13)
+        np.testing.assert_allclose(surface, field[0], 0, 1e-13)
+        self.assertEqual(loads[:3 * MEMBERS], [[member, cycle] for cycle in range(3) for member in range(MEMBERS)])
 
     def test_refuses_what_it_cannot_change_in_place(self):
         frozen = np.zeros(3)
