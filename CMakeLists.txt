@@ -6,6 +6,9 @@ project(Kalmia VERSION 1.0.0 DESCRIPTION "Ensemble data assimilation inside your
 option(KALMIA_BUILD_TESTS "Build the tests and benchmarks" ${PROJECT_IS_TOP_LEVEL})
 option(KALMIA_INSTALL "Make the install and package rules" ON)
 set(KALMIA_FORTRAN AUTO CACHE STRING "Build the Fortran module: ON, OFF, or AUTO where possible")
+set(KALMIA_SOURCES "" CACHE PATH "A folder with the sources of small libraries that are not installed")
+option(KALMIA_USE_INSTALLED "Prefer installed copies of the small libraries to their sources" ON)
+option(KALMIA_DOWNLOAD "Download the small libraries that are neither installed nor in that folder" ON)
 option(KALMIA_UNITY "Compile the files of each folder as one" ON)
 option(KALMIA_WERROR "Treat compiler warnings as errors" OFF)
 option(KALMIA_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
@@ -17,6 +20,7 @@ string(REPLACE "-O3" "-O2" CMAKE_CXX_FLAGS_RELEASE "${CMAKE_CXX_FLAGS_RELEASE}")
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
@@ -24,10 +28,20 @@ set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
 list(APPEND CMAKE_MODULE_PATH ${PROJECT_SOURCE_DIR}/cmake)
 
+# Fast math is the default of some compilers, and part of some sites' flags.
+if(CMAKE_CXX_COMPILER_ID MATCHES "^Intel")
+  add_compile_options(-fp-model=precise)
+elseif(CMAKE_CXX_COMPILER_ID STREQUAL "NVHPC")
+  add_compile_options(-Kieee)
+else()
+  add_compile_options($<$<COMPILE_LANGUAGE:C,CXX>:-fno-fast-math>)
+  add_link_options($<$<LINK_LANGUAGE:C,CXX>:-fno-fast-math>)  # or the program flushes tiny numbers to zero
+endif()
+string(REPLACE "-Ofast" "-O2" CMAKE_CXX_FLAGS "${CMAKE_CXX_FLAGS}")  # no later option undoes all of it
 # No implicit fused multiply-add: a loop's vector body and its remainder must round alike, or
 # results would depend on where a rank's share begins.
 add_compile_options("$<$<COMPILE_LANGUAGE:C,CXX>:-Wall;-Wextra;-Wpedantic;-Wshadow;-Wno-missing-field-initializers>"
-                    -ffp-contract=off -fno-math-errno)
+                    -ffp-contract=off $<$<NOT:$<COMPILE_LANG_AND_ID:Fortran,LLVMFlang,IntelLLVM>>:-fno-math-errno>)
 if(KALMIA_WERROR)
   add_compile_options(-Werror)
 endif()

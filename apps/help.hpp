@@ -31,7 +31,7 @@ Common keys:
 
 Examples:
   kalmia twin lorenz63
-  mpiexec.mpich -n 2 kalmia twin lorenz96 --set filter.method=etkf
+  MPIEXEC -n 2 kalmia twin lorenz96 --set filter.method=etkf
   kalmia twin lorenz96 --set twin.cycles=100 --set checkpoint.every=50
   kalmia twin lorenz96 --set twin.cycles=200 --resume
   kalmia twin lorenz96 --set twin.cycles=200 \
@@ -54,7 +54,7 @@ analysed files, observations.nc, diagnostics.nc and summary.json.
 Examples, in a copy of examples/files after running its make_inputs.py:
   kalmia analyze analyze.toml
   kalmia analyze analyze.toml --set 'ensemble.variables=["thetao"]'
-  mpiexec.mpich -n 2 kalmia analyze analyze.toml --set localization.radius=500
+  MPIEXEC -n 2 kalmia analyze analyze.toml --set localization.radius=500
 
 See model-files.md and observation-files.md in the manual.)";
 
@@ -95,7 +95,7 @@ starts from the beginning. Bad input is not tried again. The default timeout is
 ten times the longest cycle so far, and at least 30 s.
 
 Example:
-  kalmia launch -- mpiexec.mpich -n 2 kalmia twin lorenz63 \
+  kalmia launch -- MPIEXEC -n 2 kalmia twin lorenz63 \
     --set checkpoint.every=500
 
 See resilience.md in the manual.)";

@@ -105,6 +105,14 @@ std::optional<Error> diagnose(int status, const fs::path& mailbox) {
                                       code == 0 ? " in the middle of its run" : ""));
 }
 
+/// Within a Slurm job, a script may hide it.
+bool may_use_srun(const std::vector<std::string>& command) {
+  const bool is_named = std::ranges::any_of(
+      command, [](const std::string& word) { return fs::path(word).filename() == "srun"; });
+  return is_named || (std::getenv("SLURM_JOB_ID") != nullptr &&
+                      !fs::path(command[0]).filename().string().starts_with("mpi"));
+}
+
 /// Returns what went wrong, if anything did.
 std::optional<Error> try_once(const std::vector<std::string>& command, Patience& patience) {
   constexpr useconds_t nap = 50'000;
@@ -118,7 +126,10 @@ std::optional<Error> try_once(const std::vector<std::string>& command, Patience&
     const std::uint32_t signals = signals_to_pass_on.exchange(0);
     for (const int number : {SIGUSR1, SIGTERM, SIGINT}) {
       // Until the job has a heartbeat, SIGUSR1 would kill it.
-      if ((signals >> number & 1) != 0 && (number != SIGUSR1 || last_beat)) job.signal(number);
+      if ((signals >> number & 1) == 0 || (number == SIGUSR1 && !last_beat)) continue;
+      const bool is_running = !last_beat || !last_beat->has_ended;
+      if (number == SIGUSR1 || !is_running || !may_use_srun(command) || !ask_to_stop(mailbox.path))
+        job.signal(number);
     }
     if (const std::optional<int> status = job.poll()) {
       cause = diagnose(*status, mailbox.path);

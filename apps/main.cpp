@@ -1,5 +1,7 @@
 // The kalmia command: parses the arguments, and turns errors into a message and an exit status.
 
+#include <unistd.h>
+
 #include <CLI/CLI.hpp>
 #include <cstdio>
 
@@ -37,6 +39,11 @@ Config with_assignments(Config config, const std::vector<std::string>& assignmen
     config.set(CLI::detail::trim_copy(assignment.substr(0, equals)), assignment.substr(equals + 1));
   }
   return config;
+}
+
+std::string with_launcher(std::string help) {
+  replace_all(help, "MPIEXEC", launcher_name());
+  return help;
 }
 
 Communicator start_mpi() {
@@ -91,7 +98,7 @@ void add_twin(CLI::App& app, Arguments& arguments) {
       ->option_text("N")
       ->check(CLI::Range(1, 10000))
       ->needs(sweep);
-  command.footer(help::twin);
+  command.footer(with_launcher(help::twin));
   command.callback([&] {
     TwinArguments twin{arguments.target, with_assignments({}, arguments.assignments)};
     if (arguments.resume) twin.overrides.set("checkpoint.resume", "true");
@@ -106,7 +113,7 @@ void add_analyze(CLI::App& app, Arguments& arguments) {
       ->option_text("FILE")
       ->required();
   add_set_option(command, arguments);
-  command.footer(help::analyze);
+  command.footer(with_launcher(help::analyze));
   command.callback([&] {
     on_all_ranks([&](const Communicator& world) {
       analyze_files(world, with_assignments(arguments.target, arguments.assignments));
@@ -161,7 +168,7 @@ void add_launch(CLI::App& app, LaunchArguments& arguments) {
       .add_option("--timeout", arguments.timeout, "Call it a hang if no cycle ends for this long")
       ->option_text("SECONDS")
       ->check(CLI::Range(0.5, 1e9));
-  command.footer(help::launch);
+  command.footer(with_launcher(help::launch));
   command.callback([&] { launch_command(arguments); });
 }
 

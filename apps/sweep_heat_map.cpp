@@ -1,6 +1,6 @@
 // A sweep as an SVG picture that refers to nothing outside itself.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>

@@ -1,6 +1,6 @@
 // A sweep's cells, and their table and CSV.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <array>

@@ -2,7 +2,7 @@
 // For 4D-Var it counts what the ranks send, beside the surface-to-volume model of the tiles.
 // Usage: mpiexec -n W benchmark_covariance_scaling kf|4dvar [LONGITUDES [CYCLES [RANKS...]]]
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 #include <cstdio>

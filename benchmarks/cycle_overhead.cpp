@@ -1,7 +1,7 @@
 // The library's own cost per cycle outside the analysis, against one copy of the ensemble.
 // Usage: [mpiexec -n W] benchmark_cycle_overhead [SIDE [LEVELS [MEMBERS [RANKS_PER_TASK]]]]
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cstring>

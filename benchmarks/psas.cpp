@@ -1,7 +1,7 @@
 // One PSAS analysis of scattered observations on the globe, at three correlation radii.
 // Usage: [mpiexec -n W] benchmark_psas [OBSERVATIONS [LONGITUDES [LEVELS [WIDEST_RADIUS_KM]]]]
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 #include <numbers>

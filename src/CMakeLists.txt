@@ -11,6 +11,11 @@ target_include_directories(kalmia_internal PUBLIC ${PROJECT_SOURCE_DIR}/include 
 target_link_libraries(kalmia_internal PUBLIC kalmia_dependencies)
 set_source_files_properties(core/version.cpp PROPERTIES
   COMPILE_DEFINITIONS KALMIA_VERSION="${PROJECT_VERSION}")
+set_source_files_properties(parallel/environment.cpp PROPERTIES
+  COMPILE_DEFINITIONS KALMIA_LAUNCHER="${KALMIA_LAUNCHER}")
+if(NOT KALMIA_HAS_LAPACKE)
+  set_source_files_properties(linalg/lapacke_substitute.cpp PROPERTIES COMPILE_DEFINITIONS KALMIA_LACKS_LAPACKE)
+endif()
 set_source_files_properties(io/model_files/netcdf_library.cpp PROPERTIES COMPILE_DEFINITIONS
   "KALMIA_NETCDF_DIRECTORY=\"${KALMIA_NETCDF_DIRECTORY}\";KALMIA_NETCDF_SONAME=\"${KALMIA_NETCDF_SONAME}\"")
 
@@ -28,6 +33,9 @@ if(PROJECT_IS_TOP_LEVEL OR KALMIA_HOST_HAS_CXX)
 endif()
 set(exports ${PROJECT_SOURCE_DIR}/cmake/exports.map)
 target_link_options(kalmia PRIVATE LINKER:--version-script=${exports})
+if(NOT KALMIA_SANITIZE)  # Clang leaves the sanitizers' symbols to the program
+  target_link_options(kalmia PRIVATE LINKER:--no-undefined)
+endif()
 target_link_options(kalmia INTERFACE ${KALMIA_SANITIZER_FLAGS})  # their runtime must be loaded first
 set_target_properties(kalmia PROPERTIES
   VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}

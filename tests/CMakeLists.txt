@@ -1,5 +1,5 @@
-find_package(Catch2 2.13 REQUIRED)
-find_program(KALMIA_PYTHON python3 HINTS /usr/bin REQUIRED)  # the one that sees Debian's modules
+# That of a conda environment, or else the one that sees Debian's modules.
+find_program(KALMIA_PYTHON python3 HINTS $ENV{CONDA_PREFIX}/bin /usr/bin REQUIRED)
 
 set(environment
   KALMIA=$<TARGET_FILE:kalmia_command> KALMIA_MPIEXEC=${MPIEXEC_EXECUTABLE}
@@ -50,7 +50,12 @@ target_compile_definitions(kalmia_test_support PUBLIC
   CATCH_CONFIG_FAST_COMPILE CATCH_CONFIG_NO_POSIX_SIGNALS)
 target_include_directories(kalmia_test_support PUBLIC .)
 target_compile_options(kalmia_test_support PUBLIC -O0)  # the time goes into the library, not here
-target_link_libraries(kalmia_test_support PUBLIC Catch2::Catch2 kalmia_toy_models kalmia_internal)
+target_link_libraries(kalmia_test_support PUBLIC kalmia_Catch2 kalmia_toy_models kalmia_internal)
+set(must_match -w NoTests)
+if(TARGET Catch2::Catch2WithMain AND EXISTS ${Catch2_DIR}/CatchShardTests.cmake)  # version 3
+  target_include_directories(kalmia_test_support BEFORE PUBLIC support/catch2_v3)
+  set(must_match "")  # its default
+endif()
 
 # Each folder of *_test.cpp files is one program. All its cases run on one rank; those tagged
 # [mpi] run on 2, 3 and 5 ranks too, and on 3 over TCP, as between nodes.
@@ -62,10 +67,10 @@ foreach(suite IN LISTS suites)
   add_executable(test_${suite} ${sources})
   kalmia_unite(test_${suite})
   target_link_libraries(test_${suite} PRIVATE kalmia_test_support)
-  kalmia_add_test(${suite} test_${suite} -w NoTests)
+  kalmia_add_test(${suite} test_${suite} ${must_match})
   execute_process(COMMAND grep -qF "[mpi]" ${sources} RESULT_VARIABLE serial_only)
   if(NOT serial_only)
-    set(parallel $<TARGET_FILE:test_${suite}> -w NoTests "[mpi]")
+    set(parallel $<TARGET_FILE:test_${suite}> ${must_match} "[mpi]")
     foreach(ranks 2 3 5)
       kalmia_add_test(${suite}.ranks${ranks} ${MPIEXEC_EXECUTABLE} -n ${ranks} ${parallel})
     endforeach()

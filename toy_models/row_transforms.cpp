@@ -1,45 +1,20 @@
 #include "toy_models/row_transforms.hpp"
 
+#include <algorithm>
 #include <cmath>
-#include <kissfft/kissfft.hh>
 #include <numbers>
 
 namespace kalmia::toy {
 
 using std::numbers::pi;
 
-/// Takes n real `values` to coefficients 0, …, n/2 of their `spectrum`.
-struct RowTransform::Fft {
-  explicit Fft(Index n)
-      : is_even(n % 2 == 0), plan(is_even ? n / 2 : n, false), values(n), spectrum(n) {}
-
-  void run() {
-    if (is_even) {
-      plan.transform_real(values.data(), spectrum.data());
-      spectrum[values.size() / 2] = spectrum[0].imag();  // where KISS FFT packs it
-      spectrum[0].imag(0);
-    } else {
-      promoted.assign(values.begin(), values.end());
-      plan.transform(promoted.data(), spectrum.data());
-    }
-  }
-
-  bool is_even;
-  kissfft<double> plan;
-  Vector values;
-  std::vector<std::complex<double>> spectrum;
-  std::vector<std::complex<double>> promoted;
-};
-
 RowTransform::RowTransform(Index size, Boundary boundary)
     : boundary_(boundary),
       period_(boundary == Boundary::walls ? size + 1 : size),
       sines_(period_),
-      fft_(std::make_unique<Fft>(period_)) {
+      fft_(period_) {
   for (Index j = 0; j < period_; ++j) sines_[j] = std::sin(pi * double(j) / double(period_));
 }
-
-RowTransform::~RowTransform() = default;
 
 void RowTransform::operator()(const double* from, double* to) {
   boundary_ == Boundary::walls ? sine(from, to) : hartley(from, to);
@@ -61,10 +36,10 @@ void RowTransform::sine(const double* from, double* to) {
   for (Index j = 1; j < n; ++j) {
     const double value = from[j - 1];
     const double mirrored = from[n - j - 1];
-    fft_->values[j] = sines_[j] * (value + mirrored) + 0.5 * (value - mirrored);
+    fft_.values[j] = sines_[j] * (value + mirrored) + 0.5 * (value - mirrored);
   }
-  fft_->run();
-  const auto& spectrum = fft_->spectrum;
+  fft_.run();
+  const auto& spectrum = fft_.spectrum;
   double odd = to[0] = 0.5 * spectrum[0].real();
   for (Index k = 1; 2 * k < n; ++k) {
     to[2 * k - 1] = -spectrum[k].imag();
@@ -73,9 +48,9 @@ void RowTransform::sine(const double* from, double* to) {
 }
 
 void RowTransform::hartley(const double* from, double* to) {
-  std::copy_n(from, period_, fft_->values.begin());
-  fft_->run();
-  const auto& spectrum = fft_->spectrum;
+  std::copy_n(from, period_, fft_.values.begin());
+  fft_.run();
+  const auto& spectrum = fft_.spectrum;
   to[0] = spectrum[0].real();
   for (Index k = 1; 2 * k <= period_; ++k) {
     to[k] = spectrum[k].real() - spectrum[k].imag();

@@ -1,9 +1,8 @@
 #pragma once
 // Fast real transforms that make the second difference along a row diagonal.
 
-#include <memory>
-
 #include "toy_models/decomposition.hpp"
+#include "toy_models/real_fft.hpp"
 
 namespace kalmia::toy {
 
@@ -15,7 +14,6 @@ class RowTransform {
  public:
   /// `size` does not count the walls.
   RowTransform(Index size, Boundary boundary);
-  ~RowTransform();
 
   /// `from` and `to` may be the same.
   void operator()(const double* from, double* to);
@@ -25,15 +23,13 @@ class RowTransform {
   double eigenvalue(Index k) const;
 
  private:
-  struct Fft;
-
   void sine(const double* from, double* to);
   void hartley(const double* from, double* to);
 
   Boundary boundary_;
   Index period_;  ///< the number of intervals
   Vector sines_;
-  std::unique_ptr<Fft> fft_;
+  RealFft fft_;
 };
 
 }  // namespace kalmia::toy

@@ -1,6 +1,6 @@
 #include "apps/report/canvas.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 

@@ -1,6 +1,6 @@
 // The report's account of a twin's errors.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 

@@ -1,6 +1,6 @@
 // The report's pictures of the model's fields.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 #include <functional>

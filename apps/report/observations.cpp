@@ -1,6 +1,6 @@
 // The report's tables and pictures of the observations.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 #include <numeric>

@@ -62,6 +62,10 @@ class Result:
         """Time series, rank histograms and maps, from diagnostics.nc."""
         return self._load("diagnostics.nc")
 
+    def dataset(self, name: str) -> "xr.Dataset":
+        """Any other NetCDF file of the run, such as "inflation.nc" or "dfs.nc"."""
+        return self._load(name)
+
     @functools.cached_property
     def observations(self) -> "pd.DataFrame":
         """A row for each observation, with its prior and posterior mean and spread, and its status."""

@@ -1,6 +1,7 @@
 #pragma once
 // The border between exceptions and status codes, crossed in both directions.
 
+#include <cstdint>
 #include <optional>
 #include <span>
 #include <string>

@@ -112,7 +112,7 @@ class CombinationCheck {
   }
 
   void check_local_filter() const {
-    const Feature users{usage_.has_local_filter, "set_local_filter"};
+    const Feature users = users_filter();
     refuse_both(users, method() && (!traits_.is_local || traits_.is_serial),
                 "{0} replaces the equations of a local batch filter, such as letkf, but {1}");
     refuse_both(users, {usage_.has_analysis, "set_analysis"},

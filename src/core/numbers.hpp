@@ -5,6 +5,11 @@
 
 #include "kalmia/types.hpp"
 
+// NaN stands for an absent value, and sums must keep their order.
+#if defined(__FAST_MATH__) || __FINITE_MATH_ONLY__
+#error "Kalmia gives wrong results under fast math. Remove that option."
+#endif
+
 namespace kalmia {
 
 inline constexpr double infinity = std::numeric_limits<double>::infinity();

@@ -23,6 +23,8 @@ struct Collector {
   double squared_radius;
   std::vector<Index>& found;
 
+  using DistanceType = double;
+  static void sort() {}
   static bool full() { return true; }
   double worstDist() const { return squared_radius; }
   bool addPoint(double /*squared_distance*/, std::size_t point) {

@@ -1,17 +1,10 @@
 #include "linalg/dense.hpp"
 
-#include <cblas.h>
-#include <dlfcn.h>
-#include <lapacke.h>
-
+#include <array>
 #include <climits>
 
 #include "core/error.hpp"
-
-extern "C" {
-int openblas_get_num_threads();
-void openblas_set_num_threads(int);  // NOLINT: declared again where cblas.h is OpenBLAS's own
-}
+#include "linalg/lapack.hpp"
 
 namespace kalmia {
 namespace {
@@ -31,9 +24,12 @@ void check(int info, const char* routine) {
 
 void gemm(Op op_a, Op op_b, Index rows, Index columns, Index inner, const double* a, Index lda,
           const double* b, Index ldb, double keep, double* c, Index ldc) {
-  const auto flag = [](Op op) { return op == Op::plain ? CblasNoTrans : CblasTrans; };
-  cblas_dgemm(CblasColMajor, flag(op_a), flag(op_b), narrow(rows), narrow(columns), narrow(inner),
-              1, a, leading(lda), b, leading(ldb), keep, c, leading(ldc));
+  const auto flag = [](Op op) { return op == Op::plain ? "N" : "T"; };
+  const std::array sizes{narrow(rows), narrow(columns), narrow(inner),
+                         leading(lda), leading(ldb),    leading(ldc)};
+  const auto& [m, n, k, step_a, step_b, step_c] = sizes;
+  const double one = 1;
+  dgemm_(flag(op_a), flag(op_b), &m, &n, &k, &one, a, &step_a, b, &step_b, &keep, c, &step_c, 1, 1);
 }
 
 Matrix product(const Matrix& a, Op op_a, const Matrix& b, Op op_b) {
@@ -46,9 +42,9 @@ Matrix product(const Matrix& a, Op op_a, const Matrix& b, Op op_b) {
 std::vector<double> eigendecompose(Matrix& symmetric) {
   const Index n = symmetric.rows();
   std::vector<double> values(n);
-  check(LAPACKE_dsyev(LAPACK_COL_MAJOR, 'V', 'L', narrow(n), symmetric.data(), leading(n),
-                      values.data()),
-        "dsyev");
+  check(
+      LAPACKE_dsyev(column_major, 'V', 'L', narrow(n), symmetric.data(), leading(n), values.data()),
+      "dsyev");
   return values;
 }
 
@@ -56,7 +52,7 @@ Svd svd(Matrix a) {
   const Index rank = std::min(a.rows(), a.columns());
   Svd result{Matrix(a.rows(), rank), std::vector<double>(rank), Matrix(rank, a.columns())};
   std::vector<double> unconverged(rank + 1);
-  check(LAPACKE_dgesvd(LAPACK_COL_MAJOR, 'S', 'S', narrow(a.rows()), narrow(a.columns()), a.data(),
+  check(LAPACKE_dgesvd(column_major, 'S', 'S', narrow(a.rows()), narrow(a.columns()), a.data(),
                        leading(a.rows()), result.values.data(), result.u.data(), leading(a.rows()),
                        result.vt.data(), leading(rank), unconverged.data()),
         "dgesvd");
@@ -67,34 +63,15 @@ Matrix orthogonal_factor(Matrix a) {
   const int rows = narrow(a.rows());
   const int columns = narrow(a.columns());
   std::vector<double> tau(columns);
-  check(LAPACKE_dgeqrf(LAPACK_COL_MAJOR, rows, columns, a.data(), leading(rows), tau.data()),
-        "dgeqrf");
+  check(LAPACKE_dgeqrf(column_major, rows, columns, a.data(), leading(rows), tau.data()), "dgeqrf");
   std::vector<double> signs(columns);
   for (Index j = 0; j < columns; ++j) signs[j] = a(j, j) < 0 ? -1 : 1;
-  check(
-      LAPACKE_dorgqr(LAPACK_COL_MAJOR, rows, columns, columns, a.data(), leading(rows), tau.data()),
-      "dorgqr");
+  check(LAPACKE_dorgqr(column_major, rows, columns, columns, a.data(), leading(rows), tau.data()),
+        "dorgqr");
   for (Index j = 0; j < columns; ++j) {
     for (double& value : a.column(j)) value *= signs[j];
   }
   return a;
-}
-
-// Setting the count would start a retired pool again.
-SerialBlas::SerialBlas() : threads_(openblas_get_num_threads()) {
-  if (threads_ > 1) openblas_set_num_threads(1);
-}
-
-SerialBlas::~SerialBlas() {
-  if (threads_ > 1) openblas_set_num_threads(threads_);
-}
-
-void retire_blas_threads() {
-  if (openblas_get_num_threads() == 1) return;
-  openblas_set_num_threads(1);
-  // OpenBLAS calls this itself before a fork. Builds without a pool may lack it.
-  if (void* stop = dlsym(RTLD_DEFAULT, "blas_thread_shutdown_"))
-    reinterpret_cast<int (*)()>(stop)();
 }
 
 }  // namespace kalmia

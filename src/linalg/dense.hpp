@@ -43,10 +43,13 @@ class SerialBlas {
 
  private:
   int threads_;
+  int openmp_threads_;
 };
 
 /// Ends OpenBLAS's threads for good, so it is for a process that is ours alone. They spin for a
 /// tenth of a second after they start, and meanwhile the system may put two of ours on one core.
 void retire_blas_threads();
+/// omp_get_max_threads(), as it was before that.
+int openmp_threads();
 
 }  // namespace kalmia

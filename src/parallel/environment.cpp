@@ -12,6 +12,8 @@
 #include "core/files.hpp"
 #include "core/floating_point.hpp"
 #include "core/text.hpp"
+#include "linalg/dense.hpp"
+#include "parallel/cgroups.hpp"
 #include "parallel/departure.hpp"
 #include "parallel/waiting.hpp"
 
@@ -20,10 +22,10 @@ namespace {
 
 #ifdef OPEN_MPI
 constexpr auto foreign_size = "PMI_SIZE", foreign_rank = "PMI_RANK";
-constexpr auto own_mpi = "Open MPI", own_launcher = "mpiexec.openmpi";
+constexpr auto own_mpi = "Open MPI", own_size = "OMPI_COMM_WORLD_SIZE", srun_plugin = "pmix";
 #else
 constexpr auto foreign_size = "OMPI_COMM_WORLD_SIZE", foreign_rank = "OMPI_COMM_WORLD_RANK";
-constexpr auto own_mpi = "MPICH", own_launcher = "mpiexec.mpich";
+constexpr auto own_mpi = "MPICH", own_size = "PMI_SIZE", srun_plugin = "pmi2";
 #endif
 
 Index environment_number(const char* name) {
@@ -44,11 +46,18 @@ std::vector<int> ranks_on_host(const Communicator& comm) {
 }
 
 double node_bytes() {
-  double bytes = double(sysconf(_SC_PHYS_PAGES)) * double(sysconf(_SC_PAGE_SIZE));
-  double container_limit = 0;
-  if (std::ifstream("/sys/fs/cgroup/memory.max") >> container_limit)
-    bytes = std::min(bytes, container_limit);
-  return bytes;
+  return std::min(double(sysconf(_SC_PHYS_PAGES)) * double(sysconf(_SC_PAGE_SIZE)),
+                  cgroup_memory_limit("/"));
+}
+
+/// With OMP_PROC_BIND or OMP_PLACES, OpenMP has bound this thread to its first place already.
+cpu_set_t with_openmp_places(cpu_set_t cores) {
+  for (int place = 0; place < omp_get_num_places(); ++place) {
+    std::vector<int> numbers(omp_get_place_num_procs(place));
+    omp_get_place_proc_ids(place, numbers.data());
+    for (const int number : numbers) CPU_SET(number, &cores);
+  }
+  return cores;
 }
 
 }  // namespace
@@ -76,16 +85,27 @@ void ensure_mpi() {
   finalize_at_exit(finalize_mpi);
 }
 
+const char* launcher_name() { return KALMIA_LAUNCHER; }
+
 void require_matching_launcher() {
-  const Index launched = environment_number(foreign_size);
-  if (launched <= 1) return;
   int size = 0;
   MPI_Comm_size(MPI_COMM_WORLD, &size);
-  if (size > 1) return;
+  if (size > 1 || environment_number("KALMIA_SEPARATE_JOBS") != 0) return;
+  const Index tasks = environment_number("SLURM_STEP_NUM_TASKS");
+  if (tasks > 1 && std::getenv(own_size) == nullptr) {
+    reject(
+        "srun started {0} tasks, but {1} sees each as a separate job of one rank, and they would "
+        "all write the same files. Use srun --mpi={2} (srun --mpi=list shows the choices), or "
+        "{3} -n {0}. If you want separate jobs, each with its own output.directory, set "
+        "KALMIA_SEPARATE_JOBS=1.",
+        tasks, own_mpi, srun_plugin, launcher_name());
+  }
+  const Index launched = environment_number(foreign_size);
+  if (launched <= 1) return;
   reject(
       "this program is built with {0}, but another MPI's launcher started it, as {1} separate "
       "jobs of one rank. Start it with {0}'s launcher: {2} -n {1} ...",
-      own_mpi, launched, own_launcher);
+      own_mpi, launched, launcher_name());
 }
 
 bool is_first_launched() { return environment_number(foreign_rank) == 0; }
@@ -123,6 +143,8 @@ int threads_per_rank(const Communicator& comm) {
   cpu_set_t mine;
   CPU_ZERO(&mine);
   sched_getaffinity(0, sizeof mine, &mine);
+  const int bound_cores = CPU_COUNT(&mine);
+  mine = with_openmp_places(mine);
   const std::vector<cpu_set_t> cores = comm.gather_one(mine);
   int sharers = 0;
   for (const int rank : ranks_on_host(comm)) {
@@ -132,8 +154,9 @@ int threads_per_rank(const Communicator& comm) {
   }
   int launched = 0;  // a part of the job cannot tell who else uses its cores
   MPI_Comm_size(MPI_COMM_WORLD, &launched);
-  if (comm.size() == launched) note_own_core(sharers <= CPU_COUNT(&mine));
-  if (environment_number("OMP_NUM_THREADS") > 0) return omp_get_max_threads();
+  // Bound threads of ranks that share their places all start on the same one.
+  if (comm.size() == launched) note_own_core(sharers <= bound_cores);
+  if (environment_number("OMP_NUM_THREADS") > 0) return openmp_threads();
   return std::max(1, CPU_COUNT(&mine) / std::max(1, sharers));
 }
 

@@ -15,6 +15,8 @@ void finalize_mpi();
 
 /// Another MPI's launcher starts W separate one-rank jobs. This rejects that.
 void require_matching_launcher();
+/// The name of the mpiexec that the build found.
+const char* launcher_name();
 /// False on all but the first of those jobs, which should end without repeating the message.
 bool is_first_launched();
 

@@ -30,6 +30,7 @@ Checkpoints::Checkpoints(const Context& context, CycleState& cycle, ObservationQ
   if (!context.output && !context.settings.has("checkpoint.directory"))
     reject("checkpoints need a place. Set checkpoint.directory or output.directory.");
   signals_.emplace();
+  if (context.world.is_root()) offer_to_stop();
   open_directory();
 }
 
@@ -184,7 +185,8 @@ void Checkpoints::after_cycle(bool is_requested) {
   const bool is_signalled = signals_ && signals_->take_request();
   std::array<Index, 4> votes{
       is_requested || is_signalled, wall_seconds() - written_at_ >= seconds_between_,
-      signals_ && signals_->wants_stop(), directory_ && directory_->has_failed()};
+      signals_ && (signals_->wants_stop() || (context_.world.is_root() && is_asked_to_stop())),
+      directory_ && directory_->has_failed()};
   context_.world.reduce(votes, MPI_MAX);
   const auto [is_wanted, is_time, must_stop, has_failed] = votes;
   if (has_failed != 0) finish();

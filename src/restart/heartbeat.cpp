@@ -1,6 +1,6 @@
 #include "restart/heartbeat.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -76,6 +76,22 @@ void Heartbeat::before_output() {
 void tell_launcher(const Error& error) noexcept {
   if (const auto directory = launch_directory())
     post(*directory / "error", fmt::format("{} {}", int(error.kind()), error.what()));
+}
+
+void offer_to_stop() {
+  if (const auto directory = launch_directory()) post(*directory / "offer", "");
+}
+
+bool is_asked_to_stop() {
+  const auto directory = launch_directory();
+  std::error_code unknown;
+  return directory && fs::exists(*directory / "stop", unknown);
+}
+
+bool ask_to_stop(const fs::path& directory) {
+  std::error_code error;
+  fs::rename(directory / "offer", directory / "stop", error);
+  return !error;
 }
 
 std::optional<Beat> read_beat(const fs::path& directory) {

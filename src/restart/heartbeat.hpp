@@ -1,5 +1,5 @@
 #pragma once
-// What a job and `kalmia launch` tell each other: through the environment, and through two small
+// What a job and `kalmia launch` tell each other: through the environment, and through small
 // files in a directory that the launcher makes. Without a launcher, none of this does anything.
 
 #include <filesystem>
@@ -58,7 +58,14 @@ auto telling_launcher(const Work& work) {
   }
 }
 
+/// srun kills its tasks when it gets SIGTERM, so the launcher asks through a file instead. A run
+/// calls the first if it would stop with a checkpoint, and the second after each cycle.
+void offer_to_stop();
+bool is_asked_to_stop();
+
 // The launcher's side.
+/// False if the run has not offered to stop, or has been asked already.
+bool ask_to_stop(const std::filesystem::path& directory);
 std::optional<Beat> read_beat(const std::filesystem::path& directory);
 std::optional<Error> read_last_error(const std::filesystem::path& directory);
 

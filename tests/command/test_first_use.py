@@ -40,7 +40,7 @@ class FirstUse(CommandTest):
             self.assertTrue(examples, subcommand)
             for example in examples:
                 with self.subTest(example):
-                    done = subprocess.run(example.replace("mpiexec.mpich", MPIEXEC), shell=True, cwd=self.folder,
+                    done = subprocess.run(example.replace(os.path.basename(MPIEXEC), MPIEXEC), shell=True, cwd=self.folder,
                                           env=environment, stdin=subprocess.DEVNULL, capture_output=True,
                                           text=True, timeout=600)
                     self.assertEqual(done.returncode, 0, done.stderr)

@@ -14,14 +14,20 @@ std::vector<int> case_asserted;
 /// something: on 3 ranks if it is tagged [mpi], and otherwise on one. A program that lacks its
 /// data ends with status 77 instead, which CTest shows as skipped.
 struct AssertionCounter : Catch::TestEventListenerBase {
-  using TestEventListenerBase::TestEventListenerBase;
+  using Base = Catch::TestEventListenerBase;
+  using Base::Base;
 
   void testCaseEnded(const Catch::TestCaseStats& stats) override {
     int ranks = 0;
     MPI_Comm_size(MPI_COMM_WORLD, &ranks);
-    const bool is_parallel = std::ranges::count(stats.testInfo.tags, "mpi") > 0;
+#ifdef CATCH_VERSION_MACROS_HPP_INCLUDED  // Catch2 3
+    const auto& info = *stats.testInfo;
+#else
+    const auto& info = stats.testInfo;
+#endif
+    const bool is_parallel = info.tagsAsString().find("[mpi]") != std::string::npos;
     if (ranks != (is_parallel ? 3 : 1)) return;
-    case_names.push_back(stats.testInfo.name);
+    case_names.push_back(info.name);
     case_asserted.push_back(stats.totals.assertions.total() > 0 ? 1 : 0);
   }
 };

@@ -1,6 +1,6 @@
 #include "io/model_files/file_patterns.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <fnmatch.h>
 
 #include <algorithm>

@@ -1,6 +1,6 @@
 #include "io/observations/dates.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <array>
 #include <chrono>
