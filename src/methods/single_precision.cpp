@@ -2,6 +2,8 @@
 
 #include <array>
 
+#include "methods/table.hpp"
+
 namespace kalmia {
 namespace {
 
@@ -27,9 +29,7 @@ bool holds_single_precision(const Context& context) {
         settings.describe(key)));
     return false;
   };
-  constexpr std::array methods{"letkf", "lestkf", "ldenkf", "lenkf"};
-  if (std::ranges::count(methods, settings.text("filter.method")) == 0)
-    return needs_doubles("filter.method");
+  if (!context.method.is_local || !method_of(settings).tuned) return needs_doubles("filter.method");
   for (const auto& [key, value] : settings.given()) {
     const auto begins_key = [&name = key](const char* start) { return name.starts_with(start); };
     if (std::ranges::none_of(in_either_precision, begins_key)) return needs_doubles(key);
