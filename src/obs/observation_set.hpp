@@ -21,7 +21,7 @@ enum class Status : std::int32_t {
   evaluated,     ///< compared with the ensemble, but by request not assimilated
   bad_value,     ///< missing, NaN or infinite
   bad_error,     ///< missing, not finite, zero or negative
-  bad_position,  ///< a coordinate that its grid needs is missing or impossible
+  bad_position,  ///< a coordinate that its grid needs is missing, impossible, or of another kind
   flagged,       ///< by the file's own quality flag
   outside_window,
   unknown_type,  ///< no field, operator or predicted values go with its type
@@ -32,15 +32,13 @@ enum class Status : std::int32_t {
   thinned,
   merged,           ///< into a superobservation, which another record carries
   out_of_reach,     ///< it had weight at no point that may change
-  other_vertical,   ///< its z is of a kind that the model's state cannot give
   station_height,   ///< its station is too far above or below the model's ground
   unknown_station,  ///< it has no position, and no node of the network has its identifier
 };
 inline constexpr std::array status_names{
-    "used",           "evaluated",      "bad_value",      "bad_error",    "bad_position",
-    "flagged",        "outside_window", "unknown_type",   "outside_grid", "missing_state",
-    "bad_prediction", "outlier",        "thinned",        "merged",       "out_of_reach",
-    "other_vertical", "station_height", "unknown_station"};
+    "used",           "evaluated",    "bad_value",    "bad_error",      "bad_position",   "flagged",
+    "outside_window", "unknown_type", "outside_grid", "missing_state",  "bad_prediction", "outlier",
+    "thinned",        "merged",       "out_of_reach", "station_height", "unknown_station"};
 
 /// A setting under which the operator would have accepted an observation; each is one bit.
 enum Remedy : std::uint8_t { wet_corners = 1, nearest_level = 2, other_coordinate = 4 };

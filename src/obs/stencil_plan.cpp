@@ -105,7 +105,7 @@ bool StencilPlan::add_term(Index term, Index quantity, Index grid, const Vertica
                            Record& record) {
   if (target.kind == VerticalTarget::Kind::other_kind) {
     const bool has_kind = record.z_kind != VerticalKind::unknown && !std::isnan(record.z);
-    record.status = has_kind ? Status::other_vertical : Status::bad_position;
+    record.status = Status::bad_position;
     record.remedies = has_kind ? other_coordinate : 0;
     return false;
   }

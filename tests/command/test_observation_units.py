@@ -108,7 +108,7 @@ class Units(PhysicalTest):
                                (50, "z_units = 'kPa'", False)]:
             self.write_obs_seq(["t"], [(5, f"{z} 2", 1, ""), (5, "500 3", 1, "")])
             found = self.analyze("obs_seq.out", more, ranks=2, settings={"ensemble.variables": "t"})
-            self.assert_holds(found, prior_mean=[5, nan], status=["used", "other_vertical"])
+            self.assert_holds(found, prior_mean=[5, nan], status=["used", "bad_position"])
             self.assertEqual("z_units" in self.messages, warns)
 
     def test_the_conventional_units_of_dart(self):

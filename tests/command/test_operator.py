@@ -260,7 +260,7 @@ class Heights(OperatorTest):
                            gh=("z lat lon", volume([100, 1500, 5500])))
         entry = self.write_profile_observations("height", [800], {"units": "m"})
         self.assertIn("grid.height", self.run_on(["t"], entry=entry))
-        self.assert_outcomes(["other_vertical"])
+        self.assert_outcomes(["bad_position"])
         self.run_on(["t"], {"grid.height": "gh", "localization.vertical_radius": 100}, entry, ranks=2)
         self.assert_outcomes([14])
         self.assertEqual(self.found["z"], [925])
