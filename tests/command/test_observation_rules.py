@@ -112,7 +112,7 @@ class ClimateAndForecast(ColumnTest):
 class Dart(ColumnTest):
     def test_a_level_meets_the_numbers_that_the_model_gives_its_levels(self):
         for z, level, more in [([60.0, 61], 60.25, ""), ([2.0, 1], 1.75, ""), ([0.0, 1], 1.25, ""),
-                               ([850.0, 500], 1.25, ""), ([10.0, 20], 12.5, "z_scale = 1")]:
+                               ([850.0, 500], 1.25, ""), ([10.0, 20], 12.5, "z_scale = 1"), ([10.0, 20], 12.5, "")]:
             self.write_column(z, {})
             self.write_obs_seq(["t"], [(15, f"{level} 1", 1, "")])
             self.assert_holds(self.on_column("obs_seq.out", more), prior_mean=[17.5])

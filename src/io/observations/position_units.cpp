@@ -51,18 +51,21 @@ VerticalAxis axis_of_model(const EntryFile& file, const ObservationType& type) {
   return found == layout->grids.end() ? VerticalAxis{} : found->vertical;
 }
 
-/// Whether the field's z is itself the model's level number, as in a file of levels 60 to 137.
-bool numbers_its_levels(const EntryFile& file, const ObservationType& type) {
+/// A level number above this one is a value of the field's z, and does not count the levels. That
+/// holds for all in a file of levels 60 to 137, and for those beyond the count in one of 10 and 20.
+double last_counted_level(const EntryFile& file, const ObservationType& type) {
   const Field* field = file.field_of(type);
   if (field == nullptr || field->grid < 0 || field->grid >= std::ssize(file.model.layout->grids))
-    return false;
+    return infinity;
   const GridShare& grid = file.model.layout->grid_of(*field);
   if (!grid.has_heights || grid.heights_vary || grid.vertical.unit != 0 || grid.heights.size() < 2)
-    return false;
+    return infinity;
   const auto is_gap = [](double a, double b) {
     return a < 1 || b < 1 || a != std::floor(a) || std::abs(b - a) != 1;
   };
-  return std::ranges::adjacent_find(grid.heights, is_gap) == grid.heights.end();
+  return std::ranges::adjacent_find(grid.heights, is_gap) == grid.heights.end()
+             ? -infinity
+             : double(grid.levels);
 }
 
 class HeightRules {
@@ -76,7 +79,7 @@ class HeightRules {
         kind_(stated.kind) {
     for (const ObservationType& type : set.types) {
       axes_.push_back(axis_of_model(file, type));
-      is_numbered_.push_back(numbers_its_levels(file, type));
+      last_counted_.push_back(last_counted_level(file, type));
     }
     for (const char* key : {"grid.pressure", "grid.height", "grid.depth"})
       has_further_axes_ |= file.settings.has(key);
@@ -103,7 +106,8 @@ class HeightRules {
       const bool takes_scale = is_scaled_ && record.vertical_code == in_levels && !is_mixed_ &&
                                axis.kind == VerticalKind::unknown;
       if (takes_scale) record.z *= z_scale_;
-      if (takes_scale || is_numbered_[record.type]) record.z_kind = VerticalKind::unknown;
+      if (takes_scale || record.z > last_counted_[record.type])
+        record.z_kind = VerticalKind::unknown;
       return;
     }
     // Beside pressures, an obs_seq file may hold heights, for which z_scale was not meant.
@@ -235,7 +239,7 @@ class HeightRules {
   VerticalKind kind_;
   double unit_ = 0;  // pascals or metres in one unit of the file's z; 0 if it is not stated
   std::vector<VerticalAxis> axes_;
-  std::vector<bool> is_numbered_;
+  std::vector<double> last_counted_;
   bool has_further_axes_ = false;
   bool is_mixed_ = false;
 };
