@@ -158,7 +158,7 @@ void Session::State::registering(const std::string& call,
       deferred.reset();
       tell_launcher(cause);
       if (!is_deferred) throw;
-      deferred = error;
+      deferred = cause;
     }
   });
 }

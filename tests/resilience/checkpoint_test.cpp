@@ -121,7 +121,7 @@ TEST_CASE("a checkpoint of a different problem is refused") {
 }
 
 TEST_CASE("a lost member stops the run with a checkpoint of the last analysis", "[mpi]") {
-  if (world().size() > 2) return;
+  if (world().size() > 3) return;
   const ScratchFolder folder;
   const Trial trial =
       Trial{}.with("output.directory", folder.path()).with("failure.policy", "stop");

@@ -16,17 +16,17 @@ void sleep_until(const std::function<bool()>& condition) {
     std::this_thread::sleep_for(std::chrono::milliseconds(1));
 }
 
-/// Plays legs of 80 members on 8 tasks in made-up time. Returns the mean, over all but the first
-/// ensemble forecast, of the time taken over the work divided by the speed, which no schedule can
+/// Plays cycles of 80 members on 8 tasks in made-up time. Returns the mean, over all but the first
+/// cycle, of the time taken over the work divided by the speed, which no schedule can
 /// beat.
 double excess(Index seed, double first_task_slowness, bool are_times_redrawn) {
-  constexpr Index tasks = 8, members = 80, legs = 6;
+  constexpr Index tasks = 8, members = 80, cycles = 6;
   Log log;
   const Parking parking(tasks, std::nullopt, log);
   RuntimeEstimator runtimes(tasks);
   double total = 0;
-  for (Index ensemble_forecast = 0; ensemble_forecast < legs; ++ensemble_forecast) {
-    const RandomStream random(seed, are_times_redrawn ? ensemble_forecast : 0, "times");
+  for (Index cycle = 0; cycle < cycles; ++cycle) {
+    const RandomStream random(seed, are_times_redrawn ? cycle : 0, "times");
     runtimes.begin_ensemble_forecast(members, 1);
     MemberQueue queue(runtimes.costliest_first(), {}, parking, log);
     Dispatcher dispatcher(queue, runtimes, parking, infinity);
@@ -45,9 +45,9 @@ double excess(Index seed, double first_task_slowness, bool are_times_redrawn) {
       dispatcher.finish(first - ends.begin(), now);
     }
     runtimes.end_ensemble_forecast();
-    if (ensemble_forecast > 0) total += now / (work / (tasks - 1 + 1 / first_task_slowness));
+    if (cycle > 0) total += now / (work / (tasks - 1 + 1 / first_task_slowness));
   }
-  return total / (legs - 1);
+  return total / (cycles - 1);
 }
 
 }  // namespace
