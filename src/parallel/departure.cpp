@@ -28,6 +28,7 @@ struct Departures {
   bool has_exit_comm = false;
   MPI_Request all_exit = MPI_REQUEST_NULL;
   bool has_begun_exit = false;
+  bool spans_nodes = false;
   void (*finalize)() = nullptr;
 };
 
@@ -70,6 +71,10 @@ bool meet_at_exit(double deadline) {
   });
 }
 
+bool spans_nodes(const Communicator& comm) {
+  return comm.size() > 1 && comm.split_by_node().size() < comm.size();
+}
+
 /// MPI_Finalize begins by deleting the attributes of MPI_COMM_SELF, while MPI still works.
 void hook_into_finalize() {
   if (std::exchange(departures().has_finalize_hook, true)) return;
@@ -79,6 +84,8 @@ void hook_into_finalize() {
     Departure::leave_all();
     meet_at_exit(infinity);
     departures().exit_comm = {};
+    // As in finalize_mpi: over TCP, no rank may go on while another is still in the calls above.
+    if (departures().spans_nodes) std::this_thread::sleep_for(std::chrono::milliseconds(200));
     return MPI_SUCCESS;
   };
   int key = MPI_KEYVAL_INVALID;
@@ -114,8 +121,10 @@ std::shared_ptr<Departure> Departure::prepare(const Communicator& world, Communi
   departure->comm_ = world.duplicate();
   departure->model_ = std::move(model);
   departure->requests_.reserve(2 * std::bit_width(unsigned(world.size())) + 1);
+  const bool is_spread = spans_nodes(world);
   Departures& all = departures();
   const std::scoped_lock lock(all.mutex);
+  all.spans_nodes |= is_spread;
   hook_into_finalize();
   all.unfinished.push_back(departure);
   return departure;
@@ -245,6 +254,7 @@ void finalize_at_exit(void (*finalize)()) {
   all.finalize = finalize;
   all.exit_comm = Communicator::view(MPI_COMM_WORLD).duplicate();
   all.has_exit_comm = true;
+  all.spans_nodes |= spans_nodes(all.exit_comm);
   hook_into_finalize();
   on_exit(on_program_exit, nullptr);
 }
