@@ -35,7 +35,7 @@ void run(const char* settings, std::span<char*> statistics) {
   // Level 2 is observed everywhere, and level 0 here and there.
   da.on_window([&](const Window&) {
     std::vector<Observation> observations;
-    for (int i = 0; i < columns; ++i) {
+    for (Index i = 0; i < columns; ++i) {
       observations.push_back({.number = 2 * i, .x = double(i), .z = depths[2], .error_sd = 0.5});
       if (i % 10 == 0)
         observations.push_back(

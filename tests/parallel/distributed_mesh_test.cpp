@@ -118,7 +118,7 @@ TEST_CASE("the predicates are exact where rounding would decide") {
 TEST_CASE("a distributed mesh without faces finds Qhull's triangles", "[mpi]") {
   SECTION("in a plane, with a false origin, repeated and missing positions") {
     Sample sample{plane, scattered(500, {5e5, 4e6}, {6e5, 4.05e6}, 1)};
-    for (int n = 0; n < 30; ++n) sample.positions[499 - n] = sample.positions[3 * n];
+    for (Index n = 0; n < 30; ++n) sample.positions[499 - n] = sample.positions[3 * n];
     sample.positions[200] = {absent, absent};
     const Index inside =
         compare_with_whole(sample, scattered(200, {4.9e5, 3.99e6}, {6.1e5, 4.06e6}, 2));

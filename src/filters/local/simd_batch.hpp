@@ -52,7 +52,7 @@ struct SimdBatch {
 /// Calls work(Real()) with the type of a precision.
 template <class Work>
 decltype(auto) in_precision(bool is_single, Work work) {
-  return is_single ? work(float()) : work(double());
+  return is_single ? work(0.0F) : work(0.0);
 }
 
 [[noreturn]] inline void reject_single_precision() {

@@ -192,7 +192,7 @@ std::vector<FieldPlan> split_categories(const std::vector<FieldPlan>& plans,
 void drop_unused_bounds(const std::vector<FieldPlan>& plans, const Settings& settings) {
   for (const std::string table : {"bounds", "sum_bounds"}) {
     for (const std::string& name : settings.names(table)) {
-      const std::string key = table + "." + name;
+      const std::string key = fmt::format("{}.{}", table, name);
       if (settings.is_from_preset(key) && std::ranges::count(plans, name, &FieldPlan::name) == 0)
         settings.withdraw(key);
     }

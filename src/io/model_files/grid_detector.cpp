@@ -123,6 +123,7 @@ class GridDetector {
     if (spatial_.size() > 2 && field_.dimensions[spatial_[0]].name == tile_dimension)
       horizontal.insert(horizontal.begin(), spatial_[0]);
     std::vector<Dimension> dimensions;
+    dimensions.reserve(horizontal.size());
     for (const int d : horizontal) dimensions.push_back(field_.dimensions[d]);
     plan_.nodes = find_neighbours(longitudes, latitudes, dimensions);
     if (plan_.nodes[0] == nullptr) return false;

@@ -146,9 +146,9 @@ inline void add_rows(const ScaledRow* rows, const Real* weights, Index count, In
       StripTriangle::run<strip_height>(y, own, chunk.size(), i, sums, scratch);
       for (Index j = 0; j < i;) {
         const Index left = i - j;  // the last two blocks share, so that neither is thin
-        const Index width = left <= block_width      ? left
-                            : left < 2 * block_width ? left / 2
-                                                     : block_width;
+        const Index width = left <= block_width             ? left
+                            : left < Index{2} * block_width ? left / 2
+                                                            : block_width;
         run_with<StripBlock, block_width>(width, Panel{y.data + j, y.stride}, scratch, chunk.size(),
                                           i, sums + j * lanes);
         j += width;
