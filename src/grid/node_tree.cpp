@@ -24,6 +24,7 @@ namespace {
 double widened(double squared_radius) { return squared_radius * (1 + 1e-13) + 1e-300; }
 
 struct AllInDisc {
+  static void sort() {}
   const Disc& disc;
   const std::vector<Node>& nodes;
   std::vector<Node>& found;
@@ -38,6 +39,7 @@ struct AllInDisc {
 };
 
 struct NearestInDisc {
+  static void sort() {}
   const Disc& disc;
   const std::vector<Node>& nodes;
   std::size_t count;

@@ -111,8 +111,8 @@ Meaning meaning_of(const Dimension& dimension, const Variable& user) {
 const Variable* coordinate_of(const Dimension& dimension, const Variable& user,
                               const ModelFile& file) {
   const Variable* found = find_near(user, dimension.name, file);
-  const bool fits =
-      found != nullptr && holds_numbers(*found) && found->dimensions == std::vector{dimension};
+  const bool fits = found != nullptr && holds_numbers(*found) && found->dimensions.size() == 1 &&
+                    found->dimensions[0] == dimension;
   return fits ? found : nullptr;
 }
 
