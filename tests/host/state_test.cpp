@@ -47,7 +47,7 @@ TEST_CASE("tiles, a surface field and carried bytes give the plain model's bits"
     CHECK(analysis_of(world(), Style::tiled, layout) == expected);
   }
   const std::vector<double> curvilinear = analysis_of(world(), Style::curvilinear, one_task);
-  CHECK_THAT(curvilinear, Catch::Approx(expected).margin(1e-6));
+  CHECK_THAT(curvilinear, Catch::Matchers::Approx(expected).margin(1e-6));
 }
 
 TEST_CASE("carried bytes follow a member that is tried again, replaced or dropped", "[mpi]") {
