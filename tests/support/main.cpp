@@ -48,7 +48,12 @@ CATCH_REGISTER_LISTENER(AssertionCounter)
 int main(int argc, char** argv) {
   int provided = 0;
   MPI_Init_thread(&argc, &argv, MPI_THREAD_MULTIPLE, &provided);
-  const int failures = Catch::Session().run(argc, argv);
+  Catch::Session session;
+#ifdef CATCH_VERSION_MACROS_HPP_INCLUDED  // Catch2 3 would shuffle the cases, on each rank in its
+                                          // own way
+  session.configData().runOrder = Catch::TestRunOrder::Declared;
+#endif
+  const int failures = session.run(argc, argv);
   // Other ranks may be waiting in a collective that this one has left.
   if (failures != 0 || !every_case_asserted()) MPI_Abort(MPI_COMM_WORLD, 1);
   kalmia::finalize_mpi();
