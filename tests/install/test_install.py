@@ -110,15 +110,16 @@ class Installed(unittest.TestCase):
         self.assertTrue((self.folder / "out/summary.json").exists())
 
     def test_nothing_points_back_to_the_checkout(self):
+        conda = os.environ.get("CONDA_PREFIX", "$CONDA_PREFIX")  # it stands for the system, and may lie in .deps
         for binary in (self.library, self.prefix / "bin/kalmia"):
             needs = run("ldd", binary) + run("readelf", "-d", binary)
             for trace in ("not found", str(SOURCE), str(BUILD)):
-                self.assertNotIn(trace, needs)
+                self.assertNotIn(trace, needs.replace(conda, ""))
             if (self.library.parent / "kalmia").is_dir():
                 self.assertRegex(needs, rf"libpnetcdf\S+ => {re.escape(str(self.prefix))}")
                 self.assertTrue(any(self.prefix.rglob("COPYRIGHT.PnetCDF")))
         for text in [*self.library.parent.rglob("*.cmake"), *self.library.parent.rglob("*.pc")]:
-            self.assertNotIn(str(SOURCE), text.read_text())
+            self.assertNotIn(str(SOURCE), text.read_text().replace(conda, ""))
 
     def test_only_the_public_interface_is_exported(self):
         self.assertRegex(run("readelf", "-d", self.library), r"SONAME.*libkalmia\.so\.\d+\]")
