@@ -92,7 +92,7 @@ endif()
 
 # ScaLAPACK: in those libraries already, or in MKL's two, or in one of its own.
 
-if(NOT ScaLAPACK_LIBRARY AND lapack MATCHES "([^;]*)/libmkl_")
+if(NOT ScaLAPACK_LIBRARY AND lapack MATCHES "([^;]*)/libmkl_core")  # they do not work with mkl_rt
   set(blacs mkl_blacs_intelmpi_lp64)  # for MPICH too
   if(KALMIA_MPI_FLAVOUR STREQUAL "openmpi")
     set(blacs mkl_blacs_openmpi_lp64)
