@@ -27,13 +27,14 @@ template <class Word>
 }
 
 /// The count is as wide as a value, so that both fill the same lanes.
-template <class Count, class Real>
+template <class Real>
 [[gnu::always_inline]] inline bool all_between(const Real* values, Index count, Real below,
                                                Real above) {
-  Count inside = 1;
-#pragma omp simd reduction(& : inside)
-  for (Index i = 0; i < count; ++i) inside &= Count(values[i] > below) & Count(values[i] < above);
-  return inside != 0;
+  Real outside = 0;
+#pragma omp simd reduction(+ : outside)
+  for (Index i = 0; i < count; ++i)
+    outside += (int(values[i] > below) & int(values[i] < above)) != 0 ? Real{0} : Real{1};
+  return outside == 0;
 }
 
 template <class Real>
@@ -62,11 +63,11 @@ KALMIA_WIDEST_VECTORS void swap_bytes(const void* from, void* to, Index count, I
 
 KALMIA_WIDEST_VECTORS bool are_between(const double* values, Index count, double below,
                                        double above) {
-  return all_between<std::uint64_t>(values, count, below, above);
+  return all_between(values, count, below, above);
 }
 
 KALMIA_WIDEST_VECTORS bool are_between(const float* values, Index count, float below, float above) {
-  return all_between<std::uint32_t>(values, count, below, above);
+  return all_between(values, count, below, above);
 }
 
 KALMIA_WIDEST_VECTORS bool are_between(const double* values, const std::uint8_t* is_missing,
