@@ -227,11 +227,24 @@ void require_subcommand(const CLI::App& app, const std::string& word) {
   reject("{}. See kalmia {} --help.", problem, command.get_name());
 }
 
+/// CLI11 2.5 and later would refill a footer as a paragraph, and so break its example commands.
+class HelpFormatter final : public CLI::Formatter {
+ public:
+  std::string make_footer(const CLI::App* /*command*/) const override { return {}; }
+  std::string make_help(const CLI::App* command, std::string name,
+                        CLI::AppFormatMode mode) const override {
+    std::string text = CLI::Formatter::make_help(command, std::move(name), mode);
+    text.erase(text.find_last_not_of(" \n") + 1);
+    return text + "\n\n" + command->get_footer() + "\n";
+  }
+};
+
 int run(int argc, char** argv) {
   CLI::App app("Kalmia: ensemble data assimilation.", "kalmia");
   app.set_version_flag("--version", version());
   app.require_subcommand(0, 1);
   app.footer(help::overview);
+  app.formatter(std::make_shared<HelpFormatter>());
   app.get_formatter()->column_width(27);
   Arguments arguments;
   add_twin(app, arguments);

@@ -189,7 +189,7 @@ class AwkwardInput(SmallCase):
 
     def test_wrong_launcher(self):
         # Each MPI's launcher leaves its size in a variable, and a program of the other MPI runs alone.
-        self.assert_refused(["launcher", "mpiexec."], ranks=[1], environment={
+        self.assert_refused(["launcher", MPIEXEC.rpartition("/")[2] + " -n 2"], ranks=[1], environment={
             "PMI_SIZE" if "openmpi" in MPIEXEC else "OMPI_COMM_WORLD_SIZE": "2"})
 
     def test_unusable_observations_are_rejected_and_counted(self):

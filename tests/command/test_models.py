@@ -292,7 +292,7 @@ class RealFiles(MemberTest):
 
         k, j, i = self.random.integers([1, 2, 2], [29, 50, 25], (100, 3)).T
         self.table("variable,lon,lat,z,value,error_sd", *(
-            f"{name},{right['lon_' + point][b, c]!r},{right['lat_' + point][b, c]!r},{z!r},"
+            f"{name},{right['lon_' + point][b, c]:.17g},{right['lat_' + point][b, c]:.17g},{z:.17g},"
             f"{13 + z / 400 if name == 'temp' else z},1"
             for name, point in (("temp", "rho"), ("u", "u"), ("v", "v")) for a, b, c in zip(k, j, i)
             for z in [right["z_" + point][a, b, c]]))
