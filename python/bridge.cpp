@@ -52,14 +52,12 @@ KALMIA_API kalmia_status kalmia_python_create(const MPI_Fint* comm, const kalmia
                             session);
 }
 
-/// The handle, rank and size of a view's communicator; or else of a session's model; or else of
-/// all.
+/// The handle, rank and size of a view's communicator; or else of a session's model.
 KALMIA_API kalmia_status kalmia_python_comm(const kalmia_session* session, const kalmia_view* view,
                                             int* facts) {
-  MPI_Comm comm = MPI_COMM_WORLD;
-  const kalmia_status status = view != nullptr      ? kalmia_view_comm(view, &comm)
-                               : session != nullptr ? kalmia_model_comm(session, &comm)
-                                                    : KALMIA_OK;
+  MPI_Comm comm = MPI_COMM_NULL;
+  const kalmia_status status =
+      view != nullptr ? kalmia_view_comm(view, &comm) : kalmia_model_comm(session, &comm);
   if (status != KALMIA_OK) return status;
   facts[0] = MPI_Comm_c2f(comm);
   if (comm == MPI_COMM_NULL) return KALMIA_OK;
