@@ -29,7 +29,6 @@ struct Departures {
   MPI_Request all_exit = MPI_REQUEST_NULL;
   bool has_begun_exit = false;
   bool spans_nodes = false;
-  void (*finalize)() = nullptr;
 };
 
 Departures& departures() {
@@ -71,10 +70,6 @@ bool meet_at_exit(double deadline) {
   });
 }
 
-bool spans_nodes(const Communicator& comm) {
-  return comm.size() > 1 && comm.split_by_node().size() < comm.size();
-}
-
 /// MPI_Finalize begins by deleting the attributes of MPI_COMM_SELF, while MPI still works.
 void hook_into_finalize() {
   if (std::exchange(departures().has_finalize_hook, true)) return;
@@ -84,7 +79,8 @@ void hook_into_finalize() {
     Departure::leave_all();
     meet_at_exit(infinity);
     departures().exit_comm = {};
-    // As in finalize_mpi: over TCP, no rank may go on while another is still in the calls above.
+    // Over TCP, MPICH 4.0 hangs if a rank begins to finalize while another is still in an earlier
+    // call: that one answers its farewell, and then gets no answer to its own.
     if (departures().spans_nodes) std::this_thread::sleep_for(std::chrono::milliseconds(200));
     return MPI_SUCCESS;
   };
@@ -103,7 +99,8 @@ void on_program_exit(int status, void* /*unused*/) {
   if (limit == infinity || meet_at_exit(wall_seconds() + limit)) {
     Departure::leave_all();
     Alarm::forget_current();
-    return departures().finalize();
+    MPI_Finalize();
+    return;
   }
   Departure::abandon_all();
   std::fprintf(stderr, "kalmia: rank %d has exited with status %d%s, so the job ends.\n",
@@ -115,17 +112,22 @@ void on_program_exit(int status, void* /*unused*/) {
 
 }  // namespace
 
+void pause_in_finalize(const Communicator& comm) {
+  const bool spans_nodes = comm.size() > 1 && comm.split_by_node().size() < comm.size();
+  const std::scoped_lock lock(departures().mutex);
+  departures().spans_nodes |= spans_nodes;
+  hook_into_finalize();
+}
+
 std::shared_ptr<Departure> Departure::prepare(const Communicator& world, Communicator model) {
   auto departure = std::make_shared<Departure>();
   departure->alarm_ = Alarm::current()->shared_from_this();
   departure->comm_ = world.duplicate();
   departure->model_ = std::move(model);
   departure->requests_.reserve(2 * std::bit_width(unsigned(world.size())) + 1);
-  const bool is_spread = spans_nodes(world);
+  pause_in_finalize(world);
   Departures& all = departures();
   const std::scoped_lock lock(all.mutex);
-  all.spans_nodes |= is_spread;
-  hook_into_finalize();
   all.unfinished.push_back(departure);
   return departure;
 }
@@ -249,13 +251,11 @@ void Departure::abandon_all() noexcept {
   }
 }
 
-void finalize_at_exit(void (*finalize)()) {
+void finalize_at_exit() {
   Departures& all = departures();
-  all.finalize = finalize;
   all.exit_comm = Communicator::view(MPI_COMM_WORLD).duplicate();
   all.has_exit_comm = true;
-  all.spans_nodes |= spans_nodes(all.exit_comm);
-  hook_into_finalize();
+  pause_in_finalize(all.exit_comm);
   on_exit(on_program_exit, nullptr);
 }
 

@@ -58,8 +58,11 @@ class Departure : public std::enable_shared_from_this<Departure> {
   double called_at_ = infinity;  // by the model on another rank
 };
 
+/// Makes MPI_Finalize wait for a moment first, if these ranks span several nodes. Collective.
+void pause_in_finalize(const Communicator& comm);
+
 /// For a program whose MPI Kalmia has started. At exit it finalizes MPI, unless this rank exits
 /// alone with an error or in the middle of a run: the launcher then ends the job. Collective.
-void finalize_at_exit(void (*finalize)());
+void finalize_at_exit();
 
 }  // namespace kalmia

@@ -6,7 +6,6 @@
 #include <unistd.h>
 
 #include <fstream>
-#include <thread>
 
 #include "config/descriptions.hpp"
 #include "core/files.hpp"
@@ -62,16 +61,6 @@ cpu_set_t with_openmp_places(cpu_set_t cores) {
 
 }  // namespace
 
-void finalize_mpi() {
-  const OwnFloatingPoint own;
-  // Over TCP, MPICH 4.0 hangs if a rank begins to finalize while another is still in an earlier
-  // call: that one answers its farewell, and then gets no answer to its own.
-  const Communicator world = Communicator::view(MPI_COMM_WORLD);
-  if (world.size() > 1 && world.any(world.split_by_node().size() < world.size()))
-    std::this_thread::sleep_for(std::chrono::milliseconds(200));
-  MPI_Finalize();
-}
-
 void ensure_mpi() {
   const OwnFloatingPoint own;
   int is_started = 0;
@@ -82,7 +71,7 @@ void ensure_mpi() {
   if (is_started != 0) return;
   int provided = 0;
   MPI_Init_thread(nullptr, nullptr, MPI_THREAD_MULTIPLE, &provided);
-  finalize_at_exit(finalize_mpi);
+  finalize_at_exit();
 }
 
 const char* launcher_name() { return KALMIA_LAUNCHER; }
@@ -145,11 +134,11 @@ int threads_per_rank(const Communicator& comm) {
   sched_getaffinity(0, sizeof mine, &mine);
   const int bound_cores = CPU_COUNT(&mine);
   mine = with_openmp_places(mine);
-  const std::vector<cpu_set_t> cores = comm.gather_one(mine);
+  const std::vector<int> on_host = ranks_on_host(comm);
+  const Communicator host = std::ssize(on_host) == comm.size() ? comm : comm.split(on_host[0]);
   int sharers = 0;
-  for (const int rank : ranks_on_host(comm)) {
-    cpu_set_t common;
-    CPU_AND(&common, &mine, &cores[rank]);
+  for (cpu_set_t common : host.gather_one(mine)) {
+    CPU_AND(&common, &mine, &common);
     if (CPU_COUNT(&common) > 0) ++sharers;
   }
   int launched = 0;  // a part of the job cannot tell who else uses its cores

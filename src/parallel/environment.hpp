@@ -10,9 +10,6 @@ namespace kalmia {
 
 /// Starts MPI unless it is running, and then finalizes it when the program ends.
 void ensure_mpi();
-/// MPI_Finalize, for a program that started MPI itself.
-void finalize_mpi();
-
 /// Another MPI's launcher starts W separate one-rank jobs. This rejects that.
 void require_matching_launcher();
 /// The name of the mpiexec that the build found.

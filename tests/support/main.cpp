@@ -2,6 +2,7 @@
 #include <catch2/catch.hpp>
 #include <iostream>
 
+#include "parallel/departure.hpp"
 #include "parallel/environment.hpp"
 #include "support/testing.hpp"
 
@@ -56,6 +57,7 @@ int main(int argc, char** argv) {
   const int failures = session.run(argc, argv);
   // Other ranks may be waiting in a collective that this one has left.
   if (failures != 0 || !every_case_asserted()) MPI_Abort(MPI_COMM_WORLD, 1);
-  kalmia::finalize_mpi();
+  kalmia::pause_in_finalize(kalmia::Communicator::view(MPI_COMM_WORLD));
+  MPI_Finalize();
   return 0;
 }
