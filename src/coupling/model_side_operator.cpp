@@ -2,6 +2,8 @@
 
 #include <set>
 
+#include "parallel/by_number.hpp"
+
 namespace kalmia {
 namespace {
 
@@ -49,7 +51,7 @@ ModelSideOperator::ModelSideOperator(const Model& model, const Callbacks& callba
   const std::vector<int> holders =
       route.send(std::vector<int>(outgoing.size(), split.world.rank()));
   for (const Occasion& occasion :
-       split.world.gather(std::vector(occasions.begin(), occasions.end())))
+       united(split.world, std::vector(occasions.begin(), occasions.end())))
     agenda_.try_emplace(occasion);
   for (Index i = 0; i < std::ssize(asked_); ++i) {
     if (by_holder.empty() || by_holder.back().peer != holders[i])

@@ -1,7 +1,10 @@
 #include "coupling/whole_grids.hpp"
 
+#include <bit>
+
 #include "core/text.hpp"
 #include "grid/axis.hpp"
+#include "parallel/by_number.hpp"
 #include "parallel/column_directory.hpp"
 #include "parallel/distributed_mesh.hpp"
 
@@ -72,8 +75,9 @@ std::vector<double> join_axis(const Communicator& world, const Tile& tile, int a
     for (Index i = 0; i < (along == 0 ? patch.nx : patch.ny); ++i)
       mine.push_back({patch.first[along] + i, part[mine.size()]});
   }
-  std::vector<Coordinate> all = world.gather(mine);
-  std::ranges::stable_sort(all, {}, &Coordinate::index);
+  const std::vector<Coordinate> all = united(world, std::move(mine), [](Coordinate one) {
+    return std::pair{one.index, std::bit_cast<std::uint64_t>(one.value)};
+  });
   std::vector<double> axis;
   for (const auto [index, value] : all) {
     if (index > std::ssize(axis)) {

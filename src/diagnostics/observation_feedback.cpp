@@ -3,6 +3,7 @@
 #include <numeric>
 #include <utility>
 
+#include "core/large_vectors.hpp"
 #include "core/text.hpp"
 #include "diagnostics/remedies.hpp"
 #include "io/observation_files.hpp"
@@ -64,6 +65,36 @@ std::vector<std::string> unmatched_types(const Settings& settings,
 
 }  // namespace
 
+void ObservationFeedback::add_to_spool(std::span<const Record> records, Index total,
+                                       Index file_records) {
+  const Communicator& world = context_.world;
+  const Window& window = cycle_.window;
+  const auto take_below = [&](Index bound) {
+    const auto count =
+        std::ranges::find_if(records, [&](const Record& r) { return r.number >= bound; }) -
+        records.begin();
+    std::vector<RecordSpool::Entry> entries;
+    entries.reserve(count);
+    for (Record record : std::exchange(records, records.subspan(count)).first(count)) {
+      if (record.number >= file_records) record.number += numbered_;
+      if (std::isnan(record.time)) record.time = window.end;
+      entries.push_back({window.cycle, record});
+    }
+    return entries;
+  };
+  constexpr Index all = std::numeric_limits<Index>::max();
+  const Index slices =
+      parts_for(total / world.size(), context_.settings.integer("parallel.observations_at_once"));
+  if (slices == 1) return spool_.add(take_below(all), total, window.cycle);
+  // By their numbers, which ascend on each rank, so that the slices can be written in turn.
+  const Index least = world.min(records.empty() ? all : records.front().number);
+  const Index width =
+      divide_up(world.max(records.empty() ? 0 : records.back().number) + 1 - least, slices);
+  spool_.add_in_slices(
+      slices, [&](Index slice) { return take_below(least + (slice + 1) * width); }, total,
+      window.cycle);
+}
+
 void ObservationFeedback::add(const ObservationSet& observations, Index file_records) {
   const StatusCounts counts = count_statuses(context_.world, observations);
   Index total = 0;
@@ -83,14 +114,7 @@ void ObservationFeedback::add(const ObservationSet& observations, Index file_rec
   }
   if (!context_.output || !context_.model) return;  // one analysis of files needs no copy
 
-  std::vector<RecordSpool::Entry> entries;
-  entries.reserve(observations.size());
-  for (Record record : observations.records) {
-    if (record.number >= file_records) record.number += numbered_;
-    if (std::isnan(record.time)) record.time = cycle_.window.end;
-    entries.push_back({cycle_.window.cycle, record});
-  }
-  spool_.add(std::move(entries), total, cycle_.window.cycle);
+  add_to_spool(observations.records, total, file_records);
   file_records_ = file_records;
   numbered_ += total;
   const Index limit = context_.settings.integer("output.observation_limit");
@@ -108,7 +132,7 @@ void ObservationFeedback::write_spool() {
     std::vector<Record> records;
     const auto collect = [&](const std::vector<RecordSpool::Entry>& entries, bool of_files) {
       for (const auto& [cycle, record] : entries) {
-        if ((record.number < file_records_) == of_files) records.push_back(record);
+        if ((record.number < file_records_) == of_files) append_one(records, record);
       }
     };
     if (file_records_ > 0) {

@@ -26,6 +26,7 @@ class ObservationFeedback {
 
  private:
   std::map<std::string, std::vector<double>> counts_by_type() const;
+  void add_to_spool(std::span<const Record> records, Index total, Index file_records);
   void write_spool();
 
   const Context& context_;

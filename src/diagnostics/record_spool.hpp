@@ -17,7 +17,8 @@ namespace kalmia {
 class RecordSpool {
  public:
   using Entry = Journal::Entry;
-  /// Gets this rank's share of some whole cycles, and the last of those cycles.
+  /// Gets this rank's share of some whole cycles, or of the next slice of one, and the last of
+  /// those cycles.
   using Visit = std::function<void(std::vector<Entry> entries, Index last_cycle)>;
 
   RecordSpool(Communicator comm, std::filesystem::path directory)
@@ -25,6 +26,9 @@ class RecordSpool {
 
   /// Whole cycles up to `last_cycle`, with `count` entries on all ranks. Cycles may not go back.
   void add(std::vector<Entry> entries, Index count, Index last_cycle);
+  /// The same for one large cycle, of which only a slice is in memory at a time.
+  void add_in_slices(Index slices, const std::function<std::vector<Entry>(Index)>& slice_at,
+                     Index count, Index cycle);
   /// Frees the batches that keep_at_most() would leave out whole. Not collective.
   void trim(Index limit);
   /// Leaves out the earliest cycles, but never the last, until at most `limit` entries are left.
@@ -38,15 +42,18 @@ class RecordSpool {
   void for_each(Index after, const Visit& visit) const;
 
  private:
-  struct Batch {
-    Index last_cycle = 0;
-    Index count = 0;             ///< on all ranks
+  struct Slice {
     std::vector<Entry> entries;  ///< this rank's, while they are in memory
     Range bytes{0, 0};           ///< of the file, once they are there
   };
+  struct Batch {
+    Index last_cycle = 0;
+    Index count = 0;                                    ///< on all ranks
+    std::vector<Slice> slices = std::vector<Slice>(1);  ///< new entries join the last
+  };
 
-  void move_to_file(Batch& batch);
-  std::vector<Entry> entries_of(const Batch& batch, Index first_cycle) const;
+  void move_to_file(Slice& slice);
+  std::vector<Entry> entries_of(const Slice& slice, Index first_cycle) const;
   void drop_first();
 
   Communicator comm_;

@@ -45,18 +45,38 @@ double place_among(std::span<const double> members, double outcome, double draw)
   return (double(below) + draw * double(ties + 1)) / double(members.size() + 1);
 }
 
+/// Σ |xᵢ − xⱼ| over all pairs. For the usual ensembles, that is quicker than sorting.
+double sum_of_gaps(std::span<const double> members) {
+  constexpr std::size_t width = 8;
+  std::array<double, width> sums{};
+  double total = 0;
+  for (std::size_t first = 0; first < members.size(); first += width) {
+    const std::span<const double> block =
+        members.subspan(first, std::min(width, members.size() - first));
+    for (std::size_t i = 0; i < block.size(); ++i) {
+      for (std::size_t j = 0; j < i; ++j) total += std::abs(block[i] - block[j]);
+    }
+    for (std::size_t j = first + width; j < members.size(); ++j) {
+#pragma GCC unroll 8
+      for (std::size_t i = 0; i < width; ++i) sums[i] += std::abs(block[i] - members[j]);
+    }
+  }
+  return std::accumulate(sums.begin(), sums.end(), total);
+}
+
 }  // namespace
 
 double crps(std::span<double> members, double outcome) {
-  // E|x − y| − ½ E|x − x′|, where Σᵢⱼ |xᵢ − xⱼ| = 2 Σᵢ (2i + 1 − N) x₍ᵢ₎
-  std::ranges::sort(members);
+  // E|x − y| − ½ E|x − x′|
   const auto n = double(members.size());
-  double sum = 0;
-  for (std::size_t i = 0; i < members.size(); ++i) {
-    const double error = members[i] - outcome;
-    sum += std::abs(error) - (2 * double(i) + 1 - n) / n * error;
-  }
-  return sum / n;
+  double errors = 0;
+  for (const double member : members) errors += std::abs(member - outcome);
+  if (members.size() <= 400) return (errors - sum_of_gaps(members) / n) / n;
+  std::ranges::sort(members);
+  double gaps = 0;
+  for (std::size_t i = 0; i < members.size(); ++i)
+    gaps += (2 * double(i) + 1 - n) * (members[i] - outcome);
+  return (errors - gaps / n) / n;
 }
 
 /// One cycle's scores of some groups of values, on this rank.

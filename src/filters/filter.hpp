@@ -50,6 +50,7 @@ struct AnalysisStep {
   Timers* timers = nullptr;
   /// Of whole levels of the first target. Only a local filter sets them.
   std::span<LocalCounts> local_counts;
+  Index observations_at_once = usual_part;  ///< see parts_for()
 };
 
 class Filter {

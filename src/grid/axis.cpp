@@ -1,6 +1,8 @@
 #include "grid/axis.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "core/error.hpp"
 
@@ -24,8 +26,17 @@ std::optional<Bracket> bracket(const double* axis, Index count, Index stride, do
     if (period == 0 && float(x) != float(at(end))) return std::nullopt;
     return Bracket{end, end, 0};
   }
-  Index lower = 0;
-  for (Index upper = count; upper - lower > 1;) {
+  // Most axes are evenly spaced, and then the first guess is right.
+  const double fraction = (x - at(0)) / (at(last) - at(0));
+  Index lower =
+      fraction > 0 && fraction < 1 ? std::min(Index(fraction * double(last)), last - 1) : 0;
+  Index upper = lower + 1;
+  if (x < at(lower)) {
+    upper = std::exchange(lower, 0);
+  } else if (upper < count && at(upper) <= x) {
+    lower = std::exchange(upper, count);
+  }
+  while (upper - lower > 1) {
     const Index middle = (lower + upper) / 2;
     (at(middle) <= x ? lower : upper) = middle;
   }

@@ -59,6 +59,16 @@ Svd svd(Matrix a) {
   return result;
 }
 
+Matrix triangular_factor(Matrix a) {
+  const int rows = narrow(a.rows());
+  const int columns = narrow(a.columns());
+  std::vector<double> tau(columns);
+  check(LAPACKE_dgeqrf(column_major, rows, columns, a.data(), leading(rows), tau.data()), "dgeqrf");
+  Matrix r(columns, columns);
+  for (Index j = 0; j < columns; ++j) std::copy_n(a.column(j).begin(), j + 1, r.column(j).begin());
+  return r;
+}
+
 Matrix orthogonal_factor(Matrix a) {
   const int rows = narrow(a.rows());
   const int columns = narrow(a.columns());

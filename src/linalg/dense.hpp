@@ -32,6 +32,9 @@ Svd svd(Matrix a);
 /// The Q of A = QR, with R's diagonal positive.
 Matrix orthogonal_factor(Matrix a);
 
+/// The R of A = QR, for an A with at least as many rows as columns.
+Matrix triangular_factor(Matrix a);
+
 /// Keeps OpenBLAS to one thread while it lives: its own pool would fight OpenMP's, and its
 /// rounding would depend on the thread count.
 class SerialBlas {

@@ -4,6 +4,7 @@
 
 #include <cmath>
 #include <cstdlib>
+#include <numeric>
 #include <type_traits>
 #include <utility>
 
@@ -57,6 +58,7 @@ const Kernels* kernel_table() {
                                  reflect,
                                  factor_shifted,
                                  solve_shifted,
+
                                  regress,
                                  regress_one,
                                  centre,

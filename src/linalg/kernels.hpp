@@ -40,6 +40,14 @@ struct Regression {
   const double* tapers;
 };
 
+/// A plain SᵀS and Sᵀd for each lane, one after another.
+struct LaneSystems {
+  Panel rows;
+  Index height;  ///< of each: SᵀS in whole blocks, and then Sᵀd
+
+  Panel of(Index lane) const { return {rows[lane * height], rows.stride}; }
+};
+
 struct PackedShape {
   Index members;
   Index rows;
@@ -118,9 +126,10 @@ struct Kernels {
   /// place, and their names, and returns how many they are.
   Index (*lane_fractions)(Metric metric, Panel from, Index width, const double* sites,
                           const Index* names, Index count, double* fractions, Index* kept_names);
-  /// As LaneKernels::add_rows, where each weight serves a group of `sizes[g]` consecutive rows.
+  /// For each lane, Σ weights[g] × [S d]ᵀS over groups of `sizes[g]` consecutive rows. It sets, or
+  /// adds to, the systems.
   void (*add_groups)(const ScaledRow* rows, const Index* sizes, const double* weights, Index groups,
-                     Index n, double* sums, Matrix& scratch);
+                     Index n, LaneSystems systems, bool accumulate, Matrix& scratch);
   /// Takes `length` entries, rounded up to vectors, out of their lanes into a plain row for each.
   void (*unfold)(const double* packed, Index length, Panel rows);
   /// Row i of [S d] is rows[taken[i]] times roots[i]. It has room for n + 1 entries rounded up to

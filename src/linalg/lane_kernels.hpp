@@ -17,7 +17,7 @@ constexpr Index packed_size(Index n) { return round_up(packed_row(n + 1) + wides
 
 /// add_rows takes this many rows at a time, so that they stay in the first-level cache.
 inline constexpr Index rows_per_chunk = 64;
-constexpr Index scratch_for_rows(Index n) { return rows_per_chunk * (padded(n + 1) + 64); }
+inline constexpr Index scratch_for_rows = rows_per_chunk * 64;
 
 /// Anomalies sum to zero, so N − 1 coordinates describe them. In the basis Ω of the error subspace
 /// (Nerger et al. 2012), those are the first N − 1 members less this origin.
@@ -73,9 +73,11 @@ struct LaneKernels {
   void (*multiply)(FactorOf<Real> a, Index rows, Index inner, PanelOf<Real> b, Index width,
                    PanelOf<Real> c, bool accumulate);
 
-  /// Adds to packed sums the products of plain rows of [S d] with themselves, each with a weight
-  /// for every lane. `scratch` has scratch_for_rows(n) values.
-  void (*add_rows)(const ScaledRow* rows, const Real* weights, Index count, Index n, Real* sums,
+  /// Writes plain rows of [S d]. They need room for n + 1 entries, rounded up to widest_vector.
+  void (*write_rows)(const ScaledRow* rows, Index count, Index n, PanelOf<Real> y);
+  /// Adds to packed sums the products of such rows with themselves, each with a weight for every
+  /// lane. `scratch` has scratch_for_rows values.
+  void (*add_rows)(const Real* const* rows, const Real* weights, Index count, Index n, Real* sums,
                    Real* scratch);
   /// The same for terms that are plain packed sums already.
   void (*add_terms)(const Real* const* terms, const Real* weights, Index count, Index n,

@@ -9,6 +9,9 @@ void row_means(MemberView values, Range rows, Index members, double* means) {
     const auto* const first = held[0] + rows.begin;
     for (Index member = 1; member < members; ++member) {
       const auto* const next = held[member] + rows.begin;
+      // Members lie too far apart for the processor to foresee the next.
+      for (Index i = 0; member + 1 < members && i < count; i += widest_vector)
+        __builtin_prefetch(held[member + 1] + rows.begin + i);
 #pragma omp simd
       for (Index i = 0; i < count; ++i) means[i] += double(next[i]) - double(first[i]);
     }

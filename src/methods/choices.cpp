@@ -67,7 +67,10 @@ AnalysisStep analysis_step(const Context& context, CycleState& cycle, Index use)
   return {context.random(cycle.window, use == 0 ? "perturbed observations"
                                                 : fmt::format("perturbed observations {}", use)),
           context.model ? cycle.window.end : context.settings.number_or("time.analysis", absent),
-          context.threads, &context.timers, cycle.local_counts};
+          context.threads,
+          &context.timers,
+          cycle.local_counts,
+          context.settings.integer("parallel.observations_at_once")};
 }
 
 }  // namespace kalmia

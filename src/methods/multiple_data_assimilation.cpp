@@ -85,16 +85,16 @@ bool MultipleDataAssimilation::is_plain() const {
 void MultipleDataAssimilation::analyse(const Pass& pass, std::size_t scale,
                                        std::vector<Ensemble*> states) {
   if (!has_filter()) {
-    unreached_.clear();
+    is_unreached_.assign(is_unreached_.size(), false);
     return call_back(context_, cycle_, context_.callbacks.analysis, "analysis", *states[0],
                      pass.iteration);
   }
   if (scale == 0 && pass.targets.predictions != nullptr) states.push_back(pass.targets.predictions);
   filters_[scale]->analyse(states, cycle_.observations, pass.step);
   std::vector<Record>& records = cycle_.observations.records;
-  std::erase_if(unreached_, [&](Index i) { return records[i].status == Status::used; });
-  for (Record& record : records) {
-    if (record.status == Status::out_of_reach) record.status = Status::used;
+  for (std::size_t i = 0; i < records.size(); ++i) {
+    if (records[i].status == Status::used) is_unreached_[i] = false;
+    if (records[i].status == Status::out_of_reach) records[i].status = Status::used;
   }
 }
 
@@ -146,10 +146,10 @@ void MultipleDataAssimilation::analyse_scales(const Pass& pass) {
 void MultipleDataAssimilation::update(const Targets& targets, const Anamorphosis& anamorphosis,
                                       Share share) {
   std::vector<Record>& records = cycle_.observations.records;
-  unreached_.clear();
+  is_unreached_.assign(records.size(), false);
   for (Index i = 0; i < std::ssize(records); ++i) {
     if (records[i].status != Status::used) continue;
-    unreached_.push_back(i);
+    is_unreached_[i] = true;
     // Used k times with k times its variance, an observation counts once.
     records[i].error_sd *= std::sqrt(double(share.count * iterations_));
   }
@@ -173,7 +173,9 @@ void MultipleDataAssimilation::update(const Targets& targets, const Anamorphosis
     };
     call_back(context_, cycle_, update, "update", state, iteration);
   }
-  for (const Index i : unreached_) records[i].status = Status::out_of_reach;
+  for (std::size_t i = 0; i < records.size(); ++i) {
+    if (is_unreached_[i]) records[i].status = Status::out_of_reach;
+  }
 }
 
 }  // namespace kalmia

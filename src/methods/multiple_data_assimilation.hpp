@@ -55,7 +55,7 @@ class MultipleDataAssimilation {
   std::vector<LowPass> low_passes_;               // for each length
   std::vector<std::unique_ptr<Filter>> filters_;  // for each scale; null under set_analysis
   std::optional<Alignment> alignment_;
-  std::vector<Index> unreached_;  // the records in use that no pass of this analysis has reached
+  std::vector<bool> is_unreached_;  // the records in use that no pass of this analysis has reached
 };
 
 }  // namespace kalmia

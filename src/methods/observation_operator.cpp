@@ -1,23 +1,14 @@
 #include "methods/observation_operator.hpp"
 
-#include <numeric>
-
 #include "core/threads.hpp"
 #include "coupling/view_state.hpp"
-#include "grid/scattered_points.hpp"
 #include "linalg/moments.hpp"
-#include "obs/localization.hpp"
+#include "obs/source_warnings.hpp"
 #include "parallel/members.hpp"
-#include "quantities/derived_fields.hpp"
 #include "scheduling/scheduler.hpp"
 
 namespace kalmia {
 namespace {
-
-std::pair<double, double> mean_and_spread(std::span<const double> members) {
-  const double mean = mean_of(members);
-  return {mean, std::sqrt(variance_of(members, mean))};
-}
 
 /// Gives the predictions a row for each stored column, keeping those that came with a file.
 void make_room(ObservationSet& observations, const Ensemble& ensemble) {
@@ -39,7 +30,8 @@ ObservationOperator::ObservationOperator(const Context& context, CycleState& cyc
       scheduler_(scheduler),
       setup_(context.layout, OperatorOptions(context.settings)),
       quality_(context.settings, context.layout->geometry),
-      is_4d_(context.model && context.settings.text("time.observe") == "at-own-time") {}
+      is_4d_(context.model && context.settings.text("time.observe") == "at-own-time"),
+      at_once_(context.settings.integer("parallel.observations_at_once")) {}
 
 void ObservationOperator::open(ObservationSet arrived) {
   const auto scope = context_.timers.measure(Phase::observe);
@@ -51,13 +43,16 @@ void ObservationOperator::open(ObservationSet arrived) {
   }
   quality_.check_records(observations, cycle_.ensemble.has_truth);
   sources_ = find_sources(*context_.layout, observations.types, context_.callbacks.operator_grids);
-  report_unmatched_types();
-  report_numbered_levels();
+  warn_of_unmatched_types(setup_, sources_, observations, context_.log);
+  warn_of_numbered_levels(setup_, sources_, observations, context_.log);
   for (Record& record : observations.records) {
     if (record.is_active()) setup_.columns.place_at_station(sources_[record.type].grid, record);
   }
-  place_observations(*context_.layout, setup_.directories, sources_, observations);
-  interpolation_.emplace(setup_, sources_, observations);
+  place_observations(*context_.layout, setup_.directories, sources_, at_once_, observations);
+  // The first two read the plan itself, and superobservations move their records.
+  const bool needs_whole = is_4d_ || context_.method.has_background || quality_.merges();
+  interpolation_.emplace(setup_, sources_, observations,
+                         needs_whole ? std::nullopt : std::optional(at_once_));
   model_side_.reset();
   operator_records_.clear();
   superobservations_ = {};
@@ -66,49 +61,6 @@ void ObservationOperator::open(ObservationSet arrived) {
   for (Index i = 0; is_4d_ && i < observations.size(); ++i)
     stops_.push_back(stop_for(observations.records[i].time));
   if (is_4d_ || !context_.callbacks.operator_grids.empty()) plan_sampling(sources_);
-}
-
-void ObservationOperator::report_unmatched_types() const {
-  const auto& unavailable = setup_.quantities->unavailable;
-  for (std::size_t i = 0; i < sources_.size(); ++i) {
-    const ObservationType& type = cycle_.observations.types[i];
-    const Field* field = sources_[i].described;
-    auto reason = unavailable.find(type.field);
-    if (reason == unavailable.end() && !type.standard_name.empty())
-      reason = unavailable.find(type.standard_name);
-    if (sources_[i].kind == Source::Kind::none && reason != unavailable.end()) {
-      context_.log.warn(
-          fmt::format("observations of '{}' cannot be predicted: {}", type.name, reason->second));
-    } else if (sources_[i].kind == Source::Kind::field && !type.standard_name.empty() &&
-               turned_standard_name(field->standard_name) == type.standard_name) {
-      context_.log.warn(
-          fmt::format("observations of '{}' are {}, but {} is {} and is not turned. Derive that "
-                      "component by a formula.",
-                      type.name, type.standard_name, field->name, field->standard_name));
-    }
-  }
-}
-
-// A toy model may call its level numbers "depth", so this is no reason to reject.
-void ObservationOperator::report_numbered_levels() const {
-  for (std::size_t type = 0; type < sources_.size(); ++type) {
-    const Source& source = sources_[type];
-    const auto& coordinates = setup_.quantities->grids[source.grid].coordinates;
-    if (source.kind != Source::Kind::field || (*setup_.quantities)[source.index].levels == 1 ||
-        coordinates.size() > 1 || coordinates[0].axis.kind != VerticalKind::level)
-      continue;
-    const auto is_physical = [&](const Record& record) {
-      using enum VerticalKind;
-      return record.type == Index(type) && record.is_active() && !record.z_is_si &&
-             (record.z_kind == pressure || record.z_kind == height || record.z_kind == depth);
-    };
-    if (!context_.world.any(std::ranges::any_of(cycle_.observations.records, is_physical)))
-      continue;
-    context_.log.warn(fmt::format(
-        "observations of '{}' give a height, depth or pressure, but the levels of {} are only "
-        "numbered, from 0, so that z is taken as such a number. Name the model's z in grid.z.",
-        cycle_.observations.types[type].name, source.described->name));
-  }
 }
 
 double ObservationOperator::stop_for(double time) const {
@@ -147,7 +99,7 @@ void ObservationOperator::plan_sampling(const std::vector<Source>& sources) {
   }
   operator_requests_ = requests;
   for (StencilPoint stencil_point :
-       is_4d_ ? interpolation_->field_points() : std::vector<StencilPoint>()) {
+       is_4d_ ? interpolation().field_points() : std::vector<StencilPoint>()) {
     stencil_point.time = stop_for(stencil_point.time);
     requests.push_back({layout.fields[stencil_point.field].grid, stencil_point});
   }
@@ -156,7 +108,7 @@ void ObservationOperator::plan_sampling(const std::vector<Source>& sources) {
                       cycle_.ensemble.stored());
 }
 
-void ObservationOperator::predict() {
+void ObservationOperator::predict(bool is_prior) {
   const Ensemble& ensemble = cycle_.ensemble;
   const auto scope = context_.timers.measure(Phase::observe);
   make_room(cycle_.observations, ensemble);
@@ -168,16 +120,18 @@ void ObservationOperator::predict() {
     ++request;
   };
   for (const Index record : operator_records_) copy_result(predicted.column(record));
+  if (!is_4d_ && is_prior) return interpolation_->predict_prior(ensemble, context_.threads);
   if (!is_4d_) return interpolation_->apply(ensemble.view(), predicted, context_.threads);
+  if (is_prior) interpolation_->whole().settle(ensemble, cycle_.observations);
   Matrix samples(ensemble.stored(), field_points_);
   for (Index k = 0; k < samples.columns(); ++k) copy_result(samples.column(k));
-  interpolation_->combine(samples, predicted);
+  interpolation().combine(samples, predicted);
 }
 
 void ObservationOperator::predict_after_second_forecast() {
   ObservationSet& observations = cycle_.observations;
   const Matrix earlier = observations.predicted;
-  predict();
+  predict(false);
   superobservations_.apply(observations.predicted);
   for (Index i = 0; i < observations.size(); ++i) {
     Record& record = observations.records[i];
@@ -208,7 +162,7 @@ ModelSideOperator ObservationOperator::operator_model_side(const std::vector<Ind
 Coroutine ObservationOperator::predict_other(Ensemble& other, Matrix& predicted,
                                              Interpolation::Members whose) {
   predicted = Matrix(other.members, cycle_.observations.size());
-  interpolation_->apply(other.values, predicted, context_.threads, 0, whose);
+  interpolation_->apply(other.values, predicted, context_.threads, whose);
   if (!context_.callbacks.operator_grids.empty()) {
     const double end = cycle_.window.end;
     ModelSideOperator model_side = operator_model_side(operator_records_, other.stored());
@@ -230,25 +184,25 @@ Matrix ObservationOperator::interpolate(MemberView states, Index members) const 
 }
 
 Jacobian ObservationOperator::jacobian_at_mean() const {
-  if (interpolation_->is_linear()) return {};
+  if (interpolation().is_linear()) return {};
   const Ensemble& ensemble = cycle_.ensemble;
   Matrix mean(ensemble.values.rows(), 1);
   for (Index member = 0; member < ensemble.members; ++member) {
     for (Index row = 0; row < mean.rows(); ++row)
       mean(row, 0) += (ensemble.values(row, member) - mean(row, 0)) / double(member + 1);
   }
-  return interpolation_->linearise(mean);
+  return interpolation().linearise(mean);
 }
 
 Matrix ObservationOperator::bound_change(const Matrix& sizes) const {
   Matrix bounds(1, cycle_.observations.size());
-  interpolation_->apply_tangent(jacobian_at_mean().magnitudes(), sizes, bounds);
+  interpolation().apply_tangent(jacobian_at_mean().magnitudes(), sizes, bounds);
   superobservations_.apply(bounds);
   return bounds;
 }
 
 ScaledObservations ObservationOperator::linear() const {
-  return {*context_.layout,   *interpolation_,     jacobian_at_mean(),
+  return {*context_.layout,   interpolation(),     jacobian_at_mean(),
           superobservations_, cycle_.observations, cycle_.ensemble.members};
 }
 
@@ -258,22 +212,19 @@ void ObservationOperator::set_prior_statistics() {
   for_each_small(observations.size(), members, context_.threads, [&](Index i) {
     Record& record = observations.records[i];
     if (!record.is_active()) return;
-    std::tie(record.prior_mean, record.prior_spread) =
-        mean_and_spread(observations.predicted.column(i).first(members));
+    const auto [mean, spread] = observations.moments(i, members);
+    record.prior_mean = mean;
+    record.prior_spread = spread;
     if (!std::isfinite(record.prior_mean + record.prior_spread + record.value))
       record.status = Status::bad_prediction;
   });
 }
 
 void ObservationOperator::compare() {
-  {
-    const auto scope = context_.timers.measure(Phase::observe);
-    interpolation_->settle(cycle_.ensemble, cycle_.observations);
-    check_station_heights(setup_, sources_, cycle_.ensemble, cycle_.observations);
-  }
-  predict();
+  predict(true);
   const auto scope = context_.timers.measure(Phase::observe);
   ObservationSet& observations = cycle_.observations;
+  check_station_heights(setup_, sources_, cycle_.ensemble, observations);
   const RandomStream noise = context_.random(cycle_.window, "observation error");
   for (Index i = 0; cycle_.ensemble.has_truth && i < observations.size(); ++i) {
     Record& record = observations.records[i];
@@ -287,8 +238,8 @@ void ObservationOperator::compare() {
 void ObservationOperator::check_quality(std::span<const double> spreads) {
   const auto scope = context_.timers.measure(Phase::observe);
   ObservationSet& observations = cycle_.observations;
-  Matrix other_share(1,
-                     observations.size());  // of each prediction, that interpolation cannot repeat
+  // Of each prediction, the share that interpolation cannot repeat
+  Matrix other_share(1, observations.size());
   for (Index i = 0; i < observations.size(); ++i) {
     const bool is_interpolated = observations.records[i].is_active() && interpolation_->covers(i);
     other_share(0, i) = is_interpolated && stop_of(i) == cycle_.window.end ? 0 : 1;
@@ -350,81 +301,23 @@ Matrix ObservationOperator::repeat_predictions(const Ensemble& state) const {
 void ObservationOperator::compare_posterior() {
   const auto scope = context_.timers.measure(Phase::observe);
   const Ensemble& ensemble = cycle_.ensemble;
-  // The usual case needs no room for the members' predictions.
-  const bool is_direct = superobservations_.is_identity() && !context_.callbacks.before;
-  const Matrix values =
-      is_direct ? interpolation_->moments(ensemble.view(), ensemble.members, context_.threads)
-                : repeat_predictions(ensemble);
-  for (Index i = 0; i < cycle_.observations.size(); ++i) {
-    if (!is_repeatable_[i]) continue;
+  const auto take = [&](Index i, Moments moments) {
+    if (!is_repeatable_[i]) return;
     Record& record = cycle_.observations.records[i];
-    const auto [mean, spread] = is_direct ? std::pair{values(0, i), std::sqrt(values(1, i))}
-                                          : mean_and_spread(values.column(i));
-    record.posterior_mean = mean;
+    record.posterior_mean = moments.mean;
     // With one member, the Kalman filter has a spread of its own.
     if (ensemble.members > 1 || std::isnan(record.posterior_spread))
-      record.posterior_spread = spread;
+      record.posterior_spread = moments.spread;
+  };
+  // The usual case needs no room for the members' predictions.
+  if (superobservations_.is_identity() && !context_.callbacks.before) {
+    return interpolation_->moments(ensemble.view(), ensemble.members, context_.threads,
+                                   [&](Index i, double mean, double variance) {
+                                     take(i, {mean, std::sqrt(variance)});
+                                   });
   }
-}
-
-std::vector<Index> ObservationOperator::unrepeatable_records() const {
-  std::vector<Index> records;
-  for (Index i = 0; i < cycle_.observations.size(); ++i) {
-    const Record& record = cycle_.observations.records[i];
-    if ((record.is_active() || record.status == Status::out_of_reach) && !is_repeatable_[i])
-      records.push_back(i);
-  }
-  return records;
-}
-
-std::optional<Ensemble> ObservationOperator::unrepeatable_predictions() const {
-  const std::vector<Index> records = unrepeatable_records();
-  if (!context_.world.any(!records.empty())) return std::nullopt;
-  const ObservationSet& observations = cycle_.observations;
-  GridShare grid{
-      .numbers = std::vector<Index>(records.size()), .heights_vary = true, .has_heights = true};
-  std::iota(grid.numbers.begin(), grid.numbers.end(), 0);
-  std::vector<Position> positions;
-  for (const Index i : records) {
-    positions.push_back(position_of(observations.records[i]));
-    grid.heights.push_back(observations.records[i].z);
-  }
-  grid.mesh = std::make_shared<ScatteredPoints>(std::move(positions));
-  const auto layout = std::make_shared<Layout>(
-      Layout{context_.world, context_.layout->geometry, {std::move(grid)}});
-  layout->add_field({});
-  Ensemble predictions(layout, cycle_.ensemble.members);
-  for (Index row = 0; row < layout->rows(); ++row) {
-    for (Index m = 0; m < predictions.members; ++m)
-      predictions.values(row, m) = observations.predicted(m, records[row]);
-  }
-  return predictions;
-}
-
-void ObservationOperator::predict_between_passes(const Ensemble& state,
-                                                 const Ensemble* predictions) {
-  Matrix& predicted = cycle_.observations.predicted;
-  const Matrix interpolated = repeat_predictions(state);
-  for (Index i = 0; i < predicted.columns(); ++i) {
-    if (is_repeatable_[i]) std::ranges::copy(interpolated.column(i), predicted.column(i).begin());
-  }
-  if (predictions == nullptr) return;
-  Index row = 0;
-  for (const Index i : unrepeatable_records()) {
-    for (Index m = 0; m < state.members; ++m) predicted(m, i) = predictions->values(row, m);
-    ++row;
-  }
-}
-
-void ObservationOperator::take_posterior(const Ensemble& predictions) {
-  std::vector<double> members(predictions.members);
-  Index row = 0;
-  for (const Index i : unrepeatable_records()) {
-    for (Index m = 0; m < predictions.members; ++m) members[m] = predictions.values(row, m);
-    Record& record = cycle_.observations.records[i];
-    std::tie(record.posterior_mean, record.posterior_spread) = mean_and_spread(members);
-    ++row;
-  }
+  const Matrix predicted = repeat_predictions(ensemble);
+  for (Index i = 0; i < predicted.columns(); ++i) take(i, moments_of(predicted.column(i)));
 }
 
 }  // namespace kalmia

@@ -4,6 +4,7 @@
 #include "coupling/context.hpp"
 #include "coupling/cycle_state.hpp"
 #include "coupling/model_side_operator.hpp"
+#include "obs/piecewise_interpolation.hpp"
 #include "obs/quality_control.hpp"
 #include "variational/scaled_observations.hpp"
 
@@ -52,7 +53,8 @@ class ObservationOperator {
   /// before_analysis changed in them stays.
   void predict_after_second_forecast();
 
-  const Interpolation& interpolation() const { return *interpolation_; }
+  /// For the methods that have a background covariance, and in 4-D.
+  const Interpolation& interpolation() const { return interpolation_->whole(); }
   /// Whether the user's operator predicts a record.
   bool has_operator(Index record) const;
   /// For some such records, all as at the window's end.
@@ -74,11 +76,9 @@ class ObservationOperator {
   void predict_between_passes(const Ensemble& state, const Ensemble* predictions);
 
  private:
-  void report_unmatched_types() const;
-  void report_numbered_levels() const;
   void plan_sampling(const std::vector<Source>& sources);
   /// Without the superobservations.
-  void predict();
+  void predict(bool is_prior);
   void set_prior_statistics();
   Jacobian jacobian_at_mean() const;
   Coroutine follow_state(Ensemble& forecast, Matrix& change);
@@ -91,10 +91,11 @@ class ObservationOperator {
   OperatorSetup setup_;
   QualityControl quality_;
   bool is_4d_;
+  Index at_once_;
 
   // Of the present window
   std::vector<Source> sources_;
-  std::optional<Interpolation> interpolation_;
+  std::optional<PiecewiseInterpolation> interpolation_;
   std::optional<ModelSideOperator> model_side_;
   std::vector<Index> operator_records_;  // their requests come first, and the stencil points' after
   std::vector<Request> operator_requests_;

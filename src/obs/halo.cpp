@@ -5,26 +5,24 @@
 namespace kalmia {
 namespace {
 
-Box bounds_of(std::span<const Embedded> points) {
-  Box box;
-  for (const Embedded& point : points) box.include(point);
-  return box;
-}
+double middle_of(const Embedded& point, int axis) { return point[axis]; }
+double middle_of(const Box& box, int axis) { return (box.least[axis] + box.most[axis]) / 2; }
 
-void bisect(std::span<Embedded> points, int depth, std::vector<Box>& boxes) {
-  if (points.empty()) return;
-  const Box box = bounds_of(points);
-  if (depth == 0 || points.size() < 32) return boxes.push_back(box);
-  int longest = 0;
-  for (int axis = 1; axis < 4; ++axis) {
-    if (box.most[axis] - box.least[axis] > box.most[longest] - box.least[longest]) longest = axis;
-  }
-  // At the middle of the box, not of the points, so that distant clusters part.
-  const double middle = (box.least[longest] + box.most[longest]) / 2;
-  const auto half = std::partition(points.begin(), points.end(),
-                                   [&](const Embedded& p) { return p[longest] < middle; });
-  bisect({points.begin(), half}, depth - 1, boxes);
-  bisect({half, points.end()}, depth - 1, boxes);
+/// The items are points or boxes.
+template <class Item>
+void bisect(std::span<Item> items, int depth, std::vector<Box>& boxes) {
+  if (items.empty()) return;
+  Box box;
+  for (const Item& item : items) box.include(item);
+  if (depth == 0 || items.size() < (std::is_same_v<Item, Box> ? 4 : 32))
+    return boxes.push_back(box);
+  const int axis = box.longest_axis();
+  // At the middle of the box, not of the items, so that distant clusters part.
+  const auto half = std::partition(items.begin(), items.end(), [&](const Item& item) {
+    return middle_of(item, axis) < middle_of(box, axis);
+  });
+  bisect<Item>({items.begin(), half}, depth - 1, boxes);
+  bisect<Item>({half, items.end()}, depth - 1, boxes);
 }
 
 /// A box in four words, rounded outwards.
@@ -50,16 +48,21 @@ struct RoughBox {
   std::array<float, 4> most{};
 };
 
-/// Covers the rounding of the embedding.
-double with_margin(double radius) { return radius * (1 + 1e-6); }
-
 }  // namespace
 
-void Box::include(const Embedded& point) {
+void Box::include(const Box& other) {
   for (int axis = 0; axis < 4; ++axis) {
-    least[axis] = std::min(least[axis], point[axis]);
-    most[axis] = std::max(most[axis], point[axis]);
+    least[axis] = std::min(least[axis], other.least[axis]);
+    most[axis] = std::max(most[axis], other.most[axis]);
   }
+}
+
+int Box::longest_axis() const {
+  int longest = 0;
+  for (int axis = 1; axis < 4; ++axis) {
+    if (most[axis] - least[axis] > most[longest] - least[longest]) longest = axis;
+  }
+  return longest;
 }
 
 double Box::distance_to(const Embedded& point) const {
@@ -72,29 +75,28 @@ double Box::distance_to(const Embedded& point) const {
 
 std::vector<Box> cover(std::vector<Embedded> points) {
   std::vector<Box> boxes;
-  bisect(points, 3, boxes);
+  bisect(std::span(points), 3, boxes);
   return boxes;
 }
 
-std::vector<Index> within_reach(std::span<const Box> boxes, const std::vector<Embedded>& points,
-                                const std::vector<double>& radii) {
-  std::vector<Index> found;
-  for (Index i = 0; i < std::ssize(points); ++i) {
-    const auto is_near = [&](const Box& box) {
-      return box.distance_to(points[i]) <= with_margin(radii[i]);
-    };
-    if (std::ranges::any_of(boxes, is_near)) found.push_back(i);
-  }
-  return found;
+std::vector<Box> cover(std::vector<Box> small_boxes) {
+  std::vector<Box> boxes;
+  bisect(std::span(small_boxes), 3, boxes);
+  return boxes;
 }
 
 std::vector<std::vector<Index>> halo_lists(const Communicator& comm,
-                                           const std::vector<Box>& my_boxes,
-                                           const std::vector<Embedded>& points,
-                                           const std::vector<double>& radii) {
+                                           const std::vector<Box>& my_boxes, Index items,
+                                           const BallAt& ball_at) {
   std::vector<std::vector<Index>> lists(comm.size());
-  Box reach = bounds_of(points);
-  const double widest = points.empty() ? 0 : with_margin(std::ranges::max(radii));
+  Box reach = comm.size() == 1 ? Box::everywhere() : Box();
+  double widest = 0;
+  for (Index i = 0; comm.size() > 1 && i < items; ++i) {
+    const std::optional<Ball> ball = ball_at(i);
+    if (!ball) continue;
+    reach.include(ball->centre);
+    widest = std::max(widest, with_margin(ball->radius));
+  }
   for (int axis = 0; axis < 4; ++axis) {
     reach.least[axis] -= widest;
     reach.most[axis] += widest;
@@ -109,9 +111,27 @@ std::vector<std::vector<Index>> halo_lists(const Communicator& comm,
   const ExchangePlan route(comm, lists, ExchangePlan::Pattern::scattered);
   const std::vector<Box> boxes = route.send(my_boxes);
   lists.assign(comm.size(), {});
-  for (const auto& [rank, items] : route.senders())
-    lists[rank] = within_reach(std::span(boxes).subspan(items.begin, items.size()), points, radii);
+  for (Index i = 0; i < items; ++i) {
+    const std::optional<Ball> ball = ball_at(i);
+    if (!ball) continue;
+    const auto is_near = [&](const Box& box) {
+      return box.distance_to(ball->centre) <= with_margin(ball->radius);
+    };
+    for (const auto& [rank, some] : route.senders()) {
+      if (std::ranges::any_of(std::span(boxes).subspan(some.begin, some.size()), is_near))
+        lists[rank].push_back(i);
+    }
+  }
   return lists;
+}
+
+std::vector<std::vector<Index>> halo_lists(const Communicator& comm,
+                                           const std::vector<Box>& my_boxes,
+                                           const std::vector<Embedded>& points,
+                                           const std::vector<double>& radii) {
+  return halo_lists(comm, my_boxes, std::ssize(points), [&](Index i) {
+    return Ball{points[i], radii[i]};
+  });
 }
 
 }  // namespace kalmia

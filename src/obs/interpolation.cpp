@@ -79,9 +79,13 @@ inline void Interpolation::prefetch(Index t, const Pass& pass, Index members) co
       __builtin_prefetch(pass.computed.column(slot).data(), 0, 2);
     return;
   }
-  const Index row = layout_.row(layout_.fields[point.field], point.column, point.lower);
+  const Index lower = layout_.row(layout_.fields[point.field], point.column, point.lower);
+  const Index upper = layout_.row(layout_.fields[point.field], point.column, point.upper);
   pass.states.visit([&](auto held) {
-    for (Index j = 0; j < members; ++j) __builtin_prefetch(held[pass.first_member + j] + row, 0, 2);
+    for (Index j = 0; j < members; ++j) {
+      __builtin_prefetch(held[pass.first_member + j] + lower, 0, 2);
+      __builtin_prefetch(held[pass.first_member + j] + upper, 0, 2);
+    }
   });
 }
 

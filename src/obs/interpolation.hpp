@@ -39,6 +39,8 @@ class Interpolation {
   void settle(const Ensemble& ensemble, ObservationSet& observations) {
     plan_.settle(ensemble, observations);
   }
+  StencilPlan::Reweighting reweighting() const { return plan_.reweighting(); }
+  void reweigh(const StencilPlan::Reweighting& changes) { plan_.reweigh(changes); }
   bool covers(Index record) const { return plan_.is_covered[record] != 0; }
 
   /// predicted(j, i) = (H states(:, first_member + j))ᵢ for each record i that it covers and each

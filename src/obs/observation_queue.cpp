@@ -4,6 +4,8 @@
 #include <numeric>
 #include <set>
 
+#include "core/large_vectors.hpp"
+
 namespace kalmia {
 namespace {
 
@@ -63,6 +65,10 @@ ObservationSet ObservationQueue::take_from_files(double time) {
   for (; !by_time_.empty() && is_due(files_.records[by_time_.back()].time, time);
        by_time_.pop_back())
     due.push_back(by_time_.back());
+  if (std::ssize(due) == files_.size()) {  // no copy is needed
+    by_time_ = std::vector<Index>();
+    return std::exchange(files_, {files_.types, {}, Matrix(files_.predicted.rows(), 0)});
+  }
   std::ranges::sort(due);
   return files_.subset(due);
 }
@@ -78,9 +84,16 @@ std::vector<Record> ObservationQueue::take_added(const Communicator& comm, doubl
     const auto type =
         std::int32_t(std::ranges::find(types, name, &ObservationType::name) - types.begin());
     if (type == std::ssize(types)) types.push_back({name, name});
+    const auto is_taken = [&](const Observation& o) { return is_due(o.time, time); };
+    const auto forget_taken = [&](std::vector<Observation>& waiting) {
+      std::erase_if(waiting, is_taken);
+      if (waiting.empty()) waiting.shrink_to_fit();
+    };
+    forget_taken(supplied_[name]);
     std::vector<Record> due;
-    std::erase_if(added_[name], [&](const Observation& o) {
-      if (is_due(o.time, time))
+    due.reserve(std::ranges::count_if(added_[name], is_taken));
+    for (const Observation& o : added_[name]) {
+      if (is_taken(o))
         due.push_back({.id = o.number,
                        .x = o.x,
                        .y = o.y,
@@ -89,23 +102,23 @@ std::vector<Record> ObservationQueue::take_added(const Communicator& comm, doubl
                        .value = o.value,
                        .error_sd = o.error_sd,
                        .type = type});
-      return is_due(o.time, time);
-    });
-    std::erase_if(supplied_[name], [&](const Observation& o) { return is_due(o.time, time); });
+    }
+    forget_taken(added_[name]);
     due = distinct(comm, std::move(due), name);
     const std::vector<Index> counts = comm.gather_one(std::ssize(due));
     Index number = std::accumulate(counts.begin(), counts.begin() + comm.rank(), next_number);
     next_number = std::accumulate(counts.begin(), counts.end(), next_number);
     for (Record& record : due) record.number = number++;
-    all.insert(all.end(), due.begin(), due.end());
+    append_moving(all, due);
   }
   return all;
 }
 
 ObservationSet ObservationQueue::take_until(const Communicator& comm, double time) {
-  const std::vector<Record> added = take_added(comm, time, files_.types);
+  std::vector<Record> added = take_added(comm, time, files_.types);
   ObservationSet taken = take_from_files(time);
-  taken.records.insert(taken.records.end(), added.begin(), added.end());
+  if (added.empty()) return taken;
+  append_moving(taken.records, added);
   Matrix predicted(taken.predicted.rows(), taken.size());
   std::ranges::copy(taken.predicted.values(), predicted.data());
   taken.predicted = std::move(predicted);

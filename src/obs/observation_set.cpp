@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "core/large_vectors.hpp"
 #include "core/text.hpp"
 #include "linalg/moments.hpp"
 
@@ -19,10 +20,13 @@ Index ObservationSet::find_type(const std::string& name) const {
   return found == types.end() ? -1 : found - types.begin();
 }
 
-ObservationSet::Moments ObservationSet::moments(Index record, Index members) const {
-  const std::span<const double> values = predicted.column(record).first(members);
-  const double mean = mean_of(values);
-  return {mean, std::sqrt(variance_of(values, mean))};
+Moments moments_of(std::span<const double> members) {
+  const double mean = mean_of(members);
+  return {mean, std::sqrt(variance_of(members, mean))};
+}
+
+Moments ObservationSet::moments(Index record, Index members) const {
+  return moments_of(predicted.column(record).first(members));
 }
 
 ObservationSet ObservationSet::subset(const std::vector<Index>& indices) const {
@@ -39,15 +43,52 @@ ObservationSet ObservationSet::sent(const ExchangePlan& route) const {
   return {types, route.send(records), route.send(predicted)};
 }
 
-void ObservationSet::sort() {
-  if (std::ranges::is_sorted(records, {}, &Record::number)) return;
-  std::vector<Index> order(size());
-  std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order, {}, [&](Index i) { return records[i].number; });
-  *this = subset(order);
+void ObservationSet::move_to(const Communicator& comm, const std::vector<int>& ranks,
+                             Index at_once) {
+  constexpr auto pattern = ExchangePlan::Pattern::scattered;
+  const Index rounds = parts_for(comm.max(size()), at_once);
+  if (rounds == 1) {
+    *this = sent(ExchangePlan(comm, ranks, pattern));
+    return;
+  }
+  const Index arrivals = ExchangePlan(comm, ranks, pattern).arrivals();
+  ObservationSet arrived{types, {}, Matrix(predicted.rows(), arrivals)};
+  arrived.records.reserve(arrivals);
+  for (Index round = 0; round < rounds; ++round) {
+    const Range some = share_of(size(), rounds, round);
+    std::vector<Index> leaving(some.size());
+    std::iota(leaving.begin(), leaving.end(), some.begin);
+    const ObservationSet more = subset(leaving).sent(ExchangePlan(
+        comm, std::vector(ranks.begin() + some.begin, ranks.begin() + some.end), pattern));
+    std::ranges::copy(more.predicted.values(),
+                      arrived.predicted.data() + arrived.size() * predicted.rows());
+    arrived.records.insert(arrived.records.end(), more.records.begin(), more.records.end());
+    release_pages(std::as_writable_bytes(std::span(records).subspan(some.begin, some.size())));
+    release_pages(std::as_writable_bytes(
+        predicted.values().subspan(some.begin * predicted.rows(), some.size() * predicted.rows())));
+  }
+  *this = std::move(arrived);
 }
 
-ObservationSet in_input_order(const Communicator& comm, const ObservationSet& observations) {
+void ObservationSet::sort() {
+  if (std::ranges::is_sorted(records, {}, &Record::number)) return;
+  std::vector<std::pair<Index, Index>> order(size());  // number, and place
+  for (Index i = 0; i < size(); ++i) order[i] = {records[i].number, i};
+  std::ranges::sort(order);
+  for (Index first = 0; first < size(); ++first) {  // in place, one cycle after another
+    Index i = first;
+    for (Index from = order[i].second; from != first; from = order[i].second) {
+      std::swap(records[i], records[from]);
+      if (predicted.rows() > 0)
+        std::ranges::swap_ranges(predicted.column(i), predicted.column(from));
+      order[i].second = i;
+      i = from;
+    }
+    order[i].second = i;
+  }
+}
+
+ObservationSet in_input_order(const Communicator& comm, ObservationSet observations) {
   constexpr Index none = std::numeric_limits<Index>::max();
   std::array<Index, 2> ends{none, none};  // the least number, and minus the greatest
   for (const Record& record : observations.records) {
@@ -60,10 +101,9 @@ ObservationSet in_input_order(const Communicator& comm, const ObservationSet& ob
     destinations.push_back(
         int(owner_of(1 - ends[1] - ends[0], comm.size(), record.number - ends[0])));
   }
-  ObservationSet ordered =
-      observations.sent(ExchangePlan(comm, destinations, ExchangePlan::Pattern::scattered));
-  ordered.sort();
-  return ordered;
+  if (comm.size() > 1) observations.move_to(comm, destinations, usual_part);
+  observations.sort();
+  return observations;
 }
 
 StatusCounts count_statuses(const Communicator& comm, const ObservationSet& observations) {

@@ -104,6 +104,22 @@ inline Position position_of(const Record& record) {
   return {std::isnan(record.x) ? 0 : record.x, std::isnan(record.y) ? 0 : record.y};
 }
 
+/// The default of parallel.observations_at_once.
+inline constexpr Index usual_part = 16384;
+
+/// Into how many parts of at most `at_once` a rank cuts its records, to save memory. A few parts
+/// would save too little to be worth their time.
+inline Index parts_for(Index records, Index at_once) {
+  const Index parts = divide_up(records, at_once);
+  return parts > 4 ? parts : 1;
+}
+
+struct Moments {
+  double mean;
+  double spread;
+};
+Moments moments_of(std::span<const double> members);
+
 /// This rank's part of a set of observations.
 struct ObservationSet {
   std::vector<ObservationType> types;  ///< the same on every rank
@@ -113,22 +129,22 @@ struct ObservationSet {
   Matrix predicted;
 
   Index size() const { return std::ssize(records); }
-  struct Moments {
-    double mean;
-    double spread;
-  };
+
   /// Of the members' predictions of one record.
   Moments moments(Index record, Index members) const;
   /// -1 if there is none.
   Index find_type(const std::string& name) const;
   ObservationSet subset(const std::vector<Index>& indices) const;
   ObservationSet sent(const ExchangePlan& route) const;
+  /// Moves each record to a rank, so many at a time, which never holds all of them twice.
+  /// Collective.
+  void move_to(const Communicator& comm, const std::vector<int>& ranks, Index at_once);
   /// Sorts this rank's records by number.
   void sort();
 };
 
 /// The records in order of number, with lower numbers on lower ranks.
-ObservationSet in_input_order(const Communicator& comm, const ObservationSet& observations);
+ObservationSet in_input_order(const Communicator& comm, ObservationSet observations);
 
 /// The global count of each status: [type][status].
 using StatusCounts = std::vector<std::array<Index, status_names.size()>>;

@@ -144,28 +144,34 @@ void for_each_nearest(const Layout& layout, const std::vector<ColumnDirectory>& 
                       const std::vector<Index>& grids, const ObservationSet& observations,
                       const std::function<bool(Index)>& is_wanted,
                       const std::function<void(Index, ColumnDirectory::Place)>& take) {
+  constexpr Index at_once = 1 << 16;  // a search of a distributed mesh takes much memory for each
+  const Index rounds = divide_up(layout.comm.max(observations.size()), at_once);
   for (const Index grid : std::set(grids.begin(), grids.end())) {
     if (grid < 0) continue;
-    std::vector<Index> askers;
-    std::vector<Position> positions;
-    for (Index i = 0; i < observations.size(); ++i) {
-      if (grids[observations.records[i].type] != grid || !is_wanted(i)) continue;
-      askers.push_back(i);
-      positions.push_back(position_of(observations.records[i]));
+
+    for (Index round = 0; round < rounds; ++round) {
+      const Range some = share_of(observations.size(), rounds, round);
+      std::vector<Index> askers;
+      std::vector<Position> positions;
+      for (Index i = some.begin; i < some.end; ++i) {
+        if (grids[observations.records[i].type] != grid || !is_wanted(i)) continue;
+        askers.push_back(i);
+        positions.push_back(position_of(observations.records[i]));
+      }
+      const auto& mesh = layout.grids[grid].mesh;
+      const std::vector<Index> numbers =
+          mesh ? nearest_columns(*mesh, positions) : std::vector<Index>(positions.size());
+      directories[grid].find(
+          std::ssize(numbers), [&](Index k) { return numbers[k]; },
+          [&](Index k, ColumnDirectory::Place place) { take(askers[k], place); });
     }
-    const auto& mesh = layout.grids[grid].mesh;
-    const std::vector<Index> numbers =
-        mesh ? nearest_columns(*mesh, positions) : std::vector<Index>(positions.size());
-    directories[grid].find(
-        std::ssize(numbers), [&](Index k) { return numbers[k]; },
-        [&](Index k, ColumnDirectory::Place place) { take(askers[k], place); });
   }
 }
 
 void place_observations(const Layout& layout, const std::vector<ColumnDirectory>& directories,
-                        const std::vector<Source>& sources, ObservationSet& observations) {
+                        const std::vector<Source>& sources, Index at_once,
+                        ObservationSet& observations) {
   const Communicator& comm = layout.comm;
-
   for (Index i = 0; i < observations.size(); ++i) {
     Record& record = observations.records[i];
     record.given_z = record.z;
@@ -188,7 +194,7 @@ void place_observations(const Layout& layout, const std::vector<ColumnDirectory>
         layout, directories, grids, observations,
         [&](Index i) { return observations.records[i].is_active(); },
         [&](Index i, ColumnDirectory::Place place) { homes[i] = place.rank; });
-    observations = observations.sent(ExchangePlan(comm, homes, ExchangePlan::Pattern::scattered));
+    observations.move_to(comm, homes, at_once);
   }
   observations.sort();
 }

@@ -48,7 +48,8 @@ void for_each_nearest(const Layout& layout, const std::vector<ColumnDirectory>& 
 /// Rejects the records that have no source or no usable position, and moves each of the others to
 /// the rank that holds its place, so that from then on only neighbours talk. Collective.
 void place_observations(const Layout& layout, const std::vector<ColumnDirectory>& directories,
-                        const std::vector<Source>& sources, ObservationSet& observations);
+                        const std::vector<Source>& sources, Index at_once,
+                        ObservationSet& observations);
 
 /// One element of the state.
 struct Element {

@@ -17,6 +17,7 @@ class QualityControl {
   /// evaluated. With `values_follow`, as in a twin experiment, a missing value is no fault.
   void check_records(ObservationSet& observations, bool values_follow) const;
 
+  bool merges() const { return !merging_.sizes.empty(); }
   bool tests_outliers() const { return outlier_threshold_ < infinity; }
   /// After the operator: outliers, then thinning and superobservations, whose value, error and
   /// predictions it rewrites. The predictions of the `members` may be followed by that of a truth.

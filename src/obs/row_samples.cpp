@@ -32,10 +32,11 @@ std::optional<RowSamples> RowSamples::plan(const Layout& layout,
   };
   samples.blends_.reserve(points.size());
   for (const StencilPoint& point : points) {
-    samples.blends_.push_back(point.lower < 0 ? Blend{}
-                                              : Blend{place_of(row_of(point, point.lower)),
-                                                      place_of(row_of(point, point.upper)),
-                                                      point.upper_weight});
+    Blend& blend = samples.blends_.emplace_back();
+    if (point.lower < 0) continue;
+    const std::int32_t lower = place_of(row_of(point, point.lower));
+    blend = {lower, point.upper == point.lower ? lower : place_of(row_of(point, point.upper)),
+             point.upper_weight};
   }
   return samples;
 }

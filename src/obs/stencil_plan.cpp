@@ -48,6 +48,33 @@ void StencilPlan::settle(const Ensemble& ensemble, ObservationSet& observations)
   judge(&ensemble, observations);
 }
 
+Range StencilPlan::corners_of(Index record) const {
+  const auto composite = std::ranges::lower_bound(composites, record, {}, &Composite::record);
+  if (composite == composites.end() || composite->record != record) return corners[record];
+  if (composite->terms.size() == 0) return {};
+  return {corners[composite->terms.begin].begin, corners[composite->terms.end - 1].end};
+}
+
+StencilPlan::Reweighting StencilPlan::reweighting() const {
+  Reweighting changes;
+  for (Index i = 0; needs_state_ && i < std::ssize(is_covered); ++i) {
+    const Range all = is_covered[i] != 0 ? corners_of(i) : Range{};
+    const auto settled = std::span(weights).subspan(all.begin, all.size());
+    if (std::equal(settled.begin(), settled.end(), planned_weights_.begin() + all.begin)) continue;
+    changes.records.push_back(i);
+    changes.weights.insert(changes.weights.end(), settled.begin(), settled.end());
+  }
+  return changes;
+}
+
+void StencilPlan::reweigh(const Reweighting& changes) {
+  auto next = changes.weights.begin();
+  for (const Index record : changes.records) {
+    const Range all = corners_of(record);
+    for (Index c = all.begin; c < all.end; ++c) weights[c] = *next++;
+  }
+}
+
 void StencilPlan::prepare_meshes(const std::vector<Source>& sources,
                                  const ObservationSet& observations) {
   const Quantities& quantities = *setup_.quantities;

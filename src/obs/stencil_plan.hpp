@@ -20,6 +20,12 @@ class StencilPlan {
     Direction x_axis;
   };
 
+  /// What settle() has done to the weights, where it has left out some corners.
+  struct Reweighting {
+    std::vector<Index> records;
+    std::vector<double> weights;  ///< of all their corners
+  };
+
   /// Plans for the active records whose source is a quantity or an element, and rejects those
   /// outside the grid or at a missing value. It puts the z of every record on the state's axis. The
   /// records must then keep their order.
@@ -28,6 +34,10 @@ class StencilPlan {
 
   /// Finishes that work for the records whose vertical coordinate depends on the state.
   void settle(const Ensemble& ensemble, ObservationSet& observations);
+
+  Reweighting reweighting() const;
+  /// In place of settle(), for a second plan of the records that the first one covered.
+  void reweigh(const Reweighting& changes);
 
   std::vector<std::uint8_t> is_covered;  ///< for each record
   std::vector<Composite> composites;
@@ -41,6 +51,8 @@ class StencilPlan {
  private:
   void prepare_meshes(const std::vector<Source>& sources, const ObservationSet& observations);
   void find_holders();
+  /// Of all the terms of a record that is covered.
+  Range corners_of(Index record) const;
   bool add_term(Index term, Index quantity, Index grid, const VerticalTarget& target,
                 Record& record);
   void add_corner(const Corner& corner, const StencilRequest& request);

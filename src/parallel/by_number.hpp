@@ -4,6 +4,7 @@
 #include <functional>
 #include <vector>
 
+#include "core/text.hpp"
 #include "parallel/exchange_plan.hpp"
 
 namespace kalmia {
@@ -105,6 +106,25 @@ void keep_each_once(std::vector<Item>& items, const Key& key) {
     return std::invoke(key, a) == std::invoke(key, b);
   };
   items.erase(std::unique(items.begin(), items.end(), are_alike), items.end());
+}
+
+/// The union of the ranks' items, on all, in the order of their keys. Repeats meet on one rank
+/// first, so the cost does not grow with the number of ranks that have an item. Collective.
+template <class Item, class Key = std::identity>
+std::vector<Item> united(const Communicator& comm, std::vector<Item> items, const Key& key = {}) {
+  if (comm.size() > 2 && comm.sum(std::ssize(items)) > 2 * Index{comm.size()}) {
+    std::vector<int> ranks;
+    ranks.reserve(items.size());
+    for (const Item& item : items) {
+      const std::uint64_t hash = stable_hash({reinterpret_cast<const char*>(&item), sizeof item});
+      ranks.push_back(int((hash >> 24) % comm.size()));
+    }
+    items = ExchangePlan(comm, ranks, ExchangePlan::Pattern::relayed).send(items);
+    keep_each_once(items, key);
+  }
+  items = comm.gather(items);
+  keep_each_once(items, key);
+  return items;
 }
 
 inline std::vector<Index> ascending_once(std::vector<Index> numbers) {

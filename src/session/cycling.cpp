@@ -29,6 +29,7 @@ void allocate_ensemble(const Context& context, CycleState& cycle, Index members)
 
 ObservationSet arrivals(const Context& context, CycleState& cycle, ObservationQueue& queue) {
   const auto scope = context.timers.measure(Phase::observe);
+  cycle.observations = {cycle.observations.types};  // so that two windows' are never held at once
   context.world.agree([&] {
     if (context.callbacks.window) context.callbacks.window(cycle.window);
     if (queue.error) throw Error(*queue.error);

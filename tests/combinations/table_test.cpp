@@ -1,31 +1,17 @@
 // Every method with every feature. Each pair gives the exact answer, or is refused with a reason.
 // A new feature is one row of `features`, and a new method one row in methods.hpp.
 
-#include <pnetcdf.h>
-
 #include <cstdio>
 #include <cstdlib>
 #include <optional>
 #include <regex>
 #include <set>
 
-#include "combinations/checks.hpp"
+#include "combinations/expectations.hpp"
 #include "support/testing.hpp"
 
 namespace kalmia::combinations {
 namespace {
-
-struct Outcome {
-  const Method& method;
-  const Experiment& experiment;
-  const History& history;
-  const std::string& directory;
-};
-using Check = std::function<void(const Outcome&)>;
-
-void is_exact(const Outcome& outcome) {
-  Checker(outcome.method, outcome.experiment, outcome.history).check_every_cycle();
-}
 
 struct Feature {
   std::string name;
@@ -37,195 +23,6 @@ struct Feature {
   /// Methods that note that the keys had no effect, and must give the exact answer without them.
   std::set<std::string> ignored_by{};
 };
-
-/// The first analysis of the same method without any key.
-Members plain_analysis(const Outcome& outcome) {
-  Experiment plain = outcome.experiment;
-  plain.keys.clear();
-  plain.cycles = 1;
-  return run(outcome.method, plain).analysed.at(1);
-}
-
-Members first_forecast(const Outcome& outcome) {
-  const Experiment& experiment = outcome.experiment;
-  return each(experiment.initial,
-              [&](const State& x) { return experiment.stepped(experiment.stepped(x)); });
-}
-
-/// What a feature makes of one value's members, given their forecast and their plain analysis.
-using Rule = std::function<double(const Members& forecast, const Members& plain, int m, int i)>;
-
-Check each_value_is(const Rule& rule) {
-  return [rule](const Outcome& outcome) {
-    const Experiment& experiment = outcome.experiment;
-    const Members forecast = first_forecast(outcome);
-    const Members plain = plain_analysis(outcome);
-    Members expected = plain;
-    for (int m = 0; m < std::ssize(plain); ++m) {
-      for (int i = 0; i < points; ++i) expected[m][i] = rule(forecast, plain, m, i);
-    }
-    CHECK(distance(experiment, outcome.history.analysed.at(1), expected) < tolerance);
-    if (plain.size() > 1) CHECK(distance(experiment, plain, expected) > 0.01);
-  };
-}
-
-double inflated(const Members&, const Members& plain, int m, int i) {
-  return mean_of(plain)[i] + 1.3 * anomalies_of(plain)[m][i];
-}
-
-double relaxed_to_perturbations(const Members& forecast, const Members& plain, int m, int i) {
-  return mean_of(plain)[i] + 0.6 * anomalies_of(plain)[m][i] + 0.4 * anomalies_of(forecast)[m][i];
-}
-
-double relaxed_to_spread(const Members& forecast, const Members& plain, int m, int i) {
-  const double ratio = std::sqrt(covariance(forecast, i, i) / covariance(plain, i, i));
-  return mean_of(plain)[i] + (0.6 + 0.4 * ratio) * anomalies_of(plain)[m][i];
-}
-
-/// The iterative smoother clamps the start of each forecast too, so only one iteration is linear.
-void is_clamped(const Outcome& outcome) {
-  each_value_is([&](const Members&, const Members& plain, int m, int i) {
-    const double growth =
-        outcome.method.name == "ienks" ? std::pow(outcome.experiment.growth(i), 2) : 1;
-    return std::clamp(growth * std::clamp(plain[m][i] / growth, 4.8, 5.2), 4.8, 5.2);
-  })(outcome);
-}
-
-void only_the_members_differ(const Outcome& outcome) {
-  const Members plain = plain_analysis(outcome);
-  const Members& rotated = outcome.history.analysed.at(1);
-  CHECK(distance(outcome.experiment, rotated, plain) > 0.1);
-  for (int i = 0; i < points; ++i)
-    CHECK(covariance(rotated, i, 0) ==
-          Approx(covariance(plain, i, 0)).epsilon(0).margin(tolerance));
-}
-
-void differs_by_single_rounding(const Outcome& outcome) {
-  const double error =
-      distance(outcome.experiment, outcome.history.analysed.at(1), plain_analysis(outcome));
-  CHECK(error < 1e-5);
-  if (outcome.method.name == "letkf") CHECK(error > 1e-9);
-}
-
-/// Adaptive inflation: one factor on all the plain analysis's anomalies.
-void anomalies_are_scaled_alike(const Outcome& outcome) {
-  const Members plain = plain_analysis(outcome);
-  const Members& found = outcome.history.analysed.at(1);
-  const double factor = std::sqrt(covariance(found, 0, 0) / covariance(plain, 0, 0));
-  CHECK(std::abs(factor - 1) > 1e-4);
-  CHECK(distance(outcome.experiment, anomalies_of(found), anomalies_of(plain, factor)) < tolerance);
-}
-
-void the_members_get_noise(const Outcome& outcome) {
-  const double change =
-      distance(outcome.experiment, outcome.history.analysed.at(1), plain_analysis(outcome));
-  CHECK(change > 0.1);
-  CHECK(change < 0.5);  // five standard deviations
-}
-
-/// The records lie so far apart that no point is in reach of two. Each point must get the mean of
-/// the exact analysis of its own record alone, or else keep its forecast.
-void each_point_sees_its_own_record(const Outcome& outcome) {
-  Experiment alone = outcome.experiment;
-  alone.keys.clear();
-  const State found = mean_of(outcome.history.analysed.at(1));
-  std::map<double, State> expected;
-  for (const Record& record : outcome.experiment.records) {
-    alone.records = {record};
-    const History history = run(outcome.method, alone);
-    is_exact({outcome.method, alone, history, ""});
-    expected[record.x] = mean_of(history.analysed.at(1));
-  }
-  const State start = outcome.method.name == "enoi" ? alone.initial[0] : mean_of(alone.initial);
-  for (int i = 0; i < points; ++i) {
-    double value = alone.stepped(alone.stepped(start))[i];
-    for (const auto& [x, mean] : expected) {
-      if (std::abs(x - i) < outcome.experiment.number("localization.radius", 0)) value = mean[i];
-    }
-    CHECK(found[i] == Approx(value).epsilon(0).margin(tolerance));
-  }
-}
-
-/// In observations.nc, a superobservation takes the place of its first record.
-void posterior_mean_is_the_records_mean(const Outcome& outcome) {
-  double sum = 0;
-  double precision = 0;
-  for (const Record& record : outcome.experiment.records) {
-    const double weight = 1 / (record.error_sd * record.error_sd);
-    sum += weight * predict(record, mean_of(outcome.history.analysed.at(1)));
-    precision += weight;
-  }
-  const std::string path = outcome.directory + "/observations.nc";
-  int file = 0;
-  int variable = 0;
-  const MPI_Offset first = 0;
-  double found = absent;
-  sum_over(MPI_COMM_WORLD, &found);  // waits for whichever rank writes the file
-  CHECK(ncmpi_open(MPI_COMM_SELF, path.c_str(), NC_NOWRITE, MPI_INFO_NULL, &file) == NC_NOERR);
-  CHECK(ncmpi_inq_varid(file, "posterior_mean", &variable) == NC_NOERR);
-  CHECK(ncmpi_get_var1_double_all(file, variable, &first, &found) == NC_NOERR);
-  ncmpi_close(file);
-  CHECK(found == Approx(sum / precision).epsilon(0).margin(tolerance));
-}
-
-double capped(const Members& forecast, const Members& plain, int m, int i) {
-  const double ratio = std::sqrt(covariance(forecast, i, i) / covariance(plain, i, i));
-  return mean_of(plain)[i] + std::clamp(0.5 + 0.5 * ratio, 1., 1.1) * anomalies_of(plain)[m][i];
-}
-
-/// The feature must give the first analysis of another experiment, which starts without any key.
-Check stands_for(const std::function<void(const Outcome&, Experiment&)>& change) {
-  return [change](const Outcome& outcome) {
-    Experiment other = outcome.experiment;
-    other.keys.clear();
-    other.cycles = 1;
-    change(outcome, other);
-    const Members& found = outcome.history.analysed.at(1);
-    CHECK(distance(other, found, run(outcome.method, other).analysed.at(1)) < tolerance);
-    CHECK(distance(other, found, plain_analysis(outcome)) > 0.01);
-  };
-}
-
-void larger_errors(const Outcome&, Experiment& other) {
-  for (Record& record : other.records) record.error_sd = 2 * std::max(record.error_sd, 1.3);
-}
-
-void moderated_errors(const Outcome& outcome, Experiment& other) {
-  const Members forecast = first_forecast(outcome);
-  const bool is_enoi = outcome.method.name == "enoi";
-  const bool is_static =
-      outcome.method.prior == Prior::fixed || outcome.method.prior == Prior::window_start;
-  for (Record& record : other.records) {
-    const int i = static_cast<int>(record.x);
-    const double v = covariance(is_static ? other.initial : forecast, i, i);
-    const double d = record.value - (is_enoi ? forecast[0] : mean_of(forecast))[i];
-    const double total = v + record.error_sd * record.error_sd;
-    record.error_sd = std::sqrt(std::sqrt(total * total + v * d * d / (0.2 * 0.2)) - v);
-  }
-}
-
-/// Two errors of variance 1 and correlation ½ have a mean of variance ¾.
-void one_mean_record(const Outcome&, Experiment& other) {
-  other.records = {{3, 5.75, std::sqrt(0.75)}};
-}
-
-void fixed_inflation(const Outcome& outcome, Experiment& other) {
-  other.keys["inflation.prior"] = "1.2";
-  if (outcome.experiment.has("time.observe")) other.keys["time.observe"] = "at-own-time";
-}
-
-/// The static members are the initial ones, with the weight 0.3.
-void mean_is_the_hybrid_one(const Outcome& outcome) {
-  const Members forecast = first_forecast(outcome);
-  Estimate prior{mean_of(forecast), anomalies_of(forecast, std::sqrt(0.7))};
-  for (const State& x : anomalies_of(outcome.experiment.initial, std::sqrt(0.3)))
-    prior.anomalies.push_back(x);
-  Square c(prior.anomalies.size(), Vector(prior.anomalies.size()));
-  for (std::size_t m = 0; m < c.size(); ++m) c[m][m] = 1. / (member_count - 1);
-  const Update update = kalman_update(c, innovations(outcome.experiment, prior, prior, c));
-  CHECK(distance(outcome.experiment, {mean_of(outcome.history.analysed.at(1))},
-                 {plus(prior.mean, prior.anomalies, update.w)}) < tolerance);
-}
 
 std::set<std::string> all_but(const std::set<std::string>& names) {
   std::set<std::string> others;
@@ -247,6 +44,10 @@ const Records far_apart_reversed{far_apart[1], far_apart[0]};
 // The second is an outlier only if the spread is left out. The third is one in any case.
 const Records with_outliers{{1, 5.6, 1}, {4, 6.6, 0.4}, {7, 11, 0.4}};
 
+const Records many{{1, 5.6, 1},     {4, 3.5, 2, false, "scaled"},  {3.25, 4.1, 1.5}, {land, 9, 1},
+                   {7.5, 6.2, 1.2}, {9, 7, 2.5, false, "derived"}, {2.5, 5, 2}};
+
+const Keys::value_type in_parts{"parallel.observations_at_once", "1"};
 const Keys::value_type superob{"quality.superob_box", "[100]"};
 const Keys::value_type formula{"derived.derived.formula", "2 * u - 5"};
 const Keys::value_type own_time{"time.observe", "at-own-time"};
@@ -324,6 +125,11 @@ const std::vector<Feature> features{
   {"carried bytes, one step ahead", {.keys = {one_step_ahead}, .carries_bytes = true}, no_repeats, "smoother"},
   {"carried bytes, resumed", {.keys = {{"output.directory", ""}}, .carries_bytes = true, .restarts = true}},
   {"parameter", {.has_parameter = true}},
+  {"in parts, operator, formula, mask, parameter", {.keys = {in_parts, formula}, .records = many, .has_mask = true, .has_parameter = true}},
+  {"in parts, before_analysis", {.keys = {in_parts, formula}, .records = many, .shift = 0.8}, {"4dvar"}, "before_analysis"},
+  {"in parts, smoother, member dropped", {.keys = {in_parts, formula, lag, {"failure.policy", "drop"}}, .records = many, .loses_member = true}, no_smoother, "smoother"},
+  {"in parts, passes over the window", {{in_parts, formula, one_pass}, many}, no_repeats, "smoother.passes"},
+  {"in parts, checkpoint and resume", {.keys = {in_parts, formula, {"output.directory", ""}}, .records = many, .restarts = true}},
   {"error floor and factor", {.keys = {{"quality.superob_error_floor.u", "1.3"}, {"quality.error_factor.u", "2"}}, .cycles = 1}, {}, "", {stands_for(larger_errors)}},
   {"K-factor", {.keys = {{"quality.k_factor", "0.2"}}, .records = on_points, .cycles = 1}, {}, "", {stands_for(moderated_errors)}},
   {"capped inflation", {{{"inflation.posterior", "1.1"}, {"inflation.cap", "0.5"}}}, one_state, "inflation.cap", {is_exact, each_value_is(capped)}},

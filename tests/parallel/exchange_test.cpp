@@ -1,6 +1,8 @@
 #include <catch2/catch.hpp>
 #include <numeric>
 
+#include "core/large_vectors.hpp"
+#include "parallel/by_number.hpp"
 #include "parallel/column_directory.hpp"
 #include "parallel/exchange_plan.hpp"
 #include "support/testing.hpp"
@@ -33,6 +35,29 @@ TEST_CASE("distinct names come in the order of their first appearance", "[mpi]")
   std::vector<std::string> expected{"b", "own0", ""};
   for (int k = 1; 2 * k < comm.size(); ++k) expected.push_back("own" + std::to_string(k));
   CHECK(comm.distinct(mine) == expected);
+}
+
+TEST_CASE("a union has each rank's items once, in order", "[mpi]") {
+  const Communicator comm = testing::world();
+  std::vector<Index> mine;
+  for (Index i = 20; i > 0 && comm.rank() != 1; --i) mine.push_back(i * (comm.rank() + 1));
+  std::set<Index> expected;
+  for (Index rank = 0; rank < comm.size(); ++rank) {
+    for (Index i = 1; i <= 20 && rank != 1; ++i) expected.insert(i * (rank + 1));
+  }
+  CHECK(united(comm, mine) == std::vector(expected.begin(), expected.end()));
+}
+
+TEST_CASE("vectors that are joined or grown keep every item") {
+  std::vector<Index> joined;
+  std::vector<Index> more(1'500'001);
+  for (Index i = 0; i < 1'100'000; ++i) append_one(joined, i);
+  std::iota(more.begin(), more.end(), std::ssize(joined));
+  append_moving(joined, more);
+  std::vector<Index> expected(2'600'001);
+  std::iota(expected.begin(), expected.end(), 0);
+  CHECK(bool(joined == expected));
+  CHECK(more.empty());
 }
 
 TEST_CASE("a directory of many runs finds every column, and a column owned twice", "[mpi]") {

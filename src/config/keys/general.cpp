@@ -156,6 +156,14 @@ std::vector<Key> general_keys() {
        "A global analysis spreads its matrices over a 2-D process grid when members × observations "
        "exceeds this.",
        not_negative},
+      {"parallel.observations_at_once",
+       integer,
+       "16384",
+       "A rank with more than four times as many observations works on them in parts of about this "
+       "size, "
+       "to save memory. A larger value can be faster. Local filters give the same result with any "
+       "value.",
+       {1, 1e12}},
       {"parallel.node_gigabytes", number, "",
        "Memory that the ranks of one node may use together. By default, what the node has.",
        positive},

@@ -34,6 +34,38 @@ std::array<Matrix, 2> normalize(const ObservationSet& used, Index members, Schem
   return {std::move(st), std::move(dt)};
 }
 
+/// The same for very many observations. The analysis needs only SᵀS and SᵀD, so the few rows of R
+/// in [S D] = QR can stand for them. R is built from a part of them at a time.
+std::array<Matrix, 2> normalize_and_compress(const ObservationSet& observations,
+                                             const std::vector<Index>& used, Index members,
+                                             Scheme scheme, const AnalysisStep& step) {
+  const Index distinct = scheme == Scheme::enkf ? members : 1;  // columns of D
+  const Index order = members + distinct;
+  const Index at_once = std::max(4 * order, step.observations_at_once / 8);
+  Matrix r(order, order);
+  for (const Range some : in_pieces({{0, std::ssize(used)}}, at_once)) {
+    const auto [st, dt] =
+        normalize(observations.subset({used.begin() + some.begin, used.begin() + some.end}),
+                  members, scheme, step.random);
+    Matrix stacked(order + some.size(), order);
+    for (Index j = 0; j < order; ++j) {
+      std::ranges::copy(r.column(j), stacked.column(j).begin());
+      for (Index i = 0; i < some.size(); ++i)
+        stacked(order + i, j) = j < members ? st(j, i) : dt(j - members, i);
+    }
+    r = triangular_factor(std::move(stacked));
+  }
+  Matrix st(members, members);  // the other rows of R are zero in S
+  Matrix dt(members, members);
+  for (Index i = 0; i < members; ++i) {
+    for (Index m = 0; m < members; ++m) {
+      st(m, i) = r(i, m);
+      dt(m, i) = r(i, members + m % distinct);
+    }
+  }
+  return {std::move(st), std::move(dt)};
+}
+
 Matrix gather_columns(const Communicator& comm, const Matrix& mine) {
   const std::vector<double> all =
       comm.gather(std::vector<double>(mine.values().begin(), mine.values().end()));
@@ -242,12 +274,16 @@ void GlobalFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& o
   for (Index i = 0; i < observations.size(); ++i) {
     if (observations.records[i].status == Status::used) chosen.push_back(i);
   }
-  const Index count = comm.sum(std::ssize(chosen));
+  Index count = comm.sum(std::ssize(chosen));
   if (count == 0) return;
 
   const SerialBlas serial;
-  auto [st, dt] =
-      normalize(in_input_order(comm, observations.subset(chosen)), members, scheme_, step.random);
+  const bool compresses =
+      parts_for(count / comm.size(), std::max(step.observations_at_once, 4 * members)) > 1;
+  auto [st, dt] = compresses ? normalize_and_compress(observations, chosen, members, scheme_, step)
+                             : normalize(in_input_order(comm, observations.subset(chosen)), members,
+                                         scheme_, step.random);
+  if (compresses) count = comm.size() * members;
   const bool is_shared = comm.size() > 1 && members * count > distribute_above_;
   std::optional<ProcessGrid>& grid = is_shared ? shared_grid_ : own_grid_;
   if (!grid) grid.emplace(is_shared ? comm : Communicator::view(MPI_COMM_SELF));

@@ -80,8 +80,8 @@ std::vector<InnovationSums> local_innovation_sums(const Ensemble& ensemble,
                                                   const AnalysisStep& step) {
   const Layout& layout = *ensemble.layout;
   localization.time_radius = infinity;
-  const HaloObservations halo(layout, observations, ensemble.members, localization, HaloNeeds{},
-                              step, cover_columns(layout));
+  HaloRecords records(layout, observations, localization, {}, step, cover_columns(layout));
+  const HaloObservations halo(records, records.take_origins(), ensemble.members);
   std::vector<InnovationSums> innovations(
       layout.rows(), global_innovation_sums(layout.comm, observations, ensemble.members));
   for (const Field& field : layout.fields) {

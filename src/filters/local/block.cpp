@@ -64,7 +64,7 @@ void Block::order_columns() {
   for (Index column = 0; column < grid().columns(); ++column) {
     if (is_live(column)) order_.push_back(column);
   }
-  order_in_batches(grid(), layout().geometry, width(), order_);
+  boxes_ = order_in_batches(grid(), layout().geometry, width(), order_);
   Index jumps = 0;  // to another cache line
   for (Index place = 1; place < columns(); ++place)
     jumps += std::abs(order_[place] - order_[place - 1]) < widest_vector ? 0 : 1;
@@ -91,6 +91,13 @@ void Block::permute(int threads, bool is_into_order) const {
       std::ranges::transform(from, row, [copy](Index column) { return copy[column]; });
     });
   });
+}
+
+std::vector<Position> Block::positions(Range columns) const {
+  std::vector<Position> all(grid().mesh ? columns.size() : 0);
+  for (Index c = 0; c < std::ssize(all); ++c)
+    all[c] = grid().position(column_at(columns.begin + c));
+  return all;
 }
 
 std::vector<Index> Block::stored_places(Range columns) const {
@@ -298,13 +305,14 @@ std::vector<Block> make_blocks(std::span<Ensemble* const> targets, const LocalPr
   return blocks;
 }
 
-std::vector<Job> make_jobs(const std::vector<Block>& blocks) {
+std::vector<Job> make_jobs(const std::vector<Block>& blocks, bool are_compact) {
   std::vector<Job> jobs;
   for (Index b = 0; b < std::ssize(blocks); ++b) {
     const Index columns = blocks[b].columns();
     // Enough of them to share evenly among threads, and to lend.
-    const Index step = std::min(blocks[b].buffer_columns(),
-                                round_up(divide_up(columns, 128), 4 * blocks[b].width()));
+    const Index step =
+        std::min(blocks[b].buffer_columns(),
+                 round_up(are_compact ? 1 : divide_up(columns, 128), 4 * blocks[b].width()));
     for (Index first = 0; first < columns; first += step) {
       Range range{first, std::min(first + step, columns)};
       while (range.size() > 0 && !blocks[b].is_live(blocks[b].column_at(range.end - 1)))

@@ -36,6 +36,13 @@ class Block {
   /// live.
   Index columns() const { return is_batched() ? std::ssize(order_) : grid().columns(); }
   Index column_at(Index place) const { return is_batched() ? order_[place] : place; }
+  /// Around each of some batches; none unless the grid is unstructured.
+  std::span<const Box> boxes(Range columns) const {
+    if (boxes_.empty()) return {};
+    return std::span(boxes_).subspan(columns.begin / width(), divide_up(columns.size(), width()));
+  }
+  /// None if the grid has no positions.
+  std::vector<Position> positions(Range columns) const;
   /// Columns that the ensemble stores far from their neighbours are slow to copy. So for the time
   /// of the analysis, it must store them in the block's order. No other code may then read it.
   void store_in_order(int threads) const { permute(threads, true); }
@@ -99,9 +106,10 @@ class Block {
   std::optional<LaneLimits> lane_limits_;
   std::vector<Index> first_rows_;  // in the ensemble, of each row of the first column
   std::vector<Index> order_;       // if it is batched
-  bool is_scattered_ = false;      // so that the ensemble must be stored in that order
-  std::vector<double*> counts_;    // of each row of the first column, where it is wanted
-  std::vector<Label> labels_;      // of each row, if they are wanted
+  std::vector<Box> boxes_;
+  bool is_scattered_ = false;    // so that the ensemble must be stored in that order
+  std::vector<double*> counts_;  // of each row of the first column, where it is wanted
+  std::vector<Label> labels_;    // of each row, if they are wanted
 };
 
 /// The same on every rank, but for the columns. Collective.
@@ -114,7 +122,8 @@ struct Job {
   Range columns;
 };
 
-/// Those that have live columns, a buffer each.
-std::vector<Job> make_jobs(const std::vector<Block>& blocks);
+/// Those that have live columns, a buffer each. Compact ones are a few batches, and so need few
+/// observations.
+std::vector<Job> make_jobs(const std::vector<Block>& blocks, bool are_compact);
 
 }  // namespace kalmia

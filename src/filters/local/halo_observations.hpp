@@ -3,9 +3,7 @@
 #include <mutex>
 #include <optional>
 
-#include "filters/filter.hpp"
-#include "obs/halo.hpp"
-#include "obs/localization.hpp"
+#include "filters/local/halo_records.hpp"
 
 namespace kalmia {
 
@@ -22,7 +20,7 @@ struct HaloObservation {
   Reach reach;
   Site site;
   Index type;
-  Index origin;  ///< its record on this rank, or past those, its place among the received
+  Index origin;  ///< see HaloRecords
 
   /// Whether their vertical weights are the same everywhere.
   bool shares_layer_with(const HaloObservation& other) const {
@@ -49,50 +47,29 @@ void find_layers(Index count, ObservationAt at, std::vector<Range>& layers) {
   }
 }
 
-struct HaloNeeds {
-  bool has_noise = false;  ///< fills HaloObservation::noise
-  bool is_serial = false;
-  double margin = 0;  ///< beyond each observation's radius
-};
-
-/// The used observations within reach of some boxes: this rank's own and its halo. They are ordered
-/// by height and number, so sums over them round alike on any layout. For the serial filter they
-/// are ordered by number, after any colour, and include all that reach this rank's observations.
+/// Some or all of the HaloRecords, made ready for an analysis. They are ordered by height and
+/// number, so sums over them round alike on any layout. For the serial filter they are ordered by
+/// number, after any colour.
 class HaloObservations {
  public:
-  /// Collective. `observations` must outlive this object.
-  HaloObservations(const Layout& layout, const ObservationSet& observations, Index members,
-                   const Localization& localization, HaloNeeds needs, const AnalysisStep& step,
-                   std::vector<Box> boxes);
+  /// `records` must outlive this object.
+  HaloObservations(const HaloRecords& records, std::vector<Index> origins, Index members);
 
   const std::vector<HaloObservation>& entries() const { return entries_; }
   /// Built when it is first asked for, by any thread.
   const PointIndex& index() const;
   const std::vector<Embedded>& points() const { return points_; }
   double widest_radius() const { return widest_radius_; }
-  const Record& record(const HaloObservation& entry) const { return record_at(entry.origin); }
-  /// This rank's records, by the other rank whose halo has them.
-  const std::vector<std::vector<Index>>& sent() const { return sent_; }
-
-  /// Marks as out of reach the records that no rank has flagged, by their place in its halo.
-  /// Collective.
-  void mark_unreached(const std::vector<std::uint8_t>& is_reached,
-                      ObservationSet& observations) const;
+  const Record& record(const HaloObservation& entry) const { return records_.record(entry.origin); }
+  const std::vector<std::vector<Index>>& sent() const { return records_.sent(); }
 
  private:
-  const Record& record_at(Index origin) const {
-    return origin < own_.size() ? own_.records[origin] : received_.records[origin - own_.size()];
-  }
-
-  const ObservationSet& own_;
+  const HaloRecords& records_;
   std::vector<HaloObservation> entries_;
   std::vector<Embedded> points_;
   mutable std::once_flag is_indexed_;
   mutable std::optional<PointIndex> index_;
   double widest_radius_ = 0;
-  ObservationSet received_;
-  std::vector<std::vector<Index>> sent_;
-  Communicator comm_;
   Matrix noise_;
 };
 

@@ -35,8 +35,9 @@ double column_cost(const Block& block, double nearby, double share) {
          cost_of_copying * n * double(block.rows());
 }
 
-std::vector<Index> probes_of(Range columns) {
-  std::vector<Index> probes(divide_up(columns.size(), 12));
+std::vector<Index> probes_of(const Block& block, Range columns) {
+  const Index spacing = std::max<Index>(12, block.columns() / 4096);
+  std::vector<Index> probes(divide_up(columns.size(), spacing));
   for (Index i = 0; i < std::ssize(probes); ++i)
     probes[i] = columns.begin + (2 * i + 1) * columns.size() / (2 * std::ssize(probes));
   return probes;
@@ -57,7 +58,7 @@ std::vector<double> estimate_costs(const std::vector<Block>& blocks, const std::
   }
   std::vector<Embedded> probed;
   for (const auto [block, columns] : jobs) {
-    for (const Index column : probes_of(columns))
+    for (const Index column : probes_of(blocks[block], columns))
       probed.push_back(
           layout.geometry.embed(blocks[block].grid().position(blocks[block].column_at(column))));
   }
@@ -72,7 +73,7 @@ std::vector<double> estimate_costs(const std::vector<Block>& blocks, const std::
   std::vector<Index> found;
   auto next = probed.begin();
   for (const auto [block, columns] : jobs) {
-    const Index probes = std::ssize(probes_of(columns));
+    const Index probes = std::ssize(probes_of(blocks[block], columns));
     double cost = 0;
     for (Index probe = 0; probe < probes; ++probe) {
       index.within(*next++, radius, found);

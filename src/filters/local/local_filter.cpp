@@ -1,7 +1,7 @@
 #include "filters/local/local_filter.hpp"
 
-#include "core/threads.hpp"
 #include "filters/local/load_balancer.hpp"
+#include "filters/local/patches.hpp"
 #include "filters/local/strided.hpp"
 #include "linalg/dense.hpp"
 
@@ -15,18 +15,39 @@ std::vector<Box> boxes_around(const std::vector<Block>& blocks, const std::vecto
   const Geometry& geometry = blocks[0].layout().geometry;
   if (blocks[0].layout().comm.size() == 1) return {Box::everywhere()};
   std::vector<Embedded> own;
+  std::vector<Box> batches;
   std::vector<Embedded> borrowed;
   for (const auto [block, columns] : jobs) {
     if (!blocks[block].grid().mesh) return {Box::everywhere()};
-    for (Index place = columns.begin; place < columns.end; ++place)
-      own.push_back(geometry.embed(blocks[block].grid().position(blocks[block].column_at(place))));
+    const std::span<const Box> known = blocks[block].boxes(columns);
+    batches.insert(batches.end(), known.begin(), known.end());
+    if (!known.empty()) continue;
+    for (const Position position : blocks[block].positions(columns))
+      own.push_back(geometry.embed(position));
   }
   for (const Position position : lattice) own.push_back(geometry.embed(position));
   for (const Position position : balancer.borrowed_positions())
     borrowed.push_back(geometry.embed(position));
   std::vector<Box> boxes = cover(std::move(own));
+  std::ranges::copy(cover(std::move(batches)), std::back_inserter(boxes));
   std::ranges::copy(cover(std::move(borrowed)), std::back_inserter(boxes));
   return boxes;
+}
+
+void analyse_borrowed(const LoadBalancer& balancer, const std::vector<Block>& blocks,
+                      Patches& patches) {
+  const auto positions_of = [&](Index p) {
+    const auto& [job, values, peer] = balancer.borrowed()[p];
+    std::vector<Position> positions(job.columns.size());
+    for (Index c = 0; c < job.columns.size(); ++c)
+      positions[c] = blocks[job.block].position(values, c);
+    return positions;
+  };
+  patches.run(std::ssize(balancer.borrowed()), positions_of,
+              [&](Index p, Worker& worker, int /*thread*/) {
+                const auto& [job, values, peer] = balancer.borrowed()[p];
+                worker.analyse_buffer(blocks[job.block], job.columns.size(), values);
+              });
 }
 
 void require_analysis_time(const LocalProblem& problem) {
@@ -66,7 +87,8 @@ void LocalFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& ob
         "localization.stride needs a structured grid, whose levels do not vary by column if there "
         "is a vertical radius");
   }
-  std::vector<Job> jobs = make_jobs(blocks);
+  std::vector<Job> jobs =
+      make_jobs(blocks, parts_for(observations.size(), step.observations_at_once) > 1);
   std::erase_if(jobs, [&](const Job& job) { return is_strided(blocks[job.block]); });
   std::vector<Position> lattice;
   for (const Block& block : blocks) {
@@ -82,14 +104,13 @@ void LocalFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& ob
   LoadBalancer balancer(blocks, lends ? state_blocks : 0, jobs, observations, localization_);
   HaloNeeds needs = update_->halo_needs();
   needs.margin = 2.5 * options_.lattice_spacing;  // a node needs all the observations around it
-  const HaloObservations halo(layout, observations, members, localization_, needs, step,
-                              boxes_around(blocks, jobs, balancer, lattice));
+  HaloRecords halo(layout, observations, localization_, needs, step,
+                   boxes_around(blocks, jobs, balancer, lattice));
 
   timers.switch_to(Phase::update);
-  const LocalUpdate::ColumnUpdateMaker make_update = update_->prepare(problem, halo);
-  const SerialBlas serial;
   const int threads = layout.rows() * members > 20000 ? step.threads : 1;
-  Workers workers(threads, make_update);
+  Patches patches(problem, *update_, halo, threads);
+  const SerialBlas serial;
   std::exception_ptr thrown;  // the transfers are settled even then: other ranks wait for them
   const auto attempt = [&](const std::function<void()>& work) {
     try {
@@ -99,12 +120,14 @@ void LocalFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& ob
     }
   };
   const auto run = [&](std::span<const Job> some, std::span<const Block> strided) {
-    for_each_in_parallel(std::ssize(some), threads, [&](Index j, int thread) {
-      workers[thread].analyse(blocks[some[j].block], some[j].columns);
-      if (thread == 0) balancer.keep_moving();
-    });
+    patches.run(
+        std::ssize(some), [&](Index j) { return blocks[some[j].block].positions(some[j].columns); },
+        [&](Index j, Worker& worker, int thread) {
+          worker.analyse(blocks[some[j].block], some[j].columns);
+          if (thread == 0) balancer.keep_moving();
+        });
     for (const Block& block : strided) {
-      if (is_strided(block)) analyse_strided(block, options_.stride, workers);
+      if (is_strided(block)) analyse_strided(block, options_.stride, patches.workers());
     }
   };
   const auto others =
@@ -116,15 +139,10 @@ void LocalFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& ob
   balancer.hand_over();
   attempt([&] { run({jobs.begin(), halfway}, {}); });
   balancer.await_borrowed();
-  attempt([&] {
-    for_each_in_parallel(std::ssize(balancer.borrowed()), threads, [&](Index p, int thread) {
-      const auto& [job, values, peer] = balancer.borrowed()[p];
-      workers[thread].analyse_buffer(blocks[job.block], job.columns.size(), values);
-    });
-  });
+  attempt([&] { analyse_borrowed(balancer, blocks, patches); });
   balancer.give_back();
   attempt([&] { run({halfway, others}, std::span(blocks).first(state_blocks)); });
-  const std::vector<std::uint8_t> is_reached = workers.reached(std::ssize(halo.entries()));
+  std::vector<std::uint8_t> is_reached = patches.reached();
   attempt([&] { run({others, jobs.end()}, std::span(blocks).subspan(state_blocks)); });
 
   timers.switch_to(Phase::halo);
@@ -133,7 +151,7 @@ void LocalFilter::analyse(std::span<Ensemble* const> targets, ObservationSet& ob
   layout.comm.agree([&] {
     if (thrown) std::rethrow_exception(thrown);
   });
-  halo.mark_unreached(is_reached, observations);
+  halo.mark_unreached(std::move(is_reached), observations);
 }
 
 }  // namespace kalmia

@@ -43,7 +43,8 @@ class LocalUpdate {
                                                 const GridShare& /*grid*/, Index /*fields*/) const {
     return std::nullopt;
   }
-  /// Does the work that comes before any column. Collective.
+  /// Does the work that comes before any column. It is collective if the halo is a serial one;
+  /// otherwise it is called for each of the Patches.
   virtual ColumnUpdateMaker prepare(const LocalProblem& problem,
                                     const HaloObservations& halo) const = 0;
 };

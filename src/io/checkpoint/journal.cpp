@@ -63,10 +63,12 @@ Words swapped(Words words) {
 
 }  // namespace
 
-/// Small parts merge, or their list would grow with every checkpoint.
+/// Small parts merge, or their list would grow with every checkpoint. So do the slices of a cycle.
 void Journal::add_part(std::vector<Part>& parts, const Part& part) {
   constexpr Index small_part = 8192;
-  if (parts.empty() || parts.back().entries.size() >= small_part) return parts.push_back(part);
+  if (parts.empty() ||
+      (parts.back().entries.size() >= small_part && parts.back().last_cycle < part.last_cycle))
+    return parts.push_back(part);
   Part& last = parts.back();
   last = {{last.entries.begin, part.entries.end}, part.last_cycle, last.checksum + part.checksum};
 }

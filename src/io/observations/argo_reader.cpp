@@ -90,7 +90,7 @@ FilePart read_argo(const ModelFile& file, const ReadRequest& request) {
              {measured.flags[i], pressure.flags[i], place_flags[i], time_flags[i]}) {
           if (record.is_active()) record.status = flags.status_of(flag);
         }
-        part.records.push_back(record);
+        part.add(record);
       }
       if (part.records.size() > before) ++part.rows;
     }

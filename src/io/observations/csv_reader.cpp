@@ -244,7 +244,7 @@ class CsvReader {
         record.value = without_bias(request_, record.value, number(Quantity::bias));
       if (flags_ && flags_->is_on()) record.status = flags_->status_of(number(column.flags));
       if (!passes) record.status = Status::flagged;
-      part_.records.push_back(record);
+      part_.add(record);
     }
   }
 

@@ -7,6 +7,7 @@
 #include <string_view>
 
 #include "core/error.hpp"
+#include "core/large_vectors.hpp"
 #include "io/observations/dates.hpp"
 #include "obs/observation_set.hpp"
 
@@ -117,6 +118,7 @@ struct FilePart {
   /// Adds the type if it is new.
   std::int32_t type_number(std::string_view name, const std::filesystem::path& path,
                            const TypeMeaning& meaning = {});
+  void add(const Record& record) { append_one(records, record); }
   /// Call it just before adding the record. There may be none.
   void add_predictions(Record& record, std::span<const double> values);
 

@@ -222,7 +222,7 @@ class IodaReader {
           predictions.clear();
           for (const auto& member : all[v].members) predictions.push_back(member[at]);
           part_.add_predictions(record, predictions);
-          part_.records.push_back(record);
+          part_.add(record);
           ++at;
         }
       }

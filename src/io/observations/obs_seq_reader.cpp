@@ -370,7 +370,7 @@ class ObsSeqReader {
     if (part_.has_dates) record.time -= dart_days_to_1970 * seconds_per_day;
     record.type = type_of(kind);
     keep_predictions(record);
-    part_.records.push_back(record);
+    part_.add(record);
     if (request_.wants_own_lines) part_.own_lines.push_back(own_lines_);
     part_.links.push_back(std::max<Index>(next, 0) - 1);
   }

@@ -189,7 +189,7 @@ class PlainReader {
         if (product_.set_vertical != nullptr)
           product_.set_vertical(record, part_.meanings[record.type]);
         part_.add_predictions(record, std::span(predictions).subspan(i * members, members));
-        part_.records.push_back(record);
+        part_.add(record);
       }
       if (part_.records.size() > before) ++part_.rows;
     }

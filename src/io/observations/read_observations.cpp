@@ -323,8 +323,7 @@ void append(ObservationSet& all, ObservationSet more, const EntryFile& file) {
   std::ranges::copy(all.predicted.values(), predicted.data());
   std::ranges::copy(more.predicted.values(), predicted.data() + predicted.rows() * all.size());
   all.predicted = std::move(predicted);
-  if (all.records.empty()) return all.records.swap(more.records);
-  all.records.insert(all.records.end(), more.records.begin(), more.records.end());
+  append_moving(all.records, more.records);
 }
 
 }  // namespace

@@ -90,7 +90,7 @@ void put_column(ParallelFile& file, int variable, Index first, const Observation
 /// Gives `write` the records in input order, in slices of their numbers, to keep the copies small.
 template <class Write>
 void in_ordered_slices(const Communicator& comm, const std::vector<Record>& records, Write write) {
-  constexpr Index slice_per_rank = 1 << 16;
+  constexpr Index slice_per_rank = 2 * usual_part;
   const Index slices = divide_up(comm.sum(std::ssize(records)), slice_per_rank * comm.size());
   if (slices == 0) return;
   const auto number = [&](Index i) { return records[i].number; };
@@ -107,7 +107,7 @@ void in_ordered_slices(const Communicator& comm, const std::vector<Record>& reco
     for (; next != order.end() && number(*next) < least + slice * width; ++next)
       part.records.push_back(records[*next]);
     part.predicted = Matrix(0, part.size());
-    write(in_input_order(comm, part));
+    write(in_input_order(comm, std::move(part)));
   }
 }
 

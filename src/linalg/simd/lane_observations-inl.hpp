@@ -32,63 +32,98 @@ inline Index lane_fractions(Metric metric, Panel from, Index width, const double
   return kept;
 }
 
-/// Some rows of the sums, for one vector of columns. Here a vector runs along a row of a group's
+/// Rows of [S d] in strips of one vector, so that a block reads each of its strips in order.
+struct Strips {
+  double* data;
+  Index count;
+
+  double* column(Index j) const { return data + j / lanes * count * lanes + j % lanes; }
+};
+
+struct Groups {
+  const Index* sizes;
+  const double* weights;
+  const std::uint8_t* takers;  ///< a bit for each lane that has weight
+  Index count;
+};
+
+/// Some rows of the systems, for one vector of columns. Here a vector runs along a row of a group's
 /// term, so that forming the term costs little beside adding it to each lane's sums.
 struct GroupBlock {
   template <int Rows>
-  static HWY_NOINLINE void run(Panel y, const Index* sizes, const double* weights, Index groups,
-                               Index i, Index j, double* packed) {
+  static HWY_NOINLINE void run(Strips y, Groups groups, Index i, Index j, Index n,
+                               LaneSystems systems, bool accumulate) {
+    const double* left[Rows];
+    Panel by_lane[Rows];
     Vector sums[Rows][lanes];
 #pragma GCC unroll 3
     for (int r = 0; r < Rows; ++r) {
+      const Index row = i + r < n ? i + r : systems.height - 1;
+      left[r] = y.column(row);
+      by_lane[r] = {systems.rows[row] + j, systems.height * systems.rows.stride};
 #pragma GCC unroll 8
-      for (int c = 0; c < lanes; ++c) sums[r][c] = at(packed, packed_row(i + r) + j + c);
-      transpose_square(sums[r]);
+      for (int lane = 0; lane < lanes; ++lane)
+        sums[r][lane] = accumulate ? load(by_lane[r][lane]) : zero();
     }
-    for (Index g = 0; g < groups; ++g, weights += lanes) {
+    const double* const right = y.column(j);
+    for (Index g = 0, k = 0; g < groups.count; ++g) {
       Vector term[Rows];
-      for (int r = 0; r < Rows; ++r) term[r] = splat(y.data[i + r]) * load(y.data + j);
-      y.data += y.stride;
-      for (Index k = sizes[g] - 1; k > 0; --k, y.data += y.stride) {
+      const unsigned takers = groups.takers[g];
+      const Index end = k + groups.sizes[g] * lanes;
+      for (int r = 0; r < Rows; ++r) term[r] = splat(left[r][k]) * load(right + k);
+      for (k += lanes; k < end; k += lanes) {
         for (int r = 0; r < Rows; ++r)
-          term[r] = hn::MulAdd(splat(y.data[i + r]), load(y.data + j), term[r]);
+          term[r] = hn::MulAdd(splat(left[r][k]), load(right + k), term[r]);
       }
 #pragma GCC unroll 8
       for (int lane = 0; lane < lanes; ++lane) {
-        const Vector weight = splat(weights[lane]);
+        // Every block has the same pattern of zeros, which the processor soon foresees.
+        if (HWY_UNLIKELY((takers >> lane & 1) == 0)) continue;
+        const Vector weight = splat(groups.weights[g * lanes + lane]);
         for (int r = 0; r < Rows; ++r) sums[r][lane] = hn::MulAdd(weight, term[r], sums[r][lane]);
       }
     }
 #pragma GCC unroll 3
     for (int r = 0; r < Rows; ++r) {
-      transpose_square(sums[r]);
 #pragma GCC unroll 8
-      for (int c = 0; c < lanes; ++c) {
-        if (j + c <= i + r) put(sums[r][c], packed, packed_row(i + r) + j + c);
-      }
+      for (int lane = 0; lane < lanes; ++lane) store(sums[r][lane], by_lane[r][lane]);
     }
   }
 };
 
 inline void add_groups(const ScaledRow* rows, const Index* sizes, const double* weights,
-                       Index groups, Index n, double* sums, Matrix& scratch) {
-  constexpr Index most_rows = 192;  // of which a line or two each stay in the first-level cache
-  for (Range chunk; chunk.end < groups; chunk.begin = chunk.end) {
+                       Index groups, Index n, LaneSystems systems, bool accumulate,
+                       Matrix& scratch) {
+  constexpr Index most_rows = 320;  // which stay in the second-level cache
+  std::vector<std::uint8_t> takers(groups);
+  for (Index i = 0; i < groups * lanes; ++i)
+    takers[i / lanes] |= (weights[i] != 0 ? 1 : 0) << i % lanes;
+  const Index all_rows = std::accumulate(sizes, sizes + groups, Index{0});
+  const Index chunk_rows = divide_up(all_rows, std::max<Index>(1, divide_up(all_rows, most_rows)));
+  for (Range chunk; chunk.end < groups || !accumulate; chunk.begin = chunk.end, accumulate = true) {
     Index count = 0;
-    while (chunk.end < groups && count < most_rows) count += sizes[chunk.end++];
-    const Panel y = scratch_panel(scratch, count, n + 1);
-    by_lane::write_rows(rows, count, n, y);
-    for (Index j = 0; j <= n; j += lanes) {
+    while (chunk.end < groups && count < chunk_rows) count += sizes[chunk.end++];
+    scratch.reshape((count | 1) * lanes, divide_up(systems.height, lanes));
+    const Strips y{scratch.data(), count | 1};
+    for (Index k = 0; k < count; ++k, ++rows) {
+      const double* const coming = rows[std::min<Index>(2, count - 1 - k)].values;
+      for (Index j = 0; j < n; j += lanes) {
+        __builtin_prefetch(coming + j);
+        const Vector entries = (load(rows->values + j) - splat(rows->mean)) * splat(rows->scale);
+        put(keep_first(n - j, entries), y.column(j), k);
+      }
+      y.column(systems.height - 1)[k * lanes] = rows->innovation;
+    }
+    const Groups some{sizes + chunk.begin, weights + chunk.begin * lanes,
+                      takers.data() + chunk.begin, chunk.size()};
+    for (Index j = 0; j < n; j += lanes) {
       for (Index i = j; i <= n; i += 3) {
-        for (Index r = i + 3; r <= std::min(i + 5, n); ++r) {
-          for (Index c = 0; c < lanes * lanes; c += widest_vector)
-            __builtin_prefetch(sums + (packed_row(r) + j) * lanes + c);
+        for (Index r = i + 3; r < std::min(i + 6, n); ++r) {
+          for (Index lane = 0; lane < lanes; ++lane) __builtin_prefetch(systems.of(lane)[r] + j);
         }
-        run_with<GroupBlock, 3>(n + 1 - i, y, sizes + chunk.begin, weights + chunk.begin * lanes,
-                                chunk.size(), i, j, sums);
+        run_with<GroupBlock, 3>(n + 1 - i, y, some, i, j, n, systems, accumulate);
       }
     }
-    rows += count;
   }
 }
 

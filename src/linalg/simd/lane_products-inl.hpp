@@ -41,7 +41,6 @@ HWY_INLINE void store_narrowed(Doubles values, Real* to) {
   }
 }
 
-/// Writes `count` rows of [S d].
 inline void write_rows(const ScaledRow* rows, Index count, Index n, Panel y) {
   const hn::ScalableTag<double> wide;
   for (Index i = 0; i < count; ++i) {
@@ -62,8 +61,8 @@ inline constexpr int block_width = has_32_registers ? 6 : 4;
 /// The triangle that ends a strip. It also keeps the strip's weighted entries of y.
 struct StripTriangle {
   template <int Rows>
-  static HWY_NOINLINE void run(Panel y, const Real* weights, Index count, Index first, Real* packed,
-                               Real* weighted) {
+  static HWY_NOINLINE void run(const Real* const* y, const Real* weights, Index count, Index first,
+                               Real* packed, Real* weighted) {
     Vector sums[Rows][Rows];
     const auto for_each_sum = [](auto visit) HWY_ATTR {
 
@@ -95,20 +94,22 @@ struct StripTriangle {
 
 struct StripBlock {
   template <int Columns>
-  static HWY_NOINLINE void run(Panel y, const Real* weighted, Index count, Index first,
-                               Real* packed) {
+  static HWY_NOINLINE void run(const Real* const* y, const Real* weighted, Index count, Index first,
+                               Index column, Real* packed) {
+    packed += column * lanes;
     Vector sums[strip_height][Columns];
 #pragma GCC unroll 4
     for (int r = 0; r < strip_height; ++r) {
 #pragma GCC unroll 6
       for (int c = 0; c < Columns; ++c) sums[r][c] = at(packed, packed_row(first + r) + c);
     }
-    for (Index k = 0; k < count; ++k, y.data += y.stride, weighted += strip_height * lanes) {
+    for (Index k = 0; k < count; ++k, weighted += strip_height * lanes) {
+      const Real* const row = y[k] + column;
       Vector left[strip_height];
       for (int r = 0; r < strip_height; ++r) left[r] = at(weighted, r);
 #pragma GCC unroll 6
       for (int c = 0; c < Columns; ++c) {
-        const Vector right = splat(y.data[c]);
+        const Vector right = splat(row[c]);
         for (int r = 0; r < strip_height; ++r) sums[r][c] = hn::MulAdd(left[r], right, sums[r][c]);
       }
     }
@@ -122,9 +123,8 @@ struct StripBlock {
 
 // Every lane takes every row, so no row has to be moved into lanes: (w yᵢ) is a vector, and yⱼ one
 // value for all. A weight of zero changes no bit of a sum.
-inline void add_rows(const ScaledRow* rows, const Real* weights, Index count, Index n, Real* sums,
+inline void add_rows(const Real* const* rows, const Real* weights, Index count, Index n, Real* sums,
                      Real* scratch) {
-  const Panel y{scratch + rows_per_chunk * 64, padded(n + 1)};
   const Index chunks = divide_up(count, rows_per_chunk);
   const Index fetched_at_once =
       divide_up(rows_per_chunk * strip_height * block_width, packed_row(n + 1));
@@ -132,13 +132,13 @@ inline void add_rows(const ScaledRow* rows, const Real* weights, Index count, In
   for (Index c = 0; c < chunks; ++c) {
     const Range chunk = share_of(count, chunks, c);
     const Real* const own = weights + chunk.begin * lanes;
-    write_rows(rows + chunk.begin, chunk.size(), n, y);
+    const Real* const* const y = rows + chunk.begin;
     // The next chunk's rows are fetched a few lines before each block, and so at no cost.
     Range coming{chunk.end, std::min(count, chunk.end + rows_per_chunk)};
     const auto fetch_some = [&] {
       for (Index r = 0; r < fetched_at_once && coming.size() > 0; ++r, ++coming.begin) {
-        for (Index j = 0; j < n + widest_vector - 1; j += widest_vector)
-          __builtin_prefetch(rows[coming.begin].values + j, 0, 2);
+        for (Index j = 0; j <= n; j += widest_of<Real>)
+          __builtin_prefetch(rows[coming.begin] + j, 0, 2);
       }
     };
     run_with<StripTriangle, strip_height>(odd, y, own, chunk.size(), Index{0}, sums, scratch);
@@ -149,8 +149,7 @@ inline void add_rows(const ScaledRow* rows, const Real* weights, Index count, In
         const Index width = left <= block_width             ? left
                             : left < Index{2} * block_width ? left / 2
                                                             : block_width;
-        run_with<StripBlock, block_width>(width, Panel{y.data + j, y.stride}, scratch, chunk.size(),
-                                          i, sums + j * lanes);
+        run_with<StripBlock, block_width>(width, y, scratch, chunk.size(), i, j, sums);
         j += width;
         fetch_some();
       }

@@ -3,6 +3,7 @@
 #include <set>
 
 #include "methods/observation_operator.hpp"
+#include "parallel/by_number.hpp"
 #include "scheduling/scheduler.hpp"
 
 namespace kalmia {
@@ -18,7 +19,7 @@ TimeSlots::TimeSlots(const MethodSetup& setup, Index first_cycle,
   std::set<double> stops;
   for (const Index i : is_by_term ? observations.terms() : observations.used())
     stops.insert(stop_of(i));
-  for (const double stop : context.world.gather(std::vector(stops.begin(), stops.end())))
+  for (const double stop : united(context.world, std::vector(stops.begin(), stops.end())))
     stops.insert(stop);
 
   for (Index k = first_cycle; k < cycle.window.cycle; ++k)

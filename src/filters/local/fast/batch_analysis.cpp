@@ -13,7 +13,7 @@ BatchAnalysis<Real>::BatchAnalysis(const LocalProblem& problem, const HaloObserv
                                    std::span<std::uint8_t> is_reached)
     : halo_(halo),
       terms_(terms),
-      all_kernels_(kernels),
+
       kernels_(kernels.lanes_of<Real>()),
       scheme_(scheme),
       order_(terms.order()),
@@ -104,44 +104,21 @@ void BatchAnalysis<Real>::solve_in_lanes(const Real* sums, const SimdBatch& batc
 }
 
 template <class Real>
-void BatchAnalysis<Real>::unfold(const Real* sums, Panel systems, Index height) {
-  for (Index i = 0; i <= order_; ++i) {
-    const Real* const row = sums + packed_row(i) * lanes();
-    const Index length = std::min(i + 1, order_);
-    const Panel to{systems[i < order_ ? i : height - 1], height * systems.stride};
-    if constexpr (std::is_same_v<Real, double>) {
-      all_kernels_.unfold(row, length, to);
-    } else {
-      for (Index lane = 0; lane < lanes(); ++lane) {
-        for (Index j = 0; j < length; ++j) to[lane][j] = row[j * lanes() + lane];
-      }
-    }
-  }
-}
-
-template <class Real>
-void BatchAnalysis<Real>::solve_in_turn(const Real* sums, const SimdBatch& batch, Range rows,
+void BatchAnalysis<Real>::solve_in_turn(LaneSystems systems, const SimdBatch& batch, Range rows,
                                         const Lanes<Real>& is_chosen) {
   static const PoleSum inverse{{0}, {1}};
   const Index n = order_;
   const Index width = lanes();
-  const Index height = round_up(n, widest_vector) + 1;  // of SᵀS in whole blocks, and Sᵀd
-  const Panel systems = scratch_panel(systems_, width * height, n);
-  unfold(sums, systems, height);
   update_rows(batch, rows, rows.size(), is_chosen, [&](PanelOf<Real> anomalies, Index count) {
     const Panel block = scratch_panel(state_, 2 * n + 1, count + 1);
     const Panel result{block[n], block.stride};
     for (Index lane = 0; lane < width; ++lane) {
       if (is_chosen[lane] == 0) continue;
-      const Panel system{systems[lane * height], systems.stride};
-      for (Index i = 0; i < height - 1; ++i) {  // the solver wants whole diagonal blocks
-        for (Index j = i < n ? i + 1 : 0; j < round_up(i + 1, widest_vector); ++j)
-          system[i][j] = j < n && i < n ? system[j][i] : 0;
-      }
+      const Panel system = systems.of(lane);
       for (Index i = 0; i < n; ++i) {
         std::fill_n(block[i] + count / widest_vector * widest_vector, widest_vector, 0.);
         for (Index row = 0; row < count; ++row) block[i][row] = anomalies[i][row * width + lane];
-        block[i][count] = system[height - 1][i];
+        block[i][count] = system[systems.height - 1][i];
       }
       const double bound = one_lane_.reduce(system, n);
       one_lane_.apply(scheme_ == Scheme::etkf ? inverse_root_poles(bound) : inverse, block, count,
@@ -183,10 +160,11 @@ Lanes<Real> BatchAnalysis<Real>::analyse(const SimdBatch& batch, const LaneLimit
       if (is_chosen != is_live) chosen_.select(weighed.names(), weighed.weights(), is_chosen);
       const LaneWeights<Real>& chosen = is_chosen == is_live ? weighed : chosen_;
       mark_reached(chosen);
-      if (space == Space::of_ensemble) {
-        const Real* const sums = sums_.of_level(chosen, batch.heights(level), is_chosen);
-        limits.solves_in_lanes ? solve_in_lanes(sums, batch, rows, is_chosen)
-                               : solve_in_turn(sums, batch, rows, is_chosen);
+      const double* const heights = batch.heights(level);
+      if (space == Space::of_ensemble && limits.solves_in_lanes) {
+        solve_in_lanes(sums_.of_level(chosen, heights, is_chosen), batch, rows, is_chosen);
+      } else if (space == Space::of_ensemble) {
+        solve_in_turn(sums_.systems_of_level(chosen, heights, is_chosen), batch, rows, is_chosen);
       } else if constexpr (std::is_same_v<Real, double>) {
         observation_space_.prepare(chosen, per_level);
         update_rows(batch, rows, block_of_rows, is_chosen, [&](Panel anomalies, Index count) {

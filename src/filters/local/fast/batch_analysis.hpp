@@ -38,13 +38,12 @@ class BatchAnalysis {
                    const Lanes<Real>& is_chosen, Update update);
   void solve_in_lanes(const Real* sums, const SimdBatch& batch, Range rows,
                       const Lanes<Real>& is_chosen);
-  void unfold(const Real* sums, Panel systems, Index height);
-  void solve_in_turn(const Real* sums, const SimdBatch& batch, Range rows,
+  void solve_in_turn(LaneSystems systems, const SimdBatch& batch, Range rows,
                      const Lanes<Real>& is_chosen);
 
   const HaloObservations& halo_;
   const Terms& terms_;
-  const Kernels& all_kernels_;
+
   const LaneKernels<Real>& kernels_;
   Scheme scheme_;
   Index order_;  // N − 1
@@ -58,7 +57,7 @@ class BatchAnalysis {
 
   const LaneWeights<Real>* nearby_ = nullptr;
   LaneWeights<Real> of_level_, chosen_;
-  Matrix anomalies_, result_, systems_, state_;
+  Matrix anomalies_, result_, state_;
 };
 
 }  // namespace kalmia

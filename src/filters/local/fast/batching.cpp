@@ -146,10 +146,14 @@ std::optional<LaneLimits> choose_lane_limits(const LocalProblem& problem, const 
   const std::vector<Embedded> probes = points_of(layout, grid, columns);
   const std::vector<double> heights =
       is_by_level ? sample_heights(layout, grid, columns) : std::vector(samples, absent);
+  // A lattice's limits do not depend on the observations, of which it may have very many.
+  const double count =
+      problem.options.lattice_spacing > 0
+          ? 0
+          : typical_count(layout, probes, heights, problem.observations, localization);
   return limits_for(
       {problem.members, is_by_level ? fields : fields * grid.levels, is_by_level && grid.levels > 1,
-       typical_count(layout, probes, heights, problem.observations, localization),
-       typical_neighbours(layout, grid, probes, localization)},
+       count, typical_neighbours(layout, grid, probes, localization)},
       scheme, problem.options);
 }
 

@@ -27,15 +27,16 @@ void LaneSums<Real>::open(const LaneWeights<Real>& nearby, Index levels) {
 template <class Real>
 void LaneSums<Real>::add_rows(const LaneWeights<Real>& weights, Real* sums) {
   if (weights.size() == 0) return;
-  rows_.resize(weights.size());
-  std::ranges::transform(weights.names(), rows_.begin(), [&](Index t) { return terms_.row(t); });
-  kernels_.add_rows(rows_.data(), weights.weights(), weights.size(), order_, sums,
-                    scratch_panel<Real>(scratch_, 1, scratch_for_rows(order_)).data);
+  addends_.resize(weights.size());
+  std::ranges::transform(weights.names(), addends_.begin(),
+                         [&](Index term) { return terms_.written<Real>(term); });
+  kernels_.add_rows(addends_.data(), weights.weights(), weights.size(), order_, sums,
+                    scratch_panel<Real>(scratch_, 1, scratch_for_rows).data);
 }
 
 // In the order of their sizes, which the processor can then foresee.
 template <class Real>
-void LaneSums<Real>::add_groups(double* sums) {
+void LaneSums<Real>::add_groups(LaneSystems systems, bool accumulate) {
   const auto size_of = [&](Index i) { return std::ssize(terms_.parts(of_kind_.names()[i])); };
   by_size_.resize(of_kind_.size());
   std::iota(by_size_.begin(), by_size_.end(), 0);
@@ -50,31 +51,32 @@ void LaneSums<Real>::add_groups(double* sums) {
     group_weights_.insert(group_weights_.end(), of_kind_.weights(i), of_kind_.weights(i + 1));
   }
   all_kernels_.add_groups(rows_.data(), group_sizes_.data(), group_weights_.data(), of_kind_.size(),
-                          order_, sums, group_scratch_);
+                          order_, systems, accumulate, group_scratch_);
+}
+
+template <class Real>
+void LaneSums<Real>::take(const LaneWeights<Real>& weights, bool are_stored) {
+  of_kind_.clear(weights.size());
+  for (Index i = 0; i < weights.size(); ++i) {
+    if ((terms_.kind(weights.names()[i]) == Terms::Kind::stored) == are_stored)
+      of_kind_.add(weights.names()[i], weights.weights(i));
+  }
+}
+
+template <class Real>
+void LaneSums<Real>::add_stored(Real* sums) {
+  addends_.clear();
+  for (const Index term : of_kind_.names()) addends_.push_back(terms_.stored<Real>(term));
+  kernels_.add_terms(addends_.data(), of_kind_.weights(), of_kind_.size(), order_, sums);
 }
 
 template <class Real>
 void LaneSums<Real>::add(const LaneWeights<Real>& weights, Real* sums) {
   if (terms_.are_all_rows()) return add_rows(weights, sums);
-  const auto take = [&](Terms::Kind kind) {
-    of_kind_.clear(weights.size());
-    for (Index i = 0; i < weights.size(); ++i) {
-      if (terms_.kind(weights.names()[i]) == kind)
-        of_kind_.add(weights.names()[i], weights.weights(i));
-    }
-  };
-  take(Terms::Kind::row);
+  take(weights, false);
   add_rows(of_kind_, sums);
-
-  if constexpr (std::is_same_v<Real, double>) {
-    take(Terms::Kind::group);
-    add_groups(sums);
-  }
-
-  take(Terms::Kind::stored);
-  addends_.clear();
-  for (const Index term : of_kind_.names()) addends_.push_back(terms_.stored<Real>(term));
-  kernels_.add_terms(addends_.data(), of_kind_.weights(), of_kind_.size(), order_, sums);
+  take(weights, true);
+  add_stored(sums);
 }
 
 template <class Real>
@@ -130,6 +132,55 @@ const Real* LaneSums<Real>::of_level(const LaneWeights<Real>& weighed, const dou
   kernels_.combine(addends_.data(), factors.weights(), factors.size(), order_, sums);
   add(search_.weigh_level(loose_, heights, is_chosen, some_), sums);
   return sums;
+}
+
+template <class Real>
+void LaneSums<Real>::unfold(const Real* sums, LaneSystems systems) const {
+  const Index n = order_;
+  const Index lanes = kernels_.lanes;
+  for (Index i = 0; i <= n; ++i) {
+    const Real* const row = sums + packed_row(i) * lanes;
+    const Index length = std::min(i + 1, n);
+    const Panel to{systems.rows[i < n ? i : systems.height - 1],
+                   systems.height * systems.rows.stride};
+    if constexpr (std::is_same_v<Real, double>) {
+      all_kernels_.unfold(row, length, to);
+    } else {
+      for (Index lane = 0; lane < lanes; ++lane) {
+        for (Index j = 0; j < length; ++j) to[lane][j] = row[j * lanes + lane];
+      }
+    }
+  }
+  for (Index lane = 0; lane < lanes; ++lane) {  // the solver wants whole diagonal blocks
+    const Panel system = systems.of(lane);
+    for (Index i = 0; i < n; ++i) {
+      for (Index j = i + 1; j < round_up(i + 1, widest_vector); ++j)
+        system[i][j] = j < n ? system[j][i] : 0;
+    }
+  }
+}
+
+template <class Real>
+LaneSystems LaneSums<Real>::systems_of_level(const LaneWeights<Real>& weighed,
+                                             const double* heights, const Lanes<Real>& is_chosen) {
+  const Index height = round_up(order_, widest_vector) + 1;
+  const LaneSystems systems{scratch_panel(systems_storage_, kernels_.lanes * height, order_),
+                            height};
+  if (!terms_.has_groups()) {
+    unfold(of_level(weighed, heights, is_chosen), systems);
+    return systems;
+  }
+  take(weighed, true);
+  const bool has_stored = of_kind_.size() > 0;
+  if (has_stored) {
+    Real* const sums = scratch_panel<Real>(sums_storage_, 1, size()).data;
+    std::fill_n(sums, size(), Real{0});
+    add_stored(sums);
+    unfold(sums, systems);
+  }
+  take(weighed, false);
+  add_groups(systems, has_stored);
+  return systems;
 }
 
 template class LaneSums<double>;

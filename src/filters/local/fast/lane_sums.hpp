@@ -35,6 +35,9 @@ class LaneSums {
   /// Of the chosen lanes at one level, where their weights are `weighed`.
   const Real* of_level(const LaneWeights<Real>& weighed, const double* heights,
                        const Lanes<Real>& is_chosen);
+  /// The same as a plain system for each lane.
+  LaneSystems systems_of_level(const LaneWeights<Real>& weighed, const double* heights,
+                               const Lanes<Real>& is_chosen);
 
  private:
   /// Terms at one height have the same weights on every level but for one factor, so they are
@@ -42,7 +45,11 @@ class LaneSums {
   void share_layers();
   void add(const LaneWeights<Real>& weights, Real* sums);
   void add_rows(const LaneWeights<Real>& weights, Real* sums);
-  void add_groups(double* sums);
+  /// Keeps in of_kind_ the terms that are stored, or else the others.
+  void take(const LaneWeights<Real>& weights, bool are_stored);
+  void add_stored(Real* sums);
+  void add_groups(LaneSystems systems, bool accumulate);
+  void unfold(const Real* sums, LaneSystems systems) const;
   Index size() const { return packed_size(order_) * kernels_.lanes; }
 
   const Terms& terms_;
@@ -63,7 +70,7 @@ class LaneSums {
   std::vector<Index> by_size_, group_sizes_;
   std::vector<double> group_weights_;
   std::vector<const Real*> addends_;
-  Matrix sums_storage_, layers_storage_, scratch_, group_scratch_;
+  Matrix sums_storage_, layers_storage_, systems_storage_, scratch_, group_scratch_;
 };
 
 }  // namespace kalmia

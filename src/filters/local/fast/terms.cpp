@@ -116,15 +116,16 @@ Terms::Terms(const LocalProblem& problem, const HaloObservations& halo, const Ke
   // only where rows are long.
   const double least_stored = std::max(4., double(problem.members) / 8);
   const bool merges = std::ranges::any_of(limits, &LaneLimits::sums_are_usual);
-  const bool has_groups = std::ranges::none_of(limits, [](const LaneLimits& of_block) {
-    return of_block.solves_in_lanes || of_block.is_single;
-  });
   const bool is_lattice = problem.options.lattice_spacing > 0;
+  has_groups_ =
+      merges && !is_lattice && std::ranges::none_of(limits, [](const LaneLimits& of_block) {
+        return of_block.solves_in_lanes || of_block.is_single;
+      });
   lists_ = is_lattice ? list_by_node(problem, halo)
                       : list_by_site(problem, halo,
-                                     !merges      ? infinity
-                                     : has_groups ? 2
-                                                  : least_stored);
+                                     !merges       ? infinity
+                                     : has_groups_ ? 2
+                                                   : least_stored);
   const std::size_t count = lists_.origins.size();
   origins_.emplace(std::move(lists_.origins), std::exchange(lists_.points, {}));
   kinds_.resize(count);
@@ -145,22 +146,42 @@ Terms::Terms(const LocalProblem& problem, const HaloObservations& halo, const Ke
   store(problem, kernels);
 }
 
+template <class Real>
+void Terms::write_rows(const LocalProblem& problem, const Kernels& kernels, Index count) {
+  const auto sums_rows = [](const LaneLimits& limits) {
+    return limits.is_single == std::is_same_v<Real, float> && limits.least_for_sums < infinity;
+  };
+  if (has_groups_ || std::ranges::none_of(problem.lane_limits, sums_rows)) return;
+  Formed<Real>& formed = std::get<Formed<Real>>(formed_);
+  formed.rows = scratch_panel<Real>(formed.rows_storage, count, members_);
+  for_each_small(size(), members_, problem.step.threads, [&](Index term) {
+    const double* const coming = rows_[std::min(term + 4, size() - 1)].values;
+    for (Index m = 0; coming != nullptr && m < members_; m += widest_vector)
+      __builtin_prefetch(coming + m);
+    if (kind(term) == Kind::row)
+      kernels.lanes_of<Real>().write_rows(&rows_[term], 1, order(), {formed.rows[slots_[term]], 0});
+  });
+}
+
 void Terms::store(const LocalProblem& problem, const Kernels& kernels) {
   std::vector<Index> terms;
   slots_.resize(size());
   for (Index term = 0; term < size(); ++term) {
-    slots_[term] = std::ssize(terms);
+    slots_[term] = kind(term) == Kind::stored ? std::ssize(terms) : term - std::ssize(terms);
     if (kind(term) == Kind::stored) terms.push_back(term);
   }
+  write_rows<double>(problem, kernels, size() - std::ssize(terms));
+  write_rows<float>(problem, kernels, size() - std::ssize(terms));
   const Index n = order();
   const auto needed = [&](bool is_single) {
     const bool is_used =
         std::ranges::count(problem.lane_limits, is_single, &LaneLimits::is_single) > 0;
     return is_used ? std::ssize(terms) : 0;
   };
-  const Panel doubles = scratch_panel(doubles_, needed(false), packed_size(n));
-  const auto singles = scratch_panel<float>(singles_, needed(true), packed_size(n));
-  stored_ = {doubles, singles};
+  Formed<double>& doubles = std::get<0>(formed_);
+  Formed<float>& singles = std::get<1>(formed_);
+  doubles.sums = scratch_panel(doubles.sums_storage, needed(false), packed_size(n));
+  singles.sums = scratch_panel<float>(singles.sums_storage, needed(true), packed_size(n));
 
   constexpr Index at_once = 32;
   const auto store_some = [&](Index some, int /*thread*/) {
@@ -175,12 +196,16 @@ void Terms::store(const LocalProblem& problem, const Kernels& kernels) {
       std::fill_n(projection, s.stride, 0.);
       for (Index done = 0; done < std::ssize(all); done += rows_per_chunk) {
         const Index count = std::min(rows_per_chunk, std::ssize(all) - done);
-        for (Index i = 0; i < count; ++i) rows[i] = row_of(all[done + i]);
+        for (Index i = 0; i < count; ++i) {
+          __builtin_prefetch(
+              all[std::min(done + i + rows_per_chunk / 2, std::ssize(all) - 1)].observation);
+          rows[i] = row_of(all[done + i]);
+        }
         kernels.pack(rows.data(), count, n, s, projection);
         kernels.gram(s, count, n, system, done > 0);
       }
-      if (doubles_.size() > 0) fold(system, projection, n, doubles[slot]);
-      if (singles_.size() > 0) fold(system, projection, n, singles[slot]);
+      if (doubles.sums_storage.size() > 0) fold(system, projection, n, doubles.sums[slot]);
+      if (singles.sums_storage.size() > 0) fold(system, projection, n, singles.sums[slot]);
     }
   };
   for_each_in_parallel(divide_up(std::ssize(terms), at_once), problem.step.threads, store_some);

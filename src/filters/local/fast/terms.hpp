@@ -38,6 +38,8 @@ class Terms {
   const Origins& origins() const { return *origins_; }
   const TermSize* sizes() const { return sizes_.data(); }
   bool are_all_rows() const { return are_all_rows_; }
+  /// Whether there may be groups; alike on all ranks. Then no block solves in lanes.
+  bool has_groups() const { return has_groups_; }
 
   Kind kind(Index term) const { return kinds_[term]; }
   std::span<const Weighted> parts(Index term) const {
@@ -54,10 +56,22 @@ class Terms {
   /// The packed sums of a stored term, in a precision that some block has.
   template <class Real>
   const Real* stored(Index term) const {
-    return std::get<PanelOf<Real>>(stored_)[slots_[term]];
+    return std::get<Formed<Real>>(formed_).sums[slots_[term]];
+  }
+  /// The row of [S d] of a term that is one observation, likewise. Not if there are groups.
+  template <class Real>
+  const Real* written(Index term) const {
+    return std::get<Formed<Real>>(formed_).rows[slots_[term]];
   }
 
  private:
+  template <class Real>
+  struct Formed {
+    PanelOf<Real> sums{}, rows{};
+    Matrix sums_storage, rows_storage;
+  };
+  template <class Real>
+  void write_rows(const LocalProblem& problem, const Kernels& kernels, Index count);
   void store(const LocalProblem& problem, const Kernels& kernels);
 
   Index members_;
@@ -66,10 +80,10 @@ class Terms {
   std::vector<Kind> kinds_;
   std::vector<TermSize> sizes_;
   std::vector<ScaledRow> rows_;
-  std::vector<Index> slots_;
+  std::vector<Index> slots_;  // among the stored terms, or among the others
   bool are_all_rows_ = true;
-  Matrix doubles_, singles_;
-  std::tuple<PanelOf<double>, PanelOf<float>> stored_{};
+  bool has_groups_;
+  std::tuple<Formed<double>, Formed<float>> formed_;
 };
 
 }  // namespace kalmia

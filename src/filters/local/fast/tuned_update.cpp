@@ -83,8 +83,7 @@ class TunedUpdate final : public LocalUpdate {
   ColumnUpdateMaker prepare(const LocalProblem& problem,
                             const HaloObservations& halo) const override {
     std::shared_ptr<const Terms> terms;
-    if (!problem.lane_limits.empty())
-      problem.layout.comm.agree([&] { terms = std::make_shared<Terms>(problem, halo, kernels_); });
+    if (!problem.lane_limits.empty()) terms = std::make_shared<Terms>(problem, halo, kernels_);
     return [this, &problem, &halo, terms] {
       return std::make_unique<TunedColumns>(problem, halo, terms, scheme_, kernels_);
     };

@@ -3,66 +3,12 @@
 #include <catch2/catch.hpp>
 #include <numeric>
 
-#include "core/random.hpp"
 #include "grid/geometry.hpp"
+#include "linalg/drawn.hpp"
 #include "linalg/lane_solver.hpp"
 
 using namespace kalmia;
-
-namespace {
-
-template <class Real>
-constexpr double rounding = 200 * std::numeric_limits<Real>::epsilon();
-
-/// With room for a vector to run past the end.
-template <class Real>
-std::vector<Real> drawn(Index count, Index label) {
-  const RandomStream random(label, 0, "lane kernels");
-  std::vector<Real> values(count + widest_of<Real>);
-  for (Index i = 0; i < count; ++i) values[i] = Real(random.normal(0, i));
-  return values;
-}
-
-/// About half of them are zero.
-template <class Real>
-std::vector<Real> drawn_weights(Index count, Index label) {
-  std::vector<Real> weights = drawn<Real>(count, label);
-  for (Real& weight : weights) weight = std::max(weight, Real{0});
-  return weights;
-}
-
-struct Rows {
-  Rows(Index count, Index length) : n(length), values(drawn<double>(count * length, 1)) {
-    for (Index k = 0; k < count; ++k)
-      scaled.push_back({&values[k * n], 0.1 * double(k % 3), 1 + 0.01 * double(k), std::sin(k)});
-  }
-  /// Of [S d].
-  double entry(Index k, Index j) const {
-    return j < n ? scaled[k].scale * (scaled[k].values[j] - scaled[k].mean) : scaled[k].innovation;
-  }
-  /// How far packed sums are from Σ weight(k, lane) × (row k)ᵀ(row k), for each row of the sum.
-  template <class Real, class Weight>
-  double error_of(const std::vector<Real>& sums, Index lanes, Weight weight) const {
-    double most = 0;
-    for (Index lane = 0; lane < lanes; ++lane) {
-      for (Index i = 0; i <= n; ++i) {
-        for (Index j = 0; j <= i; ++j) {
-          double sum = 0;
-          for (Index k = 0; k < std::ssize(scaled); ++k)
-            sum += weight(k, lane) * entry(k, i) * entry(k, j);
-          most += square(sum - sums[(packed_row(i) + j) * lanes + lane]);
-        }
-      }
-    }
-    return std::sqrt(most / double(sums.size())) / double(scaled.size());
-  }
-
-  Index n;
-  std::vector<double> values;
-  std::vector<ScaledRow> scaled;
-};
-
-}  // namespace
+using namespace kalmia::testing;
 
 TEMPLATE_TEST_CASE("add_rows sums weighted products of rows", "", double, float) {
   for (const Kernels* all : supported_kernels()) {
@@ -72,8 +18,13 @@ TEMPLATE_TEST_CASE("add_rows sums weighted products of rows", "", double, float)
       const Rows rows(count, n);
       const auto weights = drawn_weights<TestType>(count * kernels.lanes, 2);
       std::vector<TestType> sums(packed_size(n) * kernels.lanes);
-      std::vector<TestType> scratch(scratch_for_rows(n));
-      kernels.add_rows(rows.scaled.data(), weights.data(), count, n, sums.data(), scratch.data());
+      std::vector<TestType> scratch(scratch_for_rows);
+      Matrix storage;
+      const auto y = scratch_panel<TestType>(storage, count, n + 1);
+      kernels.write_rows(rows.scaled.data(), count, n, y);
+      std::vector<const TestType*> written(count);
+      for (Index k = 0; k < count; ++k) written[k] = y[k];
+      kernels.add_rows(written.data(), weights.data(), count, n, sums.data(), scratch.data());
       CHECK(rows.error_of(sums, kernels.lanes, [&](Index k, Index lane) {
         return weights[k * kernels.lanes + lane];
       }) < rounding<TestType>);
@@ -83,7 +34,7 @@ TEMPLATE_TEST_CASE("add_rows sums weighted products of rows", "", double, float)
 
 TEST_CASE("add_groups gives each row its group's weight") {
   for (const Kernels* kernels : supported_kernels()) {
-    for (const auto& [groups, n] : {std::pair<Index, Index>{1, 1}, {80, 10}, {5, 24}}) {
+    for (const auto& [groups, n] : {std::pair<Index, Index>{1, 1}, {200, 10}, {5, 24}}) {
       CAPTURE(kernels->name, groups, n);
       std::vector<Index> sizes;
       std::vector<Index> group_of;
@@ -91,13 +42,28 @@ TEST_CASE("add_groups gives each row its group's weight") {
         group_of.insert(group_of.end(), sizes.emplace_back(1 + g % 5), g);
       const Rows rows(std::ssize(group_of), n);
       const auto weights = drawn_weights<double>(groups * kernels->lanes, 2);
-      std::vector<double> sums(packed_size(n) * kernels->lanes);
+      const Index height = round_up(n, widest_vector) + 1;
+      Matrix storage;
       Matrix scratch;
-      kernels->add_groups(rows.scaled.data(), sizes.data(), weights.data(), groups, n, sums.data(),
-                          scratch);
-      CHECK(rows.error_of(sums, kernels->lanes, [&](Index k, Index lane) {
-        return weights[group_of[k] * kernels->lanes + lane];
-      }) < rounding<double>);
+      const LaneSystems systems{scratch_panel(storage, kernels->lanes * height, n), height};
+      std::ranges::fill(storage.values(), absent);
+      for (const bool accumulate : {false, true})
+        kernels->add_groups(rows.scaled.data(), sizes.data(), weights.data(), groups, n, systems,
+                            accumulate, scratch);
+      double error = 0;
+      for (Index lane = 0; lane < kernels->lanes; ++lane) {
+        for (Index i = 0; i <= n; ++i) {
+          for (Index j = 0; j < round_up(std::min(i + 1, n), kernels->lanes); ++j) {
+            double sum = 0;
+            for (Index k = 0; j < n && k < std::ssize(group_of); ++k)
+              sum += 2 * weights[group_of[k] * kernels->lanes + lane] * rows.entry(k, i) *
+                     rows.entry(k, j);
+            error +=
+                std::abs(systems.of(lane)[i < n ? i : height - 1][j] - sum) / (1 + std::abs(sum));
+          }
+        }
+      }
+      CHECK(error / double(n * n * kernels->lanes) < 5 * rounding<double>);
     }
   }
 }
