@@ -10,6 +10,7 @@
 #include "apps/heap.hpp"
 #include "apps/help.hpp"
 #include "apps/launch.hpp"
+#include "apps/openmp_binding.hpp"
 #include "config/keys.hpp"
 #include "core/text.hpp"
 #include "linalg/dense.hpp"
@@ -286,6 +287,7 @@ int run(int argc, char** argv) {
 int main(int argc, char** argv) {
   using namespace kalmia;
   put_heap_on_huge_pages();
+  undo_foreign_binding();
   retire_blas_threads();
   try {
     return run(argc, argv);

@@ -9,6 +9,7 @@ import shlex
 import subprocess
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ import netCDF4
 import numpy as np
 
 MEMBERS = 8
+TURNS = 5  # of which the fastest counts
 
 
 class Run(NamedTuple):
@@ -60,17 +62,29 @@ def analyze(options: argparse.Namespace, folder: Path, ranks: int, program: Path
     return Run(time.perf_counter() - start, cpu_seconds() - used, summary["per_rank"]["peak_memory_bytes"]["most"])
 
 
+def side_by_side(options: argparse.Namespace, folder: Path) -> float:
+    """The seconds of two runs on one rank each, which show what two cores of this machine can give."""
+    twin = folder / "twin"
+    twin.mkdir()
+    for name in ("prior.nc", "obs.csv", "run.toml"):
+        (twin / name).hardlink_to(folder / name)
+    with ThreadPoolExecutor(2) as pool:
+        return min(max(pool.map(lambda place: analyze(options, place, 1).seconds, (folder, twin))) for _ in range(TURNS))
+
+
 def large_mesh(options: argparse.Namespace, folder: Path) -> None:
     write_inputs(folder, 100, 10, 500)
     idle = {ranks: analyze(options, folder, ranks).peak_bytes for ranks in (1, 2, 4)}
     write_inputs(folder, options.cells, 5000, 500)
-    runs = {ranks: analyze(options, folder, ranks) for ranks in idle}
+    turns = [{ranks: analyze(options, folder, ranks) for ranks in idle} for _ in range(TURNS)]
+    runs = {ranks: min(turn[ranks] for turn in turns) for ranks in idle}
     print("| Ranks | Seconds | Speed-up | CPU seconds | MB beyond an idle rank | Share of one rank's |")
     print("|---" * 6 + "|")
     for ranks, run in runs.items():
         held = run.peak_bytes - idle[ranks]
         print(f"| {ranks} | {run.seconds:.2f} | {runs[1].seconds / run.seconds:.2f} | {run.cpu_seconds:.2f} "
               f"| {held / 1e6:.0f} | {held / (runs[1].peak_bytes - idle[1]):.0%} |", flush=True)
+    print(f"Two separate runs at once get {2 * runs[1].seconds / side_by_side(options, folder):.2f} times as much done")
     if options.other:
         other = analyze(options, folder, 1, options.other)
         print(f"{options.other}: {other.seconds:.2f} s, {other.cpu_seconds:.2f} CPU s, {other.peak_bytes / 1e6:.0f} MB")

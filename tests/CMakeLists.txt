@@ -8,6 +8,12 @@ set(environment
   OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1)
 set(over_tcp MPIR_CVAR_NOLOCAL=1 UCX_TLS=tcp,self UCX_NET_DEVICES=lo
              OMPI_MCA_btl=tcp,self OMPI_MCA_btl_tcp_if_include=lo)
+# Over UCX 1.22's TCP, MPICH 5.0 hangs within ScaLAPACK's pdgemm. So libfabric is taken where there is a choice.
+cmake_path(REPLACE_FILENAME MPIEXEC_EXECUTABLE mpichversion OUTPUT_VARIABLE mpichversion)
+execute_process(COMMAND ${mpichversion} OUTPUT_VARIABLE mpich_build ERROR_QUIET)
+if(mpich_build MATCHES "Device:[^\n]*ofi")
+  list(APPEND over_tcp MPIR_CVAR_CH4_NETMOD=ofi FI_PROVIDER=tcp FI_TCP_IFACE=lo)
+endif()
 set(seconds_allowed 400)
 if(KALMIA_SANITIZE)
   set(seconds_allowed 2000)
