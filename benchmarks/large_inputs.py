@@ -69,7 +69,8 @@ def side_by_side(options: argparse.Namespace, folder: Path) -> float:
     for name in ("prior.nc", "obs.csv", "run.toml"):
         (twin / name).hardlink_to(folder / name)
     with ThreadPoolExecutor(2) as pool:
-        return min(max(pool.map(lambda place: analyze(options, place, 1).seconds, (folder, twin))) for _ in range(TURNS))
+        pairs = [max(pool.map(lambda place: analyze(options, place, 1), (folder, twin))) for _ in range(TURNS)]
+    return min(pairs).seconds
 
 
 def large_mesh(options: argparse.Namespace, folder: Path) -> None:
