@@ -67,7 +67,7 @@ class Terms {
  private:
   template <class Real>
   struct Formed {
-    PanelOf<Real> sums{}, rows{};
+    PanelOf<Real> sums, rows;
     Matrix sums_storage, rows_storage;
   };
   template <class Real>
