@@ -5,6 +5,7 @@
 #include <cmath>
 #include <sstream>
 
+#include "core/streams.hpp"
 #include "core/text.hpp"
 
 namespace kalmia {
@@ -94,7 +95,7 @@ class Converter {
 
  private:
   [[noreturn]] void refuse(const std::string& expected) const {
-    std::ostringstream shown;
+    Strict<std::ostringstream> shown;
     node_.visit([&](const auto& value) { shown << value; });
     reject("{} must be {}, but is {} ({})", name_, expected, shown.str(), origin_);
   }
@@ -120,7 +121,7 @@ class Converter {
 
   std::string text(const toml::node& node) const {
     if (node.is_date() || node.is_date_time()) {
-      std::ostringstream date;
+      Strict<std::ostringstream> date;
       node.visit([&](const auto& value) { date << value; });
       return date.str();
     }
@@ -186,7 +187,7 @@ void add_node(const ConfigSource& source, const std::string& name, const toml::n
 /// The words of "[t, s]", which is what a shell leaves of ["t", "s"].
 toml::array unquoted_list(const std::string& text) {
   toml::array words;
-  std::istringstream items(text.substr(1, text.size() - 2));
+  Strict<std::istringstream> items(text.substr(1, text.size() - 2));
   for (std::string word; std::getline(items >> std::ws, word, ',');)
     words.push_back(word.substr(0, word.find_last_not_of(' ') + 1));
   return words;

@@ -4,7 +4,7 @@
 
 #include <cstring>
 #include <fstream>
-#include <sstream>
+#include <iterator>
 
 #include "core/error.hpp"
 
@@ -21,9 +21,8 @@ void require_readable(const fs::path& path, std::string_view what) {
 
 std::string read_text_file(const fs::path& path, std::string_view what) {
   require_readable(path, what);
-  std::ostringstream content;
-  content << std::ifstream(path, std::ios::binary).rdbuf();
-  return content.str();
+  std::ifstream file(path, std::ios::binary);
+  return {std::istreambuf_iterator<char>(file), {}};
 }
 
 void make_output_directory(const fs::path& directory) {

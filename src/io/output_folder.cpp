@@ -7,6 +7,7 @@
 #include <sstream>
 
 #include "core/files.hpp"
+#include "core/streams.hpp"
 #include "core/text.hpp"
 #include "io/model_files/file_patterns.hpp"
 #include "io/run_outputs.hpp"
@@ -26,7 +27,7 @@ struct WrittenFile {
   std::string name;  ///< relative to the folder, if it lies inside
 
   std::string line() const {
-    std::ostringstream text;
+    Strict<std::ostringstream> text;
     text << rank << ' ' << stamp << ' ' << std::quoted(name) << '\n';
     return text.str();
   }
@@ -45,7 +46,7 @@ std::string stamp_of(const fs::path& path) {
 std::vector<WrittenFile> parse_record(const std::string& text) {
   std::vector<WrittenFile> files;
   if (!text.starts_with(record_heading)) return files;
-  std::istringstream lines(text.substr(record_heading.size()));
+  Strict<std::istringstream> lines(text.substr(record_heading.size()));
   for (WrittenFile file; lines >> file.rank >> file.stamp >> std::quoted(file.name);)
     files.push_back(file);
   return files;

@@ -12,6 +12,7 @@
 
 #include "core/error.hpp"
 #include "core/files.hpp"
+#include "core/streams.hpp"
 #include "core/text.hpp"
 #include "io/model_files/model_file.hpp"
 
@@ -62,14 +63,14 @@ SamplingRows sampling_rows_of_text(const std::filesystem::path& path, std::strin
   std::ranges::replace_if(
       text, [](char c) { return c == ',' || c == ';'; }, ' ');
   std::ranges::replace(text, '\r', '\n');
-  std::istringstream lines(text);
+  Strict<std::istringstream> lines(text);
   SamplingRows rows;
   for (std::string whole; std::getline(lines, whole);) {
     const std::string line(trimmed(whole));
     if (line.empty() || line[0] == '#') continue;
     if (rows.empty() && (line[0] == '"' || std::isalpha(static_cast<unsigned char>(line[0])) != 0))
       continue;
-    std::istringstream cells(line);
+    Strict<std::istringstream> cells(line);
     cells.imbue(std::locale::classic());
     SamplingErrorTable::Row& row = rows.emplace_back();
     if (!(cells >> row.sample_correlation >> row.true_correlation >> row.alpha) || !cells.eof()) {

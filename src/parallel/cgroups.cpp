@@ -5,6 +5,7 @@
 #include <string>
 
 #include "core/numbers.hpp"
+#include "core/streams.hpp"
 
 namespace kalmia {
 namespace {
@@ -15,7 +16,8 @@ double least_on_the_way(std::filesystem::path folder, const std::filesystem::pat
   double least = infinity;
   for (const std::filesystem::path& part : "." / group.relative_path()) {
     folder /= part;
-    if (double limit = 0; std::ifstream(folder / file) >> limit) least = std::min(least, limit);
+    if (double limit = 0; Strict<std::ifstream>(folder / file) >> limit)
+      least = std::min(least, limit);
   }
   return least;
 }
@@ -25,7 +27,7 @@ double least_on_the_way(std::filesystem::path folder, const std::filesystem::pat
 double cgroup_memory_limit(const std::filesystem::path& root) {
   const std::filesystem::path mount = root / "sys/fs/cgroup";
   double least = least_on_the_way(mount, "/", "memory.max");
-  std::ifstream groups(root / "proc/self/cgroup");
+  Strict<std::ifstream> groups(root / "proc/self/cgroup");
   for (std::string id, controllers, group; std::getline(groups, id, ':') &&
                                            std::getline(groups, controllers, ':') &&
                                            std::getline(groups, group);) {

@@ -10,6 +10,7 @@
 #include "config/descriptions.hpp"
 #include "core/files.hpp"
 #include "core/floating_point.hpp"
+#include "core/streams.hpp"
 #include "core/text.hpp"
 #include "linalg/dense.hpp"
 #include "parallel/cgroups.hpp"
@@ -167,7 +168,7 @@ void require_memory(const Communicator& comm, const Settings& settings, double b
 
 Index peak_memory_bytes() {
   // The peak that getrusage gives includes that of the program which started this one.
-  std::ifstream status("/proc/self/status");
+  Strict<std::ifstream> status("/proc/self/status");
   for (std::string word; status >> word;) {
     if (Index kilobytes = 0; word == "VmHWM:" && status >> kilobytes) return kilobytes * 1024;
   }

@@ -5,6 +5,7 @@
 
 #include "core/error.hpp"
 #include "core/files.hpp"
+#include "core/streams.hpp"
 #include "core/timers.hpp"
 
 namespace kalmia {
@@ -54,9 +55,9 @@ std::set<Index> Parking::read_control_file() const {
   if (text.starts_with("\xEF\xBB\xBF")) text.erase(0, 3);  // a byte-order mark
   std::ranges::replace(text, ',', ' ');
   std::ranges::replace(text, '\r', '\n');
-  std::istringstream lines(text);
+  Strict<std::istringstream> lines(text);
   for (std::string line; std::getline(lines, line);) {
-    std::istringstream words(line.substr(0, line.find('#')));
+    Strict<std::istringstream> words(line.substr(0, line.find('#')));
     for (std::string word; words >> word;) {
       const std::optional<Range> range = parse_tasks(word);
       if (!range || range->end > tasks()) {

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "core/files.hpp"
+#include "core/streams.hpp"
 #include "core/text.hpp"
 #include "io/model_files/format.hpp"
 #include "io/model_files/variables_in_memory.hpp"
@@ -37,7 +38,7 @@ std::string Variable::text(const char* attribute) const {
 
 std::vector<std::string> split_words(std::string text) {
   std::ranges::replace(text, ',', ' ');
-  std::istringstream stream(text);
+  Strict<std::istringstream> stream(text);
   std::vector<std::string> found;
   for (std::string word; stream >> word;) found.push_back(word);
   return found;
@@ -46,7 +47,7 @@ std::vector<std::string> split_words(std::string text) {
 std::vector<double> Variable::numbers(const char* attribute) const {
   const Attribute found = file->format_->attribute(*this, attribute);
   // Some tools write missing_value = "-999".
-  if (double written = 0; std::istringstream(found.text) >> written) return {written};
+  if (double written = 0; Strict<std::istringstream>(found.text) >> written) return {written};
   return found.numbers;
 }
 
