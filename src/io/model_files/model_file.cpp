@@ -6,6 +6,7 @@
 #include <sstream>
 #include <utility>
 
+#include "core/error.hpp"
 #include "core/files.hpp"
 #include "core/streams.hpp"
 #include "core/text.hpp"
