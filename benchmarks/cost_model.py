@@ -36,11 +36,6 @@ def work(setup: Setup) -> list[float]:
     return [flops, columns * setup.levels * n, setup.observations / setup.ranks, columns * setup.levels * nearby * SEEN]
 
 
-def set_up_work(setup: Setup) -> list[float]:
-    """Of one rank: a fixed part; the columns of its tile; values; and observations."""
-    return [1, setup.columns / setup.ranks_per_task, *work(setup)[1:3]]
-
-
 def reached(setup: Setup) -> float:
     """How many ranks' shares, taken as squares, lie within reach of one share, beside itself."""
     side = math.sqrt(4 * math.pi / setup.ranks)
@@ -62,11 +57,9 @@ def cycle_bytes(setup: Setup) -> float:
     return shuffled + setup.observations / setup.ranks * reached(setup) * (8 * setup.members + RECORD_BYTES)
 
 
-def split(setup: Setup, options: argparse.Namespace, cycles: int,
-          repeats: int = 1) -> tuple[dict[str, float], dict[str, float]]:
-    """The set-up and one cycle, from the fastest runs of two lengths."""
-    short, long = (min((measure(replace(setup, cycles=count), options) for _ in range(repeats)),
-                       key=lambda run: run["cpu_seconds"]) for count in (1, cycles))
+def split(setup: Setup, options: argparse.Namespace, cycles: int) -> tuple[dict[str, float], dict[str, float]]:
+    """The set-up and one cycle, from runs of two lengths."""
+    short, long = (measure(replace(setup, cycles=count), options) for count in (1, cycles))
     cycle = {name: (cycles * long[name] - short[name]) / (cycles - 1) for name in short}
     return {name: short[name] - cycle[name] for name in short}, cycle
 
@@ -82,7 +75,7 @@ def fit(terms: list[list[float]], found: list[float]) -> np.ndarray:
 class Model:
     computing: np.ndarray
     error: float  # the greatest factor by which `computing` misses a run
-    set_up: np.ndarray  # seconds for each term of set_up_work
+    set_up: np.ndarray  # seconds: fixed, and for each column
 
 
 @dataclass
@@ -98,18 +91,20 @@ def fit_computing(options: argparse.Namespace) -> Model:
         return Setup(nx=side, levels=levels, members=members, observations=observations, is_icosahedral=True)
 
     # On coarser meshes, too few columns share their observations for SIMD lanes to take them.
-    fitted = [sizes(128, 2, 4, 1000), sizes(32, 2, 64, 20000), sizes(16, 10, 32, 10000), sizes(32, 10, 32, 1000),
-              sizes(16, 1, 256, 20000), sizes(16, 6, 64, 50000), sizes(32, 2, 16, 50000)]
-    held_out = [sizes(16, 12, 64, 30000), sizes(16, 2, 128, 30000), sizes(32, 6, 24, 20000), sizes(32, 20, 16, 1000)]
-    runs = [split(setup, options, 3, repeats=2) for setup in fitted + held_out]
+    fitted = [sizes(64, 8, 8, 1000), sizes(16, 8, 64, 20000), sizes(16, 10, 32, 10000), sizes(32, 10, 32, 1000),
+              sizes(10, 6, 256, 20000), sizes(16, 8, 64, 50000), sizes(32, 8, 16, 50000)]
+    held_out = [sizes(16, 20, 48, 30000), sizes(12, 6, 128, 30000), sizes(32, 6, 24, 20000), sizes(32, 20, 16, 1000)]
+    runs = [split(setup, options, 3) for setup in fitted + held_out]
     seconds = [cycle["cpu_seconds"] for _, cycle in runs]
     costs = fit([work(setup) for setup in fitted], seconds[:len(fitted)])
     ratios = [float(costs @ work(setup)) / found for setup, found in zip(fitted + held_out, seconds)]
     print("ns for a flop, a value, an observation, a weight:", np.round(1e9 * costs, 3))
     print("model / measured:", np.round(ratios[:len(fitted)], 2), "and not fitted:", np.round(ratios[len(fitted):], 2))
-    starts = [max(0.01, set_up["cpu_seconds"]) for set_up, _ in runs]
-    set_up = fit([set_up_work(setup) for setup in fitted + held_out], starts)
-    print("set-up: ns fixed, for a column, a value, an observation:", np.round(1e9 * set_up), flush=True)
+    # Beside a long cycle, the set-up would be lost in the noise.
+    meshes = [sizes(side, 2, 2, 100) for side in (16, 256)]
+    starts = [split(setup, options, 2, repeats=2)[0]["cpu_seconds"] for setup in meshes]
+    set_up = nnls(np.array([[1, setup.columns] for setup in meshes], float), np.array(starts))[0]
+    print(f"set-up: {set_up[0]:.2f} s, and {1e6 * set_up[1]:.1f} µs a column", flush=True)
     return Model(costs, max(*ratios, 1 / min(ratios)), set_up)
 
 
@@ -134,7 +129,7 @@ def predict(model: Model, traffic: Traffic) -> None:
         latencies = traffic.messages * neighbours(setup) + 2 * steps * (traffic.collectives @ [1, steps])
         latencies += [2 * members, shuffle_messages(setup)]
         sent = np.array([NODE_BYTES * setup.columns / ranks_per_member, cycle_bytes(setup)]) + GATHERED_BYTES * setup.ranks
-        computing = np.array([model.set_up @ set_up_work(setup), model.computing @ work(setup)])
+        computing = np.array([model.set_up @ [1, setup.columns / ranks_per_member], model.computing @ work(setup)])
         fast, slow = (computing * factor + latencies * latency + sent / bandwidth
                       for factor, (latency, bandwidth) in zip((1 / model.error, model.error), NETWORKS))
         shares = [computing[1] / (computing[1] + latencies[1] * latency + sent[1] / bandwidth) for latency, bandwidth in NETWORKS]
