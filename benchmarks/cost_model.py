@@ -57,9 +57,11 @@ def cycle_bytes(setup: Setup) -> float:
     return shuffled + setup.observations / setup.ranks * reached(setup) * (8 * setup.members + RECORD_BYTES)
 
 
-def split(setup: Setup, options: argparse.Namespace, cycles: int) -> tuple[dict[str, float], dict[str, float]]:
-    """The set-up and one cycle, from runs of two lengths."""
-    short, long = (measure(replace(setup, cycles=count), options) for count in (1, cycles))
+def split(setup: Setup, options: argparse.Namespace, cycles: int,
+          repeats: int = 1) -> tuple[dict[str, float], dict[str, float]]:
+    """The set-up and one cycle, from the fastest runs of two lengths."""
+    short, long = (min((measure(replace(setup, cycles=count), options) for _ in range(repeats)),
+                       key=lambda run: run["cpu_seconds"]) for count in (1, cycles))
     cycle = {name: (cycles * long[name] - short[name]) / (cycles - 1) for name in short}
     return {name: short[name] - cycle[name] for name in short}, cycle
 
@@ -94,7 +96,7 @@ def fit_computing(options: argparse.Namespace) -> Model:
     fitted = [sizes(64, 8, 8, 1000), sizes(16, 8, 64, 20000), sizes(16, 10, 32, 10000), sizes(32, 10, 32, 1000),
               sizes(10, 6, 256, 20000), sizes(16, 8, 64, 50000), sizes(32, 8, 16, 50000)]
     held_out = [sizes(16, 20, 48, 30000), sizes(12, 6, 128, 30000), sizes(32, 6, 24, 20000), sizes(32, 20, 16, 1000)]
-    runs = [split(setup, options, 3) for setup in fitted + held_out]
+    runs = [split(setup, options, 4, repeats=2) for setup in fitted + held_out]
     seconds = [cycle["cpu_seconds"] for _, cycle in runs]
     costs = fit([work(setup) for setup in fitted], seconds[:len(fitted)])
     ratios = [float(costs @ work(setup)) / found for setup, found in zip(fitted + held_out, seconds)]
