@@ -135,8 +135,9 @@ def predict(model: Model, traffic: Traffic) -> None:
         fast, slow = (computing * factor + latencies * latency + sent / bandwidth
                       for factor, (latency, bandwidth) in zip((1 / model.error, model.error), NETWORKS))
         shares = [computing[1] / (computing[1] + latencies[1] * latency + sent[1] / bandwidth) for latency, bandwidth in NETWORKS]
-        print(f"| {name} | {setup.ranks:,} | {setup.columns:,} | {members} | {fast[0]:.1g} to {slow[0]:.1g} "
-              f"| {fast[1]:.1g} to {slow[1]:.1g} | {10 * round(10 * shares[1])}% to {10 * round(10 * shares[0])}% |")
+        start, cycle = (" to ".join(f"{float(f'{seconds:.1g}'):g}" for seconds in pair) for pair in zip(fast, slow))
+        print(f"| {name} | {setup.ranks:,} | {setup.columns:,} | {members} | {start} "
+              f"| {cycle} | {10 * round(10 * shares[1])}% to {10 * round(10 * shares[0])}% |")
     print(f"In the last cycle, {2 * steps * (traffic.collectives[1] @ [1, steps]):.0f} of {latencies[1]:.0f} latencies are in collectives.")
 
 
