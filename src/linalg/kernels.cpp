@@ -58,7 +58,6 @@ const Kernels* kernel_table() {
                                  reflect,
                                  factor_shifted,
                                  solve_shifted,
-
                                  regress,
                                  regress_one,
                                  centre,

@@ -13,7 +13,6 @@ BatchAnalysis<Real>::BatchAnalysis(const LocalProblem& problem, const HaloObserv
                                    std::span<std::uint8_t> is_reached)
     : halo_(halo),
       terms_(terms),
-
       kernels_(kernels.lanes_of<Real>()),
       scheme_(scheme),
       order_(terms.order()),

@@ -43,7 +43,6 @@ class BatchAnalysis {
 
   const HaloObservations& halo_;
   const Terms& terms_;
-
   const LaneKernels<Real>& kernels_;
   Scheme scheme_;
   Index order_;  // N − 1

@@ -142,19 +142,18 @@ std::optional<LaneLimits> choose_lane_limits(const LocalProblem& problem, const 
   if (!grid.mesh || grid.mesh->columns() < 2) return std::nullopt;
   const Localization& localization = problem.localization;
   const bool is_by_level = localization.is_vertical() && grid.has_heights;
-  const std::vector<Index> columns = sample_columns(*grid.mesh, samples);
-  const std::vector<Embedded> probes = points_of(layout, grid, columns);
-  const std::vector<double> heights =
-      is_by_level ? sample_heights(layout, grid, columns) : std::vector(samples, absent);
-  // A lattice's limits do not depend on the observations, of which it may have very many.
-  const double count =
-      problem.options.lattice_spacing > 0
-          ? 0
-          : typical_count(layout, probes, heights, problem.observations, localization);
-  return limits_for(
-      {problem.members, is_by_level ? fields : fields * grid.levels, is_by_level && grid.levels > 1,
-       count, typical_neighbours(layout, grid, probes, localization)},
-      scheme, problem.options);
+  TypicalDomain domain{problem.members, is_by_level ? fields : fields * grid.levels,
+                       is_by_level && grid.levels > 1};
+  if (problem.options.lattice_spacing == 0) {  // a lattice's limits do not depend on these counts
+    const std::vector<Index> columns = sample_columns(*grid.mesh, samples);
+    const std::vector<Embedded> probes = points_of(layout, grid, columns);
+    const std::vector<double> heights =
+        is_by_level ? sample_heights(layout, grid, columns) : std::vector(samples, absent);
+    domain.observations =
+        typical_count(layout, probes, heights, problem.observations, localization);
+    domain.neighbours = typical_neighbours(layout, grid, probes, localization);
+  }
+  return limits_for(domain, scheme, problem.options);
 }
 
 }  // namespace kalmia
