@@ -34,11 +34,12 @@ struct TermSize {
 /// A = Q T Qᵀ. Reflector m is I − tau[m] u uᵀ, with u in the first m entries of row m, then a zero.
 template <class Real>
 struct LaneReduction {
-  PanelOf<Real> reflectors;
+  Real* reflectors;  ///< packed
   Index order;
   Real* diagonal;
   Real* off_diagonal;
   Real* tau;
+  Real* overlaps;  ///< of each reflector with the next
 };
 
 /// T + shift = L D Lᵀ, with a column for each pole: −L below its diagonal, and weight / D.
@@ -59,27 +60,30 @@ struct LaneKernels {
   void (*tridiagonalize)(LaneReduction<Real> a, PanelOf<Real> scratch, Real* bound);
   /// B = QᵀB, or B = QB.
   void (*reflect)(LaneReduction<Real> a, PanelOf<Real> b, Index width, bool transposed);
-  /// F = Q F Qᵀ, from its lower triangle to the whole. `scratch` has two rows.
-  void (*reflect_both_sides)(LaneReduction<Real> a, PanelOf<Real> f, PanelOf<Real> scratch);
+  /// The packed F = Q F Qᵀ, and its row b = Q b. `scratch` has two rows, one entry longer than b.
+  void (*reflect_both_sides)(LaneReduction<Real> a, Real* f, PanelOf<Real> scratch);
 
   void (*factor)(LaneReduction<Real> a, const Real* shifts, const Real* weights,
                  LaneFactors<Real> factors);
   /// X = Σ weight (T + shift)⁻¹ B. `scratch` has a row of poles for each row of T.
   void (*solve)(LaneFactors<Real> factors, PanelOf<Real> b, Index width, PanelOf<Real> x,
                 PanelOf<Real> scratch);
-  /// The lower triangle of F = Σ weight (T + shift)⁻¹. It overwrites the gains.
-  void (*sum_inverses)(LaneFactors<Real> factors, PanelOf<Real> f);
+  /// The packed F = Σ weight (T + shift)⁻¹. It overwrites the gains.
+  void (*sum_inverses)(LaneFactors<Real> factors, Real* f);
   /// C = AB, or C += AB, for A of rows × inner and B of inner × width.
   void (*multiply)(FactorOf<Real> a, Index rows, Index inner, PanelOf<Real> b, Index width,
                    PanelOf<Real> c, bool accumulate);
 
+  /// C = AB, for a packed symmetric A of order n; then one more row of C, from A's row n.
+  void (*multiply_packed)(Real* a, Index n, PanelOf<Real> b, Index width, PanelOf<Real> c);
+
   /// Writes plain rows of [S d]. They need room for n + 1 entries, rounded up to widest_vector.
   void (*write_rows)(const ScaledRow* rows, Index count, Index n, PanelOf<Real> y);
-  /// Adds to packed sums the products of such rows with themselves, each with a weight for every
-  /// lane. `scratch` has scratch_for_rows values.
+  /// Sets, or adds to, packed sums: the products of such rows with themselves, each with a weight
+  /// for every lane. `scratch` has scratch_for_rows values.
   void (*add_rows)(const Real* const* rows, const Real* weights, Index count, Index n, Real* sums,
-                   Real* scratch);
-  /// The same for terms that are plain packed sums already.
+                   bool accumulate, Real* scratch);
+  /// Adds terms that are plain packed sums already.
   void (*add_terms)(const Real* const* terms, const Real* weights, Index count, Index n,
                     Real* sums);
   /// sums = Σ factors[t] × parts[t], all of them packed, with a value for every lane.

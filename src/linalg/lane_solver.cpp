@@ -4,16 +4,6 @@
 
 namespace kalmia {
 
-template <class Real>
-PanelOf<Real> LaneSolver<Real>::open(Index order) {
-  const Index length = order * kernels_.lanes;
-  scratch_ = scratch_panel<Real>(vectors_, 5, length);
-  reduction_ = {scratch_panel<Real>(system_storage_, order + 1, length), order, scratch_[2],
-                scratch_[3], scratch_[4]};
-  formed_ = scratch_panel<Real>(formed_storage_, order + 1, length);
-  return reduction_.reflectors;
-}
-
 /// With as many rows again after them, for the solves.
 template <class Real>
 LaneFactors<Real> LaneSolver<Real>::make_factors(Index poles) {
@@ -24,15 +14,15 @@ LaneFactors<Real> LaneSolver<Real>::make_factors(Index poles) {
 
 template <class Real>
 void LaneSolver<Real>::solve_for_mean() {
-  const PanelOf<Real> b{reduction_.reflectors[reduction_.order], kernels_.lanes};
-  const PanelOf<Real> solved{formed_[reduction_.order], kernels_.lanes};
+  const PanelOf<Real> b{reduction_.reflectors + (solved_ - formed_), kernels_.lanes};
+
   std::array<Real, widest_of<Real>> ones{};
   ones.fill(1);
   const LaneFactors<Real> factors = make_factors(1);
   kernels_.factor(reduction_, ones.data(), ones.data(), factors);
   kernels_.reflect(reduction_, b, 1, true);
-  kernels_.solve(factors, b, 1, solved, {factors.gains[factors.order], factors.gains.stride});
-  if (forms_matrix_) kernels_.reflect(reduction_, solved, 1, false);
+  kernels_.solve(factors, b, 1, {solved_, kernels_.lanes},
+                 {factors.gains[factors.order], factors.gains.stride});
 }
 
 // Each lane has the poles for its own spectrum, filled up with poles of no weight.
@@ -54,26 +44,28 @@ void LaneSolver<Real>::factor_function(const Real* bounds) {
 }
 
 template <class Real>
-void LaneSolver<Real>::reduce(bool forms_matrix) {
+void LaneSolver<Real>::reduce(Real* packed, Index order, bool forms_matrix) {
+  const Index lanes = kernels_.lanes;
+  const PanelOf<Real> scratch = scratch_panel<Real>(vectors_, 6, (order + 1) * lanes);
+  reduction_ = {packed, order, scratch[2], scratch[3], scratch[4], scratch[5]};
+  formed_ = scratch_panel<Real>(formed_storage_, 1, packed_size(order) * lanes).data;
+  solved_ = formed_ + packed_row(order) * lanes;
   forms_matrix_ = forms_matrix;
   std::array<Real, widest_of<Real>> bounds{};
-  kernels_.tridiagonalize(reduction_, scratch_, bounds.data());
+  kernels_.tridiagonalize(reduction_, scratch, bounds.data());
   solve_for_mean();
   factor_function(bounds.data());
   if (!forms_matrix) return;
   kernels_.sum_inverses(factors_, formed_);
-  kernels_.reflect_both_sides(reduction_, formed_, scratch_);
+  kernels_.reflect_both_sides(reduction_, formed_, scratch);
 }
 
 template <class Real>
 void LaneSolver<Real>::apply(PanelOf<Real> x, Index width, PanelOf<Real> result) {
   const Index order = reduction_.order;
-  if (forms_matrix_)
-    return kernels_.multiply({formed_.data, formed_.stride, kernels_.lanes}, order + 1, order, x,
-                             width, result, false);
+  if (forms_matrix_) return kernels_.multiply_packed(formed_, order, x, width, result);
   kernels_.reflect(reduction_, x, width, true);
-  kernels_.multiply({formed_[order], 0, kernels_.lanes}, 1, order, x, width, {result[order], 0},
-                    false);
+  kernels_.multiply({solved_, 0, kernels_.lanes}, 1, order, x, width, {result[order], 0}, false);
   kernels_.solve(factors_, x, width, result, {factors_.gains[order], factors_.gains.stride});
   kernels_.reflect(reduction_, result, width, false);
 }

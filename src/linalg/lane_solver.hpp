@@ -14,10 +14,9 @@ class LaneSolver {
   LaneSolver(const Kernels& kernels, Function f)
       : kernels_(kernels.lanes_of<Real>()), function_(f) {}
 
-  /// Room for the lower triangle of M, and then for a row b.
-  PanelOf<Real> open(Index order);
-  /// Once they are filled in. Forming f(A) pays if it has about half its order in columns to treat.
-  void reduce(bool forms_matrix);
+  /// Takes the packed M, with a row b after it, and works in that memory until the next call.
+  /// Forming f(A) pays if it has about half its order in columns to treat.
+  void reduce(Real* packed, Index order, bool forms_matrix);
   /// `result` gets f(A) X, and then a row bᵀA⁻¹X. X is overwritten.
   void apply(PanelOf<Real> x, Index width, PanelOf<Real> result);
 
@@ -31,10 +30,10 @@ class LaneSolver {
   bool forms_matrix_ = false;
   LaneReduction<Real> reduction_{};
   LaneFactors<Real> factors_{};
-  PanelOf<Real> scratch_{};
-  PanelOf<Real>
-      formed_{};  // f(A) if it is formed; then a row with A⁻¹b, in the basis of Q if it is not
-  Matrix system_storage_, vectors_, formed_storage_, poles_, factor_storage_;
+
+  Real* formed_ = nullptr;  // the packed f(A), if it is formed
+  Real* solved_ = nullptr;  // its next row: A⁻¹b, in the basis of Q if f(A) is not formed
+  Matrix vectors_, formed_storage_, poles_, factor_storage_;
 };
 
 }  // namespace kalmia

@@ -17,14 +17,18 @@ TEMPLATE_TEST_CASE("add_rows sums weighted products of rows", "", double, float)
       CAPTURE(all->name, count, n);
       const Rows rows(count, n);
       const auto weights = drawn_weights<TestType>(count * kernels.lanes, 2);
-      std::vector<TestType> sums(packed_size(n) * kernels.lanes);
+      std::vector<TestType> sums(packed_size(n) * kernels.lanes, 7);
       std::vector<TestType> scratch(scratch_for_rows);
       Matrix storage;
       const auto y = scratch_panel<TestType>(storage, count, n + 1);
       kernels.write_rows(rows.scaled.data(), count, n, y);
       std::vector<const TestType*> written(count);
       for (Index k = 0; k < count; ++k) written[k] = y[k];
-      kernels.add_rows(written.data(), weights.data(), count, n, sums.data(), scratch.data());
+      const Index first = count / 3;  // which may be none
+      kernels.add_rows(written.data(), weights.data(), first, n, sums.data(), false,
+                       scratch.data());
+      kernels.add_rows(&written[first], &weights[first * kernels.lanes], count - first, n,
+                       sums.data(), true, scratch.data());
       CHECK(rows.error_of(sums, kernels.lanes, [&](Index k, Index lane) {
         return weights[k * kernels.lanes + lane];
       }) < rounding<TestType>);
@@ -194,12 +198,12 @@ TEMPLATE_TEST_CASE("the lanes' solver, applied twice, solves with I + M", "", do
       };
       LaneSolver<TestType> solver(
           *all, std::is_same_v<TestType, float> ? rough_inverse_root_poles : inverse_root_poles);
-      const PanelOf<TestType> system = solver.open(n);
+      std::vector<TestType> system(packed_size(n) * lanes);
       for (Index i = 0; i <= n; ++i) {
         for (Index k = 0; k < std::min(i + 1, n) * lanes; ++k)
-          system[i][k] = TestType(m(i, k / lanes, k % lanes));
+          system[packed_row(i) * lanes + k] = TestType(m(i, k / lanes, k % lanes));
       }
-      solver.reduce(forms_matrix);
+      solver.reduce(system.data(), n, forms_matrix);
       const Index stride = width * lanes;
       const auto x = drawn<TestType>((n + 1) * stride, 2);
       auto twice = x;

@@ -111,13 +111,6 @@ inline void tridiagonalize(Panel a, Index n, Tridiagonal t, Panel scratch) {
   }
 }
 
-/// Two neighbouring reflectors, in the order in which they apply.
-struct ReflectorPair {
-  const double* first;
-  const double* second;
-  Index length;
-};
-
 /// Each pass applies two reflectors to a strip of B and takes the dot products of the next two. One
 /// at a time, the stores could not keep up with the arithmetic.
 struct ReflectStrip {

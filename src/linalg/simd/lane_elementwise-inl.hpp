@@ -101,9 +101,10 @@ inline void restore(Panel anomalies, const Real* means, Index members, Index row
 }
 
 constexpr LaneKernels<Real> table() {
-  return {lanes,    tridiagonalize, reflect,  reflect_both_sides, factor,  solve,  sum_inverses,
-          multiply, write_rows,     add_rows, add_terms,          combine, select, tally,
-          centre,   restore};
+  return {
+      lanes,    tridiagonalize,  reflect,    reflect_both_sides, factor,    solve,   sum_inverses,
+      multiply, multiply_packed, write_rows, add_rows,           add_terms, combine, select,
+      tally,    centre,          restore};
 }
 
 }  // namespace kalmia::KALMIA_PRECISION::by_lane

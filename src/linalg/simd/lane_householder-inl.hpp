@@ -4,27 +4,19 @@
 HWY_BEFORE_NAMESPACE();
 namespace kalmia::KALMIA_PRECISION::by_lane {
 
-HWY_INLINE Vector dot(const Real* a, const Real* b, Index n) {
-  Vector sums[4] = {zero(), zero(), zero(), zero()};
-  Index j = 0;
-  for (; j + 4 <= n; j += 4) {
-    for (int k = 0; k < 4; ++k) sums[k] = hn::MulAdd(at(a, j + k), at(b, j + k), sums[k]);
-  }
-  for (; j < n; ++j) sums[0] = hn::MulAdd(at(a, j), at(b, j), sums[0]);
-  return (sums[0] + sums[1]) + (sums[2] + sums[3]);
-}
-
 /// Some rows of a Sweep. Those below the reflectors' ends have zeros in u and v, and no diagonal.
 template <bool IsBelow>
 struct SweepRows {
   template <int Rows>
-  static HWY_INLINE void run(Panel a, Index first, Index length, Sweep sweep) {
+  static HWY_INLINE void run(Real* a, Index first, Index length, Sweep sweep, Vector* curvature) {
+    Real* rows[Rows];
     Vector v_row[Rows];
     Vector w_row[Rows];
     Vector u_row[Rows];
     Vector dots[Rows];
 #pragma GCC unroll 4
     for (int r = 0; r < Rows; ++r) {
+      rows[r] = r == 0 ? row_of(a, first) : rows[r - 1] + (first + r) * lanes;
       v_row[r] = IsBelow ? zero() : at(sweep.v, first + r);
       u_row[r] = IsBelow ? zero() : at(sweep.u, first + r);
       w_row[r] = at(sweep.w, first + r);
@@ -37,131 +29,218 @@ struct SweepRows {
       Vector sum = at(sweep.product, j);
 #pragma GCC unroll 4
       for (int r = 0; r < Rows; ++r) {
-        Vector updated = hn::NegMulAdd(w_row[r], v, at(a[first + r], j));
+        Vector updated = hn::NegMulAdd(w_row[r], v, at(rows[r], j));
         if constexpr (!IsBelow) updated = hn::NegMulAdd(v_row[r], w, updated);
-        put(updated, a[first + r], j);
+        put(updated, rows[r], j);
         dots[r] = hn::MulAdd(updated, u, dots[r]);
         if constexpr (!IsBelow) sum = hn::MulAdd(updated, u_row[r], sum);
       }
       if constexpr (!IsBelow) put(sum, sweep.product, j);
     }
 
+    Vector left[Rows];  // of the diagonal block, which counts twice in uᵀA u
 #pragma GCC unroll 4
     for (int r = 0; r < (IsBelow ? 0 : Rows); ++r) {
+      left[r] = dots[r];
 #pragma GCC unroll 4
       for (int c = 0; c < Rows; ++c) {
         if (c > r) break;
         const Vector updated = hn::NegMulAdd(
-            v_row[r], w_row[c], hn::NegMulAdd(w_row[r], v_row[c], at(a[first + r], first + c)));
-        put(updated, a[first + r], first + c);
+            v_row[r], w_row[c], hn::NegMulAdd(w_row[r], v_row[c], at(rows[r], first + c)));
+        put(updated, rows[r], first + c);
         dots[r] = hn::MulAdd(updated, u_row[c], dots[r]);
         if (c < r) dots[c] = hn::MulAdd(updated, u_row[r], dots[c]);
       }
     }
 #pragma GCC unroll 4
-    for (int r = 0; r < Rows; ++r) put(dots[r], sweep.product, first + r);
+    for (int r = 0; r < Rows; ++r) {
+      put(dots[r], sweep.product, first + r);
+      if constexpr (!IsBelow)
+        curvature[r % 2] = hn::MulAdd(u_row[r], left[r] + dots[r], curvature[r % 2]);
+    }
   }
 };
 
-/// Over the leading block of order m. Then sets w = τ A u − (τ²/2)(uᵀA u) u.
-HWY_NOINLINE void sweep_block(Panel a, Index m, Sweep sweep, const Real* tau, Real* w) {
+/// Over the leading block of order m. Gives α in the next w = τ A u − α u, which is τ² uᵀA u / 2.
+HWY_NOINLINE Vector sweep_block(Real* a, Index m, Sweep sweep, Vector tau) {
   constexpr int most = has_32_registers ? 4 : 3;
   const Index odd = (m - 1) % most + 1;  // taken from the top, where rows are short
-  run_with<SweepRows<false>, most>(odd, a, Index{0}, Index{0}, sweep);
-  for (Index i = odd; i < m; i += most) SweepRows<false>::run<most>(a, i, i, sweep);
-  const Vector along_u = load(tau) * splat(0.5) * (load(tau) * dot(sweep.product, sweep.u, m));
-  for (Index j = 0; j < m; ++j)
-    put(hn::NegMulAdd(along_u, at(sweep.u, j), load(tau) * at(sweep.product, j)), w, j);
+  Vector curvature[2] = {zero(), zero()};
+  run_with<SweepRows<false>, most>(odd, a, Index{0}, Index{0}, sweep, +curvature);
+  for (Index i = odd; i < m; i += most) SweepRows<false>::run<most>(a, i, i, sweep, curvature);
+  return tau * splat(0.5) * (tau * (curvature[0] + curvature[1]));
 }
 
 inline void tridiagonalize(LaneReduction<Real> a, Panel scratch, Real* bound) {
   Real* const w = scratch[0];
+  Real* const product = scratch[1];
   std::fill_n(w, a.order * lanes, 0.);
+  std::fill_n(product, a.order * lanes, 0.);
   const Real* v = w;
+  Vector tau = zero();
+  Vector along_v = zero();
   Vector below = zero();
   Vector largest = zero();  // of Gershgorin's bounds
   for (Index m = a.order - 1; m >= 0; --m) {
-    Real* const u = a.reflectors[m];
+    // One pass finishes w, brings row m up to date, and takes its products.
+    Real* const u = row_of(a.reflectors, m);
     const Vector v_m = at(v, m);
-    const Vector w_m = at(w, m);
+    const Vector w_m = hn::NegMulAdd(along_v, v_m, tau * at(product, m));
+    Vector norm2 = zero();
+    Vector overlap = zero();
+    for (Index j = 0; j < m; ++j) {
+      const Vector v_j = at(v, j);
+      const Vector w_j = hn::NegMulAdd(along_v, v_j, tau * at(product, j));
+      const Vector u_j = hn::NegMulAdd(v_m, w_j, hn::NegMulAdd(w_m, v_j, at(u, j)));
+      put(w_j, w, j);
+      put(u_j, u, j);
+      norm2 = norm2 + u_j * u_j;
+      overlap = overlap + u_j * v_j;
+    }
     const Vector diagonal = hn::NegMulAdd(v_m + v_m, w_m, at(u, m));
-    for (Index j = 0; j < m; ++j)
-      put(hn::NegMulAdd(v_m, at(w, j), hn::NegMulAdd(w_m, at(v, j), at(u, j))), u, j);
-    put(zero(), u, m);
-    const Vector norm2 = dot(u, u, m);
     const Vector norm = hn::Sqrt(norm2);
+    put(zero(), u, m);
     put(diagonal, a.diagonal, m);
     put(below, a.off_diagonal, m);
     put(zero(), a.tau, m);
+    put(zero(), a.overlaps, m);
     largest = hn::Max(largest, diagonal + norm + hn::Abs(below));
     if (m == 0) break;
 
     const Vector last = at(u, m - 1);
     below = hn::Neg(hn::CopySign(norm, last));
-    const Vector tau = splat(1) / hn::Max(hn::NegMulAdd(below, last, norm2), splat(negligible));
-    put(hn::IfThenElseZero(hn::Gt(norm2, splat(negligible)), tau), a.tau, m);
+    tau = splat(1) / hn::Max(hn::NegMulAdd(below, last, norm2), splat(negligible));
+    tau = hn::IfThenElseZero(hn::Gt(norm2, splat(negligible)), tau);
+    put(tau, a.tau, m);
+    put(hn::NegMulAdd(below, at(v, m - 1), overlap), a.overlaps, m);
     put(last - below, u, m - 1);
-    sweep_block(a.reflectors, m, {v, w, u, scratch[1]}, a.tau + m * lanes, w);
+    along_v = sweep_block(a.reflectors, m, {v, w, u, product}, tau);
     v = u;
   }
   store(largest, bound);
 }
 
-inline void reflect_both_sides(LaneReduction<Real> a, Panel f, Panel scratch) {
-  const Index n = a.order;
-  Real* const w = scratch[0];
-  std::fill_n(w, n * lanes, 0.);
-  for (Index m = 1; m <= n; ++m) {
-    // The last turn only applies reflector n − 1; its products go unused.
-    const Index coming = std::min(m, n - 1);
-    const Sweep sweep{a.reflectors[m - 1], w, a.reflectors[coming], scratch[1]};
-    for (Index i = m; i < n; i += 4) run_with<SweepRows<true>, 4>(n - i, f, i, m, sweep);
-    sweep_block(f, m, sweep, a.tau + coming * lanes, w);
-    for (Index i = m; i < n; ++i) put(at(a.tau, m) * at(sweep.product, i), w, i);
-  }
-  for (Index i = 1; i < n; ++i) {
-    for (Index j = 0; j < i; ++j) put(at(f[i], j), f[j], i);
-  }
-}
+/// The entries of each are `stride` apart. Each begins `gap` after the one before, and that gap
+/// grows by `growth`.
+struct SomeVectors {
+  Real* first;
+  Index stride;
+  Index gap;
+  Index growth;
+};
 
-/// Each pass applies one reflector to some columns, and takes their products with the next.
-struct ReflectColumns {
-  template <int Columns>
-  static HWY_INLINE void pass(Vector applied, Vector coming, const Vector* amounts, Real* row,
-                              Vector* dots) {
-    for (int c = 0; c < Columns; ++c) {
-      const Vector updated = hn::NegMulAdd(applied, amounts[c], at(row, c));
-      put(updated, row, c);
-      dots[c] = hn::MulAdd(coming, updated, dots[c]);
+/// Each pass applies two reflectors to some vectors, and takes their products with the next two.
+/// One at a time, the stores could not keep up with the arithmetic.
+struct ReflectVectors {
+  template <int Count, bool Updates, bool Sums>
+  static HWY_INLINE void pass(Real* const* vectors, Index stride, Range entries,
+                              ReflectorPair applied, const Vector (*amounts)[Count],
+                              ReflectorPair coming, Vector (*dots)[Count]) {
+    for (Index i = entries.begin; i < entries.end; ++i) {
+      const Vector applied_first = Updates ? at(applied.first, i) : zero();
+      const Vector applied_second = Updates ? at(applied.second, i) : zero();
+      const Vector coming_first = Sums ? at(coming.first, i) : zero();
+      const Vector coming_second = Sums ? at(coming.second, i) : zero();
+#pragma GCC unroll 6
+      for (int c = 0; c < Count; ++c) {
+        Vector entry = load(vectors[c] + i * stride);
+        if constexpr (Updates) {
+          entry = hn::NegMulAdd(applied_first, amounts[0][c], entry);
+          entry = hn::NegMulAdd(applied_second, amounts[1][c], entry);
+          store(entry, vectors[c] + i * stride);
+        }
+        if constexpr (Sums) {
+          dots[0][c] = hn::MulAdd(coming_first, entry, dots[0][c]);
+          dots[1][c] = hn::MulAdd(coming_second, entry, dots[1][c]);
+        }
+      }
     }
   }
 
-  template <int Columns>
-  static HWY_NOINLINE void run(LaneReduction<Real> a, Panel b, bool transposed) {
-    Vector amounts[Columns];
-    for (int c = 0; c < Columns; ++c) amounts[c] = zero();
-    const Real* applied = a.reflectors[transposed ? a.order - 1 : 0];
-    for (Index step = 0; step < a.order; ++step) {
-      const Index m = transposed ? a.order - 1 - step : std::min(step + 1, a.order - 1);
-      const Index length = 1 + (transposed ? m : step);
-      const Real* const coming = a.reflectors[m];
-      Vector even[Columns];
-      Vector odd[Columns];
-      for (int c = 0; c < Columns; ++c) even[c] = odd[c] = zero();
-      if (length % 2 == 1) pass<Columns>(at(applied, 0), at(coming, 0), amounts, b[0], odd);
-      for (Index i = length % 2; i < length; i += 2) {
-        pass<Columns>(at(applied, i), at(coming, i), amounts, b[i], even);
-        pass<Columns>(at(applied, i + 1), at(coming, i + 1), amounts, b[i + 1], odd);
+  /// With the reflectors before `end`. Pairs begin at even ones, whatever the order of the matrix.
+  template <int Count>
+  static HWY_NOINLINE void run(const LaneReduction<Real>* a, Index end, SomeVectors some,
+                               bool transposed) {
+    Real* vectors[Count];
+    Vector amounts[2][Count];
+#pragma GCC unroll 6
+    for (int c = 0; c < Count; ++c) {
+      vectors[c] = some.first + c * some.gap + packed_row(c - 1) * some.growth;
+      amounts[0][c] = amounts[1][c] = zero();
+    }
+    ReflectorPair applied{nullptr, nullptr, 0};
+    const Index pairs = divide_up(end, 2);
+    for (Index pair = 0; pair < pairs; ++pair) {
+      const Index even = 2 * (transposed ? pairs - 1 - pair : pair);
+      const Index odd = std::min(even + 1, end - 1);
+      const Vector tau_even = at(a->tau, even);
+      const Vector tau_odd = odd > even ? at(a->tau, odd) : zero();
+      const Index length = even + 1;
+      const ReflectorPair coming{row_of(a->reflectors, transposed ? odd : even),
+                                 row_of(a->reflectors, transposed ? even : odd), length};
+      const Index both = std::min(applied.length, length);
+      Vector dots[2][Count];
+      for (int c = 0; c < Count; ++c) dots[0][c] = dots[1][c] = zero();
+      pass<Count, false, true>(vectors, some.stride, {both, length}, applied, amounts, coming,
+                               dots);
+      pass<Count, true, true>(vectors, some.stride, {0, both}, applied, amounts, coming, dots);
+      pass<Count, true, false>(vectors, some.stride, {both, applied.length}, applied, amounts,
+                               coming, dots);
+      for (int c = 0; c < Count; ++c) {
+        amounts[0][c] = (transposed ? tau_odd : tau_even) * dots[0][c];
+        amounts[1][c] = (transposed ? tau_even : tau_odd) *
+                        hn::NegMulAdd(at(a->overlaps, even), amounts[0][c], dots[1][c]);
       }
-      for (int c = 0; c < Columns; ++c) amounts[c] = at(a.tau, m) * (even[c] + odd[c]);
       applied = coming;
     }
+    pass<Count, true, false>(vectors, some.stride, {0, applied.length}, applied, amounts, applied,
+                             nullptr);
   }
 };
 
+inline constexpr int reflected_at_once = has_32_registers ? 6 : 3;
+
 inline void reflect(LaneReduction<Real> a, Panel b, Index width, bool transposed) {
-  for (Index c = 0; c < width; c += 3)
-    run_with<ReflectColumns, 3>(width - c, a, Panel{b.data + c * lanes, b.stride}, transposed);
+  for (Index c = 0; c < width; c += reflected_at_once) {
+    run_with<ReflectVectors, reflected_at_once>(
+        width - c, &a, a.order, SomeVectors{b.data + c * lanes, b.stride, lanes, 0}, transposed);
+  }
+}
+
+// Reflector m acts on both sides of the leading block of order m, and on one side of the rows below
+// it. A few rows at a time catch up with the reflectors just before the block grows into them.
+inline void reflect_both_sides(LaneReduction<Real> a, Real* f, Panel scratch) {
+  constexpr Index group = 4;
+  const Index n = a.order;
+  Real* const w = scratch[0];
+  std::fill_n(w, (n + 1) * lanes, 0.);
+  Index ready = 1;
+  for (Index m = 1; m < n; ++m) {
+    if (m > ready) {
+      const Index end = std::min(ready + group, n + 1);
+      for (Index i = ready; i < end; i += reflected_at_once) {
+        run_with<ReflectVectors, reflected_at_once>(
+            end - i, &a, m, SomeVectors{row_of(f, i), lanes, (i + 1) * lanes, lanes}, false);
+      }
+      ready = end;
+    }
+    const Vector tau = at(a.tau, m);
+    const Sweep sweep{row_of(a.reflectors, m - 1), w, row_of(a.reflectors, m), scratch[1]};
+    if (m < ready) run_with<SweepRows<true>, group - 1>(ready - m, f, m, m, sweep, nullptr);
+    const Vector along_u = sweep_block(f, m, sweep, tau);
+    for (Index j = 0; j < m; ++j)
+      put(hn::NegMulAdd(along_u, at(sweep.u, j), tau * at(sweep.product, j)), w, j);
+    for (Index i = m; i < ready; ++i) put(tau * at(sweep.product, i), w, i);
+  }
+  const Real* const v = row_of(a.reflectors, n - 1);
+  for (Index i = 0; i < ready; ++i) {
+    Real* const row = row_of(f, i);
+    const Vector v_i = i < n ? at(v, i) : zero();
+    const Vector w_i = at(w, i);
+    for (Index j = 0; j < std::min(i + 1, n); ++j)
+      put(hn::NegMulAdd(v_i, at(w, j), hn::NegMulAdd(w_i, at(v, j), at(row, j))), row, j);
+  }
+  for (Index i = ready; i <= n; ++i) reflect(a, {row_of(f, i), lanes}, 1, false);
 }
 
 }  // namespace kalmia::KALMIA_PRECISION::by_lane

@@ -26,6 +26,58 @@ inline void multiply(Factor a, Index rows, Index inner, Panel b, Index width, Pa
   multiply_rows<1>(a, {by_two, rows}, inner, b, width, c, accumulate);
 }
 
+/// Some rows of C = AB, for a packed symmetric A. Right of the diagonal it reads A's columns.
+template <int Rows>
+struct SymmetricBlock {
+  template <int Columns>
+  static HWY_NOINLINE void run(Real* a, Index first, Index n, Panel b, Panel c) {
+    Vector sums[Rows][Columns];
+    const Real* rows[Rows];
+#pragma GCC unroll 4
+    for (int r = 0; r < Rows; ++r) {
+      rows[r] = row_of(a, first + r);
+#pragma GCC unroll 6
+      for (int v = 0; v < Columns; ++v) sums[r][v] = zero();
+    }
+    const auto add = [&](Index k, auto entry) HWY_ATTR {
+      Vector right[Columns];
+      for (int v = 0; v < Columns; ++v) right[v] = at(b[k], v);
+#pragma GCC unroll 4
+      for (int r = 0; r < Rows; ++r) {
+        const Vector left = load(entry(r));
+        for (int v = 0; v < Columns; ++v) sums[r][v] = hn::MulAdd(left, right[v], sums[r][v]);
+      }
+    };
+    Index k = 0;
+    for (; k < first; ++k) add(k, [&](int r) { return rows[r] + k * lanes; });
+    const Real* column = rows[0] + first * lanes;
+    for (; k < std::min(first + Rows - 1, n); column += ++k * lanes)
+      add(k, [&](int r) { return k < first + r ? rows[r] + k * lanes : column + r * lanes; });
+    for (; k < n; column += ++k * lanes) add(k, [&](int r) { return column + r * lanes; });
+#pragma GCC unroll 4
+    for (int r = 0; r < Rows; ++r) {
+#pragma GCC unroll 6
+      for (int v = 0; v < Columns; ++v) put(sums[r][v], c[first + r], v);
+    }
+  }
+};
+
+struct SymmetricRows {
+  template <int Rows>
+  static HWY_INLINE void run(Real* a, Index first, Index n, Panel b, Index width, Panel c) {
+    constexpr int most = has_32_registers ? 6 : 3;
+    for (Index j = 0; j < width; j += most) {
+      run_with<SymmetricBlock<Rows>, most>(width - j, a, first, n,
+                                           Panel{b.data + j * lanes, b.stride},
+                                           Panel{c.data + j * lanes, c.stride});
+    }
+  }
+};
+
+inline void multiply_packed(Real* a, Index n, Panel b, Index width, Panel c) {
+  for (Index i = 0; i <= n; i += 4) run_with<SymmetricRows, 4>(n + 1 - i, a, i, n, b, width, c);
+}
+
 /// In single precision, a value that overflowed would turn its neighbours' zero weights into NaN.
 /// The domains that weigh so large a value are analysed in double precision.
 template <class Doubles>
@@ -62,7 +114,7 @@ inline constexpr int block_width = has_32_registers ? 6 : 4;
 struct StripTriangle {
   template <int Rows>
   static HWY_NOINLINE void run(const Real* const* y, const Real* weights, Index count, Index first,
-                               Real* packed, Real* weighted) {
+                               Real* packed, bool accumulate, Real* weighted) {
     Vector sums[Rows][Rows];
     const auto for_each_sum = [](auto visit) HWY_ATTR {
 
@@ -74,8 +126,9 @@ struct StripTriangle {
         }
       }
     };
-    for_each_sum([&](int r, int c)
-                     HWY_ATTR { sums[r][c] = at(packed, packed_row(first + r) + first + c); });
+    for_each_sum([&](int r, int c) HWY_ATTR {
+      sums[r][c] = accumulate ? at(packed, packed_row(first + r) + first + c) : zero();
+    });
     for (Index k = 0; k < count; ++k) {
       Vector plain[Rows];
       Vector left[Rows];
@@ -95,13 +148,14 @@ struct StripTriangle {
 struct StripBlock {
   template <int Columns>
   static HWY_NOINLINE void run(const Real* const* y, const Real* weighted, Index count, Index first,
-                               Index column, Real* packed) {
+                               Index column, Real* packed, bool accumulate) {
     packed += column * lanes;
     Vector sums[strip_height][Columns];
 #pragma GCC unroll 4
     for (int r = 0; r < strip_height; ++r) {
 #pragma GCC unroll 6
-      for (int c = 0; c < Columns; ++c) sums[r][c] = at(packed, packed_row(first + r) + c);
+      for (int c = 0; c < Columns; ++c)
+        sums[r][c] = accumulate ? at(packed, packed_row(first + r) + c) : zero();
     }
     for (Index k = 0; k < count; ++k, weighted += strip_height * lanes) {
       const Real* const row = y[k] + column;
@@ -124,12 +178,12 @@ struct StripBlock {
 // Every lane takes every row, so no row has to be moved into lanes: (w yᵢ) is a vector, and yⱼ one
 // value for all. A weight of zero changes no bit of a sum.
 inline void add_rows(const Real* const* rows, const Real* weights, Index count, Index n, Real* sums,
-                     Real* scratch) {
-  const Index chunks = divide_up(count, rows_per_chunk);
+                     bool accumulate, Real* scratch) {
+  const Index chunks = std::max<Index>(1, divide_up(count, rows_per_chunk));
   const Index fetched_at_once =
       divide_up(rows_per_chunk * strip_height * block_width, packed_row(n + 1));
   const Index odd = n % strip_height + 1;  // taken from the top, where no block follows
-  for (Index c = 0; c < chunks; ++c) {
+  for (Index c = 0; c < chunks; ++c, accumulate = true) {
     const Range chunk = share_of(count, chunks, c);
     const Real* const own = weights + chunk.begin * lanes;
     const Real* const* const y = rows + chunk.begin;
@@ -141,15 +195,16 @@ inline void add_rows(const Real* const* rows, const Real* weights, Index count, 
           __builtin_prefetch(rows[coming.begin] + j, 0, 2);
       }
     };
-    run_with<StripTriangle, strip_height>(odd, y, own, chunk.size(), Index{0}, sums, scratch);
+    run_with<StripTriangle, strip_height>(odd, y, own, chunk.size(), Index{0}, sums, accumulate,
+                                          scratch);
     for (Index i = odd; i <= n; i += strip_height) {
-      StripTriangle::run<strip_height>(y, own, chunk.size(), i, sums, scratch);
+      StripTriangle::run<strip_height>(y, own, chunk.size(), i, sums, accumulate, scratch);
       for (Index j = 0; j < i;) {
         const Index left = i - j;  // the last two blocks share, so that neither is thin
         const Index width = left <= block_width             ? left
                             : left < Index{2} * block_width ? left / 2
                                                             : block_width;
-        run_with<StripBlock, block_width>(width, y, scratch, chunk.size(), i, j, sums);
+        run_with<StripBlock, block_width>(width, y, scratch, chunk.size(), i, j, sums, accumulate);
         j += width;
         fetch_some();
       }

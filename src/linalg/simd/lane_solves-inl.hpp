@@ -64,7 +64,7 @@ inline void solve(LaneFactors<Real> factors, Panel b, Index width, Panel x, Pane
 /// trace.
 struct SumInverses {
   template <int Poles>
-  static HWY_NOINLINE void run(LaneFactors<Real> factors, Index first, Panel f) {
+  static HWY_NOINLINE void run(LaneFactors<Real> factors, Index first, Real* f) {
     const Vector floor = splat(Real(is_single ? 1e-30 : 1e-150));
     const Vector least = splat(Real(is_single ? 1e-15 : 1e-120));
     for (Index i = 0; i < factors.order; ++i) {
@@ -72,18 +72,19 @@ struct SumInverses {
       for (int s = 0; s < Poles; ++s) entries[s] = at(factors.gains[i], first + s);
       for (Index j = i; j >= 0; --j) {
         const Real* const multipliers = factors.multipliers[std::max<Index>(j - 1, 0)];
-        Vector sum = first == 0 ? zero() : at(f[i], j);
+        Vector sum = first == 0 ? zero() : at(row_of(f, i), j);
         for (int s = 0; s < Poles; ++s) {
           sum = sum + entries[s];
           entries[s] = hn::MulAdd(entries[s], at(multipliers, first + s), floor);
         }
-        put(hn::IfThenElseZero(hn::Gt(hn::Abs(sum), least), sum), f[i], j);
+
+        put(hn::IfThenElseZero(hn::Gt(hn::Abs(sum), least), sum), row_of(f, i), j);
       }
     }
   }
 };
 
-inline void sum_inverses(LaneFactors<Real> factors, Panel f) {
+inline void sum_inverses(LaneFactors<Real> factors, Real* f) {
   for (Index i = factors.order - 2; i >= 0; --i) {  // the gains become the inverses' diagonals
     for (Index s = 0; s < factors.poles; ++s) {
       const Vector multiplier = at(factors.multipliers[i], s);

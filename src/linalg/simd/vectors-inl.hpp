@@ -25,6 +25,8 @@ HWY_INLINE Real total(Vector value) { return hn::GetLane(hn::SumOfLanes(Tag(), v
 HWY_INLINE Vector at(const Real* entries, Index i) { return load(entries + i * lanes); }
 HWY_INLINE void put(Vector value, Real* entries, Index i) { store(value, entries + i * lanes); }
 
+HWY_INLINE Real* row_of(Real* packed, Index row) { return packed + packed_row(row) * lanes; }
+
 HWY_INLINE auto first_lanes(Index count) {
   return hn::Lt(hn::Iota(Tag(), 0), splat(static_cast<Real>(count)));
 }
@@ -92,6 +94,13 @@ struct Sweep {
   const Real* w;
   const Real* u;
   Real* product;
+};
+
+/// Two neighbouring reflectors, in the order in which they apply.
+struct ReflectorPair {
+  const Real* first;
+  const Real* second;
+  Index length;
 };
 
 }  // namespace kalmia::KALMIA_PRECISION

@@ -89,12 +89,9 @@ void BatchAnalysis<Real>::update_rows(const SimdBatch& batch, Range rows, Index 
 }
 
 template <class Real>
-void BatchAnalysis<Real>::solve_in_lanes(const Real* sums, const SimdBatch& batch, Range rows,
+void BatchAnalysis<Real>::solve_in_lanes(Real* sums, const SimdBatch& batch, Range rows,
                                          const Lanes<Real>& is_chosen) {
-  const PanelOf<Real> system = solver_.open(order_);
-  for (Index i = 0; i <= order_; ++i)
-    std::copy_n(sums + packed_row(i) * lanes(), std::min(i + 1, order_) * lanes(), system[i]);
-  solver_.reduce(2 * rows.size() >= order_);
+  solver_.reduce(sums, order_, 2 * rows.size() >= order_);
   update_rows(batch, rows, block_of_rows, is_chosen, [&](PanelOf<Real> anomalies, Index count) {
     const auto result = scratch_panel<Real>(result_, order_ + 1, count * lanes());
     solver_.apply(anomalies, count, result);

@@ -36,8 +36,7 @@ class BatchAnalysis {
   template <class Update>
   void update_rows(const SimdBatch& batch, Range rows, Index rows_at_once,
                    const Lanes<Real>& is_chosen, Update update);
-  void solve_in_lanes(const Real* sums, const SimdBatch& batch, Range rows,
-                      const Lanes<Real>& is_chosen);
+  void solve_in_lanes(Real* sums, const SimdBatch& batch, Range rows, const Lanes<Real>& is_chosen);
   void solve_in_turn(LaneSystems systems, const SimdBatch& batch, Range rows,
                      const Lanes<Real>& is_chosen);
 

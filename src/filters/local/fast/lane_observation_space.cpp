@@ -32,16 +32,17 @@ void LaneObservationSpace::prepare(const LaneWeights<double>& weights, Index row
     s_ = scratch_panel(s_storage_, order_, round_up(length_ + 1, lanes) * lanes);
     kernels_.pack_lanes(scaled_.data(), taken_.data(), roots_.data(), order_, length_, s_);
   }
-  const Panel system = solver_.open(order_);
+  double* const system = scratch_panel(system_, 1, packed_size(order_) * lanes).data;
+  const auto row = [&](Index i) { return system + packed_row(i) * lanes; };
   for (Index i = 0; i < order_; ++i) {
     std::array<const double*, widest_vector> gram_rows{};
     for (Index lane = 0, own = i * lanes; lane < lanes; ++lane, ++own) {
       gram_rows[lane] = gram[taken_[own]];
-      system[order_][own] = roots_[own] * scaled_[taken_[own]].innovation;
+      row(order_)[own] = roots_[own] * scaled_[taken_[own]].innovation;
     }
-    kernels_.pick(gram_rows.data(), taken_.data(), roots_.data(), i + 1, system[i]);
+    kernels_.pick(gram_rows.data(), taken_.data(), roots_.data(), i + 1, row(i));
   }
-  solver_.reduce(rows >= std::min<Index>(length_ / 4, 24));
+  solver_.reduce(system, order_, rows >= std::min<Index>(length_ / 4, 24));
 }
 
 template <class Visit>

@@ -45,7 +45,7 @@ class LaneObservationSpace {
   std::vector<double> roots_;      // the same
   bool forms_s_ = false;           // for a few rows, products with all of Y cost less than that
   Panel y_{}, s_{};
-  Matrix s_storage_, packed_, transposed_, gram_, blocks_;
+  Matrix s_storage_, packed_, transposed_, gram_, system_, blocks_;
 };
 
 }  // namespace kalmia

@@ -25,12 +25,12 @@ void LaneSums<Real>::open(const LaneWeights<Real>& nearby, Index levels) {
 }
 
 template <class Real>
-void LaneSums<Real>::add_rows(const LaneWeights<Real>& weights, Real* sums) {
-  if (weights.size() == 0) return;
+void LaneSums<Real>::add_rows(const LaneWeights<Real>& weights, Real* sums, bool accumulate) {
+  if (weights.size() == 0 && accumulate) return;
   addends_.resize(weights.size());
   std::ranges::transform(weights.names(), addends_.begin(),
                          [&](Index term) { return terms_.written<Real>(term); });
-  kernels_.add_rows(addends_.data(), weights.weights(), weights.size(), order_, sums,
+  kernels_.add_rows(addends_.data(), weights.weights(), weights.size(), order_, sums, accumulate,
                     scratch_panel<Real>(scratch_, 1, scratch_for_rows).data);
 }
 
@@ -71,10 +71,10 @@ void LaneSums<Real>::add_stored(Real* sums) {
 }
 
 template <class Real>
-void LaneSums<Real>::add(const LaneWeights<Real>& weights, Real* sums) {
-  if (terms_.are_all_rows()) return add_rows(weights, sums);
+void LaneSums<Real>::add(const LaneWeights<Real>& weights, Real* sums, bool accumulate) {
+  if (terms_.are_all_rows()) return add_rows(weights, sums, accumulate);
   take(weights, false);
-  add_rows(of_kind_, sums);
+  add_rows(of_kind_, sums, accumulate);
   take(weights, true);
   add_stored(sums);
 }
@@ -101,8 +101,7 @@ void LaneSums<Real>::share_layers() {
       shares[lane] = tally.terms(lane) >= least_shared ? 1 : 0;
     if (shares == Lanes<Real>{}) continue;
     some_.select(names.subspan(run.begin, run.size()), nearby.weights(run.begin), shares);
-    std::fill_n(layer_sums_[layers_.size()], size(), Real{0});
-    add(some_, layer_sums_[layers_.size()]);
+    add(some_, layer_sums_[layers_.size()], false);
     layers_.add(names[run.begin], shares.data());
     for (Index i = run.begin; i < run.end; ++i) {
       for (Index lane = 0; lane < kernels_.lanes; ++lane)
@@ -114,13 +113,12 @@ void LaneSums<Real>::share_layers() {
 }
 
 template <class Real>
-const Real* LaneSums<Real>::of_level(const LaneWeights<Real>& weighed, const double* heights,
-                                     const Lanes<Real>& is_chosen) {
+Real* LaneSums<Real>::of_level(const LaneWeights<Real>& weighed, const double* heights,
+                               const Lanes<Real>& is_chosen) {
   if (std::exchange(awaits_layers_, false)) share_layers();
   Real* const sums = scratch_panel<Real>(sums_storage_, 1, size()).data;
   if (layers_.size() == 0) {
-    std::fill_n(sums, size(), Real{0});
-    add(weighed, sums);
+    add(weighed, sums, false);
     return sums;
   }
   const LaneWeights<Real>& factors = search_.weigh_level(layers_, heights, is_chosen, some_);
@@ -130,7 +128,7 @@ const Real* LaneSums<Real>::of_level(const LaneWeights<Real>& weighed, const dou
     addends_.push_back(layer_sums_[std::ranges::lower_bound(all, name) - all.begin()]);
   }
   kernels_.combine(addends_.data(), factors.weights(), factors.size(), order_, sums);
-  add(search_.weigh_level(loose_, heights, is_chosen, some_), sums);
+  add(search_.weigh_level(loose_, heights, is_chosen, some_), sums, true);
   return sums;
 }
 

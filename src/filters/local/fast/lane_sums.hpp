@@ -32,9 +32,9 @@ class LaneSums {
 
   /// Begins a batch, with its horizontal weights.
   void open(const LaneWeights<Real>& nearby, Index levels);
-  /// Of the chosen lanes at one level, where their weights are `weighed`.
-  const Real* of_level(const LaneWeights<Real>& weighed, const double* heights,
-                       const Lanes<Real>& is_chosen);
+  /// Of the chosen lanes at one level, where their weights are `weighed`. They may be changed.
+  Real* of_level(const LaneWeights<Real>& weighed, const double* heights,
+                 const Lanes<Real>& is_chosen);
   /// The same as a plain system for each lane.
   LaneSystems systems_of_level(const LaneWeights<Real>& weighed, const double* heights,
                                const Lanes<Real>& is_chosen);
@@ -43,8 +43,8 @@ class LaneSums {
   /// Terms at one height have the same weights on every level but for one factor, so they are
   /// summed once. A lane does that if it has enough of them, whatever its neighbours do.
   void share_layers();
-  void add(const LaneWeights<Real>& weights, Real* sums);
-  void add_rows(const LaneWeights<Real>& weights, Real* sums);
+  void add(const LaneWeights<Real>& weights, Real* sums, bool accumulate);
+  void add_rows(const LaneWeights<Real>& weights, Real* sums, bool accumulate);
   /// Keeps in of_kind_ the terms that are stored, or else the others.
   void take(const LaneWeights<Real>& weights, bool are_stored);
   void add_stored(Real* sums);
