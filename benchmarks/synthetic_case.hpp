@@ -186,7 +186,7 @@ inline Outcome analyse(const Shape& shape, const Trial& trial = {}) {
     context.timers.switch_to(Phase::other);
     const double seconds = context.world.max(wall_seconds() - start);
 
-    const std::vector<double>& counts = cycle.local_counts[0].counts;
+    const std::vector<float>& counts = cycle.local_counts[0].counts;
     if (seconds < best.seconds)
       best = {seconds, context.timers,
               std::accumulate(counts.begin(), counts.end(), 0.) / double(layout->rows())};

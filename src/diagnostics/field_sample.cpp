@@ -114,7 +114,7 @@ void FieldSample::measure(Quantity mean_row, Quantity spread_row) {
       for (Index m = 0; has_gaps && m < ensemble.members; ++m) {
         const auto* const coming = held[std::min(m + 1, ensemble.members - 1)];
         for (Index i = piece.begin; i < piece.end; ++i) {
-          __builtin_prefetch(coming + rows_[i]);
+          __builtin_prefetch(coming + rows_[i], 0, 2);
           gathered(i - piece.begin, m) = held[m][rows_[i]];
         }
       }
@@ -145,7 +145,7 @@ void FieldSample::take_posterior() {
   const Ensemble& ensemble = cycle_.ensemble;
   measure(mean, spread);
   const Index first_row = rows_of_levels().begin;
-  const double* const counts = find_count(cycle_.local_counts, first_row);
+  const float* const counts = find_count(cycle_.local_counts, first_row);
   for (Index i = 0; i < std::ssize(rows_); ++i) {
     values_(increment, i) = values_(mean, i) - values_(increment, i);
     if (ensemble.has_truth)

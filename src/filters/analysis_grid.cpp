@@ -111,8 +111,9 @@ void AnalysisGridFilter::analyse(std::span<Ensemble* const> targets, Observation
   std::ranges::copy(inner_counts.counts, coarse.data());
   Matrix fine(state.values.rows(), 1);
   add_back(coarse, fine);
-  for (auto& [rows, counts] : step.local_counts)
-    std::copy_n(fine.data() + rows.begin, rows.size(), counts.begin());
+  for (auto& [rows, counts] : step.local_counts) {
+    for (Index i = 0; i < rows.size(); ++i) counts[i] = float(fine(rows.begin + i, 0));
+  }
 }
 
 }  // namespace kalmia

@@ -17,7 +17,7 @@ void drop_rounding_noise(std::span<double> singular_values, Index members) {
   if (std::ssize(singular_values) == members) singular_values.back() = 0;
 }
 
-double* find_count(std::span<LocalCounts> wanted, Index row) {
+float* find_count(std::span<LocalCounts> wanted, Index row) {
   for (LocalCounts& some : wanted) {
     if (some.rows.contains(row)) return &some.counts[row - some.rows.begin];
   }

@@ -33,14 +33,14 @@ void drop_rounding_noise(std::span<double> singular_values, Index members);
 
 /// How many observations each of some rows used.
 struct LocalCounts {
-  explicit LocalCounts(Range counted) : rows(counted), counts(counted.size(), absent) {}
+  explicit LocalCounts(Range counted) : rows(counted), counts(counted.size(), float(absent)) {}
 
   Range rows;
-  std::vector<double> counts;
+  std::vector<float> counts;
 };
 
 /// The count of a row, followed by those of the next rows; null if it is not wanted.
-double* find_count(std::span<LocalCounts> wanted, Index row);
+float* find_count(std::span<LocalCounts> wanted, Index row);
 
 /// What one analysis has besides its arrays.
 struct AnalysisStep {

@@ -5,8 +5,9 @@
 // A problem that is padded with zeros to the order of its neighbours keeps every bit of its result.
 
 #include <cmath>
+#include <span>
 
-#include "linalg/panel.hpp"
+#include "linalg/conveyor.hpp"
 
 namespace kalmia {
 
@@ -75,14 +76,16 @@ struct LaneKernels {
                    PanelOf<Real> c, bool accumulate);
 
   /// C = AB, for a packed symmetric A of order n; then one more row of C, from A's row n.
-  void (*multiply_packed)(Real* a, Index n, PanelOf<Real> b, Index width, PanelOf<Real> c);
+  /// Meanwhile it prefetches what is `coming`.
+  void (*multiply_packed)(Real* a, Index n, PanelOf<Real> b, Index width, PanelOf<Real> c,
+                          std::span<const Real> coming);
 
   /// Writes plain rows of [S d]. They need room for n + 1 entries, rounded up to widest_vector.
   void (*write_rows)(const ScaledRow* rows, Index count, Index n, PanelOf<Real> y);
   /// Sets, or adds to, packed sums: the products of such rows with themselves, each with a weight
   /// for every lane. `scratch` has scratch_for_rows values.
   void (*add_rows)(const Real* const* rows, const Real* weights, Index count, Index n, Real* sums,
-                   bool accumulate, Real* scratch);
+                   bool accumulate, Real* scratch, Conveyor& meanwhile);
   /// Adds terms that are plain packed sums already.
   void (*add_terms)(const Real* const* terms, const Real* weights, Index count, Index n,
                     Real* sums);
@@ -105,6 +108,9 @@ struct LaneKernels {
   /// The reverse, where the mean is not NaN.
   void (*restore)(PanelOf<Real> anomalies, const Real* means, Index members, Index rows,
                   bool projects, PanelOf<Real> values);
+
+  /// Makes the copies that are left.
+  void (*convey_all)(Conveyor& conveyor);
 };
 
 }  // namespace kalmia

@@ -61,9 +61,10 @@ void LaneSolver<Real>::reduce(Real* packed, Index order, bool forms_matrix) {
 }
 
 template <class Real>
-void LaneSolver<Real>::apply(PanelOf<Real> x, Index width, PanelOf<Real> result) {
+void LaneSolver<Real>::apply(PanelOf<Real> x, Index width, PanelOf<Real> result,
+                             std::span<const Real> coming) {
   const Index order = reduction_.order;
-  if (forms_matrix_) return kernels_.multiply_packed(formed_, order, x, width, result);
+  if (forms_matrix_) return kernels_.multiply_packed(formed_, order, x, width, result, coming);
   kernels_.reflect(reduction_, x, width, true);
   kernels_.multiply({solved_, 0, kernels_.lanes}, 1, order, x, width, {result[order], 0}, false);
   kernels_.solve(factors_, x, width, result, {factors_.gains[order], factors_.gains.stride});

@@ -17,8 +17,9 @@ class LaneSolver {
   /// Takes the packed M, with a row b after it, and works in that memory until the next call.
   /// Forming f(A) pays if it has about half its order in columns to treat.
   void reduce(Real* packed, Index order, bool forms_matrix);
-  /// `result` gets f(A) X, and then a row bᵀA⁻¹X. X is overwritten.
-  void apply(PanelOf<Real> x, Index width, PanelOf<Real> result);
+  /// `result` gets f(A) X, and then a row bᵀA⁻¹X. X is overwritten. It may prefetch what is
+  /// `coming`.
+  void apply(PanelOf<Real> x, Index width, PanelOf<Real> result, std::span<const Real> coming = {});
 
  private:
   LaneFactors<Real> make_factors(Index poles);

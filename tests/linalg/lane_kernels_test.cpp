@@ -24,11 +24,12 @@ TEMPLATE_TEST_CASE("add_rows sums weighted products of rows", "", double, float)
       kernels.write_rows(rows.scaled.data(), count, n, y);
       std::vector<const TestType*> written(count);
       for (Index k = 0; k < count; ++k) written[k] = y[k];
+      Conveyor idle;
       const Index first = count / 3;  // which may be none
-      kernels.add_rows(written.data(), weights.data(), first, n, sums.data(), false,
-                       scratch.data());
+      kernels.add_rows(written.data(), weights.data(), first, n, sums.data(), false, scratch.data(),
+                       idle);
       kernels.add_rows(&written[first], &weights[first * kernels.lanes], count - first, n,
-                       sums.data(), true, scratch.data());
+                       sums.data(), true, scratch.data(), idle);
       CHECK(rows.error_of(sums, kernels.lanes, [&](Index k, Index lane) {
         return weights[k * kernels.lanes + lane];
       }) < rounding<TestType>);

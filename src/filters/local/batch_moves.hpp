@@ -14,7 +14,7 @@ namespace kalmia {
 class BatchMoves {
  public:
   /// Columns that are stored side by side move this many at a time.
-  static constexpr Index run = 4;
+  static constexpr Index run = Conveyor::run;
   static bool begins_run(std::span<const Index> places, Index c, Index width) {
     if (c % width + run > width || c + run > std::ssize(places)) return false;
     return places[c + 1] == places[c] + 1 && places[c + 2] == places[c] + 2 &&
@@ -57,6 +57,23 @@ class BatchMoves {
         }
       }
     });
+  }
+
+  /// Adds the same moves as pieces for a Conveyor.
+  void add_pieces(bool is_out, std::vector<Conveyor::Piece>& pieces) const {
+    constexpr Index size = Conveyor::Piece::size;
+    const Index bytes = Conveyor::line_bytes / first_.width;
+    for (const bool are_runs : {true, false}) {
+      const std::vector<Move>& moves = are_runs ? runs_ : singles_;
+      for (Index first = 0; first < std::ssize(moves); first += size) {
+        Conveyor::Piece& piece = pieces.emplace_back(Conveyor::Piece{is_out, are_runs, {}, {}});
+        for (Index i = 0; i < size; ++i) {
+          const Move move = moves[std::min(first + i, std::ssize(moves) - 1)];
+          (is_out ? piece.to : piece.from)[i] = move.place * bytes;
+          (is_out ? piece.from : piece.to)[i] = move.offset * bytes;
+        }
+      }
+    }
   }
 
  private:

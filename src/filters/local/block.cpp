@@ -3,7 +3,6 @@
 #include <numeric>
 
 #include "core/threads.hpp"
-#include "filters/local/batch_moves.hpp"
 #include "filters/local/column_order.hpp"
 
 namespace kalmia {
@@ -167,16 +166,49 @@ void Block::pack_labels(Index column, double* buffer) const {
 void Block::pack_batches(Range columns, double* buffer) const {
   if (const Index spare = columns.size() % width(); spare > 0)
     std::memset(batch(buffer, columns.size() - spare).start, 0, batch_size() * sizeof(double));
-  const BatchMoves moves(first_rows_, stored_places(columns), batch(buffer, 0));
+
   in_precision(is_single(), [&]<class Real>(Real) {
-    ensemble_.visit([&](auto values) { moves.gather<Real>(values); });
+    ensemble_.visit([&](auto values) { moves(columns, buffer).gather<Real>(values); });
   });
+  describe_batches(columns, buffer);
+}
+
+// It pays where the sums are most of the work, and the members do not fit the caches.
+bool Block::is_conveyed() const {
+  constexpr Index cached_values = 1 << 18;
+  return is_batched() && lane_limits_->sums_are_usual && lane_limits_->solves_in_lanes &&
+         is_single() == ensemble_.is_single() && columns() * rows() * members() > cached_values;
+}
+
+std::vector<std::byte*> Block::lines() const {
+  std::vector<std::byte*> all;
+  ensemble_.visit([&](auto values) {
+    for (const Index first : first_rows_) {
+      for (Index m = 0; m < members(); ++m)
+        all.push_back(reinterpret_cast<std::byte*>(values[m] + first));
+    }
+  });
+  return all;
+}
+
+BatchMoves Block::moves(Range columns, double* buffer) const {
+  return {first_rows_, stored_places(columns), batch(buffer, 0)};
+}
+
+void Block::describe_batches(Range columns, double* buffer) const {
+  const SimdBatch first = batch(buffer, 0);
+  const std::span<const Index> own(&order_[columns.begin], columns.size());
+  for (Index row = 0; row < rows(); ++row) {  // the rows of one column may all share a cache set
+    const std::uint8_t* const flags = &layout().is_missing[first_rows_[row]];
+    double* to = first.is_missing(row);
+    for (Index c = 0; c < columns.size(); c += first.width, to += first.size()) {
+      for (Index lane = 0; lane < first.width; ++lane)
+        to[lane] = c + lane < columns.size() ? flags[own[c + lane]] : 1;
+    }
+  }
   for (Index c = 0; c < round_up(columns.size(), width()); ++c) {
     const SimdBatch lane = batch(buffer, c);
-    const Index column = order_[std::min(columns.begin + c, columns.end - 1)];
-    for (Index row = 0; row < rows(); ++row)
-      *lane.is_missing(row) =
-          c < columns.size() ? layout().is_missing[first_rows_[row] + column] : 1;
+    const Index column = own[std::min(c, columns.size() - 1)];
     for (Index level = 0; level < levels(); ++level) {
       *lane.heights(level) = height(column, level);
       *lane.counts(level) = 0;
@@ -189,9 +221,8 @@ void Block::pack_batches(Range columns, double* buffer) const {
 
 void Block::unpack(Range columns, double* buffer) const {
   if (is_batched()) {
-    const BatchMoves moves(first_rows_, stored_places(columns), batch(buffer, 0));
     in_precision(is_single(), [&]<class Real>(Real) {
-      ensemble_.visit([&](auto values) { moves.scatter<Real>(values); });
+      ensemble_.visit([&](auto values) { moves(columns, buffer).scatter<Real>(values); });
     });
   } else {
     ensemble_.visit([&](auto values) {
@@ -200,16 +231,22 @@ void Block::unpack(Range columns, double* buffer) const {
                       column_size());
     });
   }
+  unpack_counts(columns, buffer);
+}
+
+void Block::unpack_counts(Range columns, double* buffer) const {
   const Index per_level = rows() / levels();
-  const Index step = is_batched() ? width() : 1;
-  for (Index first = 0; first < columns.size(); first += step) {
-    const double* const counts =
-        is_batched() ? batch(buffer, first).counts(0) : column(buffer, first).counts;
-    const Index count = std::min(step, columns.size() - first);
-    for (Index row = 0; row < rows(); ++row) {
-      const double* const of_level = counts + row / per_level * step;
-      for (Index c = 0; counts_[row] != nullptr && c < count; ++c)
-        counts_[row][column_at(columns.begin + first + c)] = of_level[c];
+  std::vector<float> of_level(columns.size());
+  for (Index level = 0; level < levels(); ++level) {
+    const auto wanted = std::span(counts_).subspan(level * per_level, per_level);
+    if (std::ranges::count(wanted, nullptr) == per_level) continue;
+    for (Index c = 0; c < columns.size(); ++c) {
+      of_level[c] =
+          float(is_batched() ? *batch(buffer, c).counts(level) : column(buffer, c).counts[level]);
+    }
+    for (float* const counts : wanted) {
+      for (Index c = 0; counts != nullptr && c < columns.size(); ++c)
+        counts[column_at(columns.begin + c)] = of_level[c];
     }
   }
 }

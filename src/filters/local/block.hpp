@@ -1,5 +1,6 @@
 #pragma once
 
+#include "filters/local/batch_moves.hpp"
 #include "filters/local/local_update.hpp"
 
 namespace kalmia {
@@ -56,6 +57,16 @@ class Block {
   Index buffer_size(Index columns) const;
   void pack(Range columns, double* buffer) const;
   void unpack(Range columns, double* buffer) const;
+
+  /// Whether a Conveyor can and should do the copying of values in pack() and unpack().
+  bool is_conveyed() const;
+  /// In the ensemble, for each row and then each member.
+  std::vector<std::byte*> lines() const;
+  BatchMoves moves(Range columns, double* buffer) const;
+  /// The rest of their work.
+  void describe_batches(Range columns, double* buffer) const;
+  void unpack_counts(Range columns, double* buffer) const;
+
   Position position(double* buffer, Index index) const;
   Column column(double* buffer, Index index) const;
   /// From a column on.
@@ -107,9 +118,9 @@ class Block {
   std::vector<Index> first_rows_;  // in the ensemble, of each row of the first column
   std::vector<Index> order_;       // if it is batched
   std::vector<Box> boxes_;
-  bool is_scattered_ = false;    // so that the ensemble must be stored in that order
-  std::vector<double*> counts_;  // of each row of the first column, where it is wanted
-  std::vector<Label> labels_;    // of each row, if they are wanted
+  bool is_scattered_ = false;   // so that the ensemble must be stored in that order
+  std::vector<float*> counts_;  // of each row of the first column, where it is wanted
+  std::vector<Label> labels_;   // of each row, if they are wanted
 };
 
 /// The same on every rank, but for the columns. Collective.

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "filters/local/halo_observations.hpp"
-#include "linalg/panel.hpp"
+#include "linalg/conveyor.hpp"
 
 namespace kalmia {
 
@@ -42,6 +42,8 @@ struct ColumnRun {
   std::span<const std::uint8_t> is_live;
   /// Gives their buffer. The first call fills it, so columns out of reach need not be read.
   std::function<double*()> open;
+  /// Copies of other columns, which the analysis may make as it goes.
+  Conveyor& meanwhile;
 };
 
 /// What a filter does to a column. Each thread has its own, whose results depend on the column

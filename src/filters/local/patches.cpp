@@ -2,8 +2,6 @@
 
 #include <numeric>
 
-#include "core/threads.hpp"
-
 namespace kalmia {
 
 Patches::Ready::Ready(const Patches& patches, std::vector<Index> origins)
@@ -62,18 +60,13 @@ void Patches::run_patch(std::span<const Index> jobs, std::span<const Index> leav
     origins.insert(origins.end(), tree_->origins(leaf).begin(), tree_->origins(leaf).end());
   std::ranges::sort(origins);
   Ready ready(*this, std::move(origins));
-  for_each_in_parallel(std::ssize(jobs), threads_, [&](Index j, int thread) {
-    analyse(jobs[j], ready.workers[thread], thread);
-  });
+  ready.workers.run(std::ssize(jobs),
+                    [&](Index j, Worker& worker, int thread) { analyse(jobs[j], worker, thread); });
   ready.mark_reached(is_reached_);
 }
 
 void Patches::run(Index jobs, const PositionsOf& positions_of, const Analyse& analyse) {
-  if (!tree_) {
-    Workers& all = workers();
-    return for_each_in_parallel(jobs, threads_,
-                                [&](Index job, int thread) { analyse(job, all[thread], thread); });
-  }
+  if (!tree_) return workers().run(jobs, analyse);
   std::vector<std::pair<Index, Index>> order;  // a leaf near each job, and the job
   for (Index job = 0; job < jobs; ++job) {
     const std::vector<Position> positions = positions_of(job);

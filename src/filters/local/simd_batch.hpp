@@ -36,6 +36,11 @@ struct SimdBatch {
     return {reinterpret_cast<Real*>(start) + first_row * members * width + first_lane,
             members * width};
   }
+  /// Of some rows, in all lanes.
+  template <class Real>
+  std::span<const Real> all_values(Range some) const {
+    return {values<Real>(some.begin).data - first_lane, std::size_t(some.size() * members * width)};
+  }
   /// 0 or 1. A lane without a column is all missing.
   double* is_missing(Index row) const { return start + values_size() + row * width + first_lane; }
   double* heights(Index level) const { return is_missing(rows + level); }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "filters/local/block.hpp"
+#include "filters/local/double_buffer.hpp"
 
 namespace kalmia {
 
@@ -8,8 +8,11 @@ namespace kalmia {
 struct Worker {
   explicit Worker(std::unique_ptr<ColumnUpdate> filter) : update(std::move(filter)) {}
 
-  /// Columns of this rank's own; those that no observation reaches are not even read.
+  /// Columns of this rank's own; those that no observation reaches are not even read. Their results
+  /// may not be in the ensemble before finish().
   void analyse(const Block& block, Range columns);
+  void finish();
+  bool is_busy() const { return buffers_.has_value(); }
   /// A buffer from another rank, in place.
   void analyse_buffer(const Block& block, Index columns, double* values);
 
@@ -18,7 +21,13 @@ struct Worker {
 
  private:
   void analyse_run(const ColumnRun& columns);
+  /// Returns whether it has called `open`, which it does at most once.
+  bool analyse_own(const Block& block, Range columns, const std::function<double*()>& open,
+                   Conveyor& meanwhile);
+  void analyse_waiting(Range next);
 
+  std::optional<DoubleBuffer> buffers_;
+  Range waiting_;  // a job in them, until the next one is known
   std::vector<Position> positions_;
   std::vector<std::uint8_t> is_live_;
 };
@@ -32,6 +41,8 @@ class Workers {
 
   int threads() const { return int(made_.size()); }
   Worker& operator[](int thread);
+  /// Calls work(job, worker, thread) for each job, and lets the workers finish.
+  void run(Index jobs, const std::function<void(Index, Worker&, int)>& work);
   /// For each of the halo's observations, whether any of them has used it.
   std::vector<std::uint8_t> reached(Index observations) const;
 

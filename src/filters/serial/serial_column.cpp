@@ -68,7 +68,7 @@ void SerialColumn::analyse_levels(const Column& column, Range levels,
 }
 
 void SerialColumn::analyse_batches(const ColumnRun& columns) {
-  const auto& [block, positions, is_live, open] = columns;
+  const auto& [block, positions, is_live, open, meanwhile] = columns;
   for (Index first = 0; first < std::ssize(positions); first += kernels_.lanes) {
     const LaneWeights<double>& nearby =
         lane_search_.around(positions.subspan(first), block.allowed_types());

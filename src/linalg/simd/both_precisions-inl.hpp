@@ -3,6 +3,7 @@
 
 // clang-format off
 #include "linalg/simd/vectors-inl.hpp"
+#include "linalg/simd/conveyor-inl.hpp"
 #include "linalg/simd/lane_householder-inl.hpp"
 #include "linalg/simd/lane_solves-inl.hpp"
 #include "linalg/simd/lane_products-inl.hpp"

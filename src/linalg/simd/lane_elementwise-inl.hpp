@@ -104,7 +104,7 @@ constexpr LaneKernels<Real> table() {
   return {
       lanes,    tridiagonalize,  reflect,    reflect_both_sides, factor,    solve,   sum_inverses,
       multiply, multiply_packed, write_rows, add_rows,           add_terms, combine, select,
-      tally,    centre,          restore};
+      tally,    centre,          restore,    convey_all};
 }
 
 }  // namespace kalmia::KALMIA_PRECISION::by_lane

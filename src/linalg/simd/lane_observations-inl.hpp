@@ -4,24 +4,41 @@
 HWY_BEFORE_NAMESPACE();
 namespace kalmia::HWY_NAMESPACE {
 
-inline Index lane_fractions(Metric metric, Panel from, Index width, const double* sites,
-                            const Index* names, Index count, double* fractions, Index* kept_names) {
+template <int Vectors, bool IsSphere>
+HWY_NOINLINE Index keep_near(Metric metric, Panel from, const double* sites, const Index* names,
+                             Index count, double* fractions, Index* kept_names) {
   // A chord is shorter than its arc, and the margin covers rounding.
-  const double unit = (1 + 1e-9) / (metric.sphere_radius > 0 ? metric.sphere_radius : 1);
+  const double unit = (1 + 1e-9) / (IsSphere ? metric.sphere_radius : 1);
+  metric.sphere_radius = IsSphere ? 1 : 0;  // so that the loop has no test of it
+  Vector place[3][Vectors];
+  for (int axis = 0; axis < 3; ++axis) {
+    for (int v = 0; v < Vectors; ++v) place[axis][v] = at(from[axis], v);
+  }
   Index kept = 0;
   for (Index i = 0; i < count; ++i) {  // without a branch, which would be mispredicted
-    const double* const site = sites + 4 * names[i];
-    auto is_near = first_lanes(0);
-    for (Index j = 0; j < width; j += lanes) {
-      const Vector squares =
-          squared_gap(metric, splat(site[0]) - load(from[0] + j),
-                      splat(site[1]) - load(from[1] + j), splat(site[2]) - load(from[2] + j));
-      store(squares, fractions + kept * width + j);
-      is_near = hn::Or(is_near, hn::Le(squares, splat(square(site[3] * unit))));
+    const Index name = names[i];
+    const double* const site = sites + 4 * name;
+    const Vector reach = splat(site[3]) * splat(unit);
+    Vector squares[Vectors];
+    for (int v = 0; v < Vectors; ++v) {
+      squares[v] = squared_gap(metric, splat(site[0]) - place[0][v], splat(site[1]) - place[1][v],
+                               splat(site[2]) - place[2][v]);
     }
-    kept_names[kept] = names[i];
+    auto is_near = hn::Le(squares[0], reach * reach);
+    for (int v = 1; v < Vectors; ++v) is_near = hn::Or(is_near, hn::Le(squares[v], reach * reach));
+    for (int v = 0; v < Vectors; ++v) put(squares[v], fractions, kept * Vectors + v);
+    kept_names[kept] = name;
     kept += hn::AllFalse(Tag(), is_near) ? 0 : 1;
   }
+  return kept;
+}
+
+inline Index lane_fractions(Metric metric, Panel from, Index width, const double* sites,
+                            const Index* names, Index count, double* fractions, Index* kept_names) {
+  const bool is_sphere = metric.sphere_radius > 0;
+  const auto keep = width > lanes ? (is_sphere ? keep_near<2, true> : keep_near<2, false>)
+                                  : (is_sphere ? keep_near<1, true> : keep_near<1, false>);
+  const Index kept = keep(metric, from, sites, names, count, fractions, kept_names);
   for (Index k = 0; k < kept; ++k) {
     const Vector radius = splat(sites[4 * kept_names[k] + 3]);
     for (double* next = fractions + k * width; next < fractions + (k + 1) * width; next += lanes) {

@@ -30,7 +30,8 @@ inline void multiply(Factor a, Index rows, Index inner, Panel b, Index width, Pa
 template <int Rows>
 struct SymmetricBlock {
   template <int Columns>
-  static HWY_NOINLINE void run(Real* a, Index first, Index n, Panel b, Panel c) {
+  static HWY_NOINLINE void run(Real* a, Index first, Index n, Panel b, Panel c,
+                               const Real* coming) {
     Vector sums[Rows][Columns];
     const Real* rows[Rows];
 #pragma GCC unroll 4
@@ -40,6 +41,7 @@ struct SymmetricBlock {
       for (int v = 0; v < Columns; ++v) sums[r][v] = zero();
     }
     const auto add = [&](Index k, auto entry) HWY_ATTR {
+      __builtin_prefetch(coming + k * widest_of<Real>, 0, 2);
       Vector right[Columns];
       for (int v = 0; v < Columns; ++v) right[v] = at(b[k], v);
 #pragma GCC unroll 4
@@ -64,18 +66,23 @@ struct SymmetricBlock {
 
 struct SymmetricRows {
   template <int Rows>
-  static HWY_INLINE void run(Real* a, Index first, Index n, Panel b, Index width, Panel c) {
+  static HWY_INLINE void run(Real* a, Index first, Index n, Panel b, Index width, Panel c,
+                             const Real* coming) {
     constexpr int most = has_32_registers ? 6 : 3;
     for (Index j = 0; j < width; j += most) {
       run_with<SymmetricBlock<Rows>, most>(width - j, a, first, n,
                                            Panel{b.data + j * lanes, b.stride},
-                                           Panel{c.data + j * lanes, c.stride});
+                                           Panel{c.data + j * lanes, c.stride}, coming);
     }
   }
 };
 
-inline void multiply_packed(Real* a, Index n, Panel b, Index width, Panel c) {
-  for (Index i = 0; i <= n; i += 4) run_with<SymmetricRows, 4>(n + 1 - i, a, i, n, b, width, c);
+inline void multiply_packed(Real* a, Index n, Panel b, Index width, Panel c,
+                            std::span<const Real> coming) {
+  for (Index i = 0, fetched = 0; i <= n; i += 4, fetched += n * widest_of<Real>) {
+    run_with<SymmetricRows, 4>(n + 1 - i, a, i, n, b, width, c,
+                               fetched < std::ssize(coming) ? &coming[fetched] : a);
+  }
 }
 
 /// In single precision, a value that overflowed would turn its neighbours' zero weights into NaN.
@@ -132,9 +139,10 @@ struct StripTriangle {
     for (Index k = 0; k < count; ++k) {
       Vector plain[Rows];
       Vector left[Rows];
+      for (int r = 0; r < Rows; ++r) plain[r] = splat(y[k][first + r]);
+      const Vector weight = at(weights, k);
       for (int r = 0; r < Rows; ++r) {
-        plain[r] = splat(y[k][first + r]);
-        left[r] = at(weights, k) * plain[r];
+        left[r] = weight * plain[r];
         put(left[r], weighted, k * strip_height + r);
       }
       for_each_sum([&](int r, int c)
@@ -145,10 +153,13 @@ struct StripTriangle {
   }
 };
 
+/// A block takes this many rows between two pieces of a Conveyor.
+inline constexpr Index rows_per_piece = 8;
+
 struct StripBlock {
   template <int Columns>
   static HWY_NOINLINE void run(const Real* const* y, const Real* weighted, Index count, Index first,
-                               Index column, Real* packed, bool accumulate) {
+                               Index column, Real* packed, bool accumulate, Conveyor* meanwhile) {
     packed += column * lanes;
     Vector sums[strip_height][Columns];
 #pragma GCC unroll 4
@@ -157,14 +168,19 @@ struct StripBlock {
       for (int c = 0; c < Columns; ++c)
         sums[r][c] = accumulate ? at(packed, packed_row(first + r) + c) : zero();
     }
-    for (Index k = 0; k < count; ++k, weighted += strip_height * lanes) {
-      const Real* const row = y[k] + column;
-      Vector left[strip_height];
-      for (int r = 0; r < strip_height; ++r) left[r] = at(weighted, r);
+    for (Index k = 0; k < count;) {
+      const Index end = meanwhile->is_busy() ? std::min(count, k + rows_per_piece) : count;
+      if (meanwhile->is_busy()) convey_piece(*meanwhile);
+      for (; k < end; ++k, weighted += strip_height * lanes) {
+        const Real* const row = y[k] + column;
+        Vector left[strip_height];
+        for (int r = 0; r < strip_height; ++r) left[r] = at(weighted, r);
 #pragma GCC unroll 6
-      for (int c = 0; c < Columns; ++c) {
-        const Vector right = splat(row[c]);
-        for (int r = 0; r < strip_height; ++r) sums[r][c] = hn::MulAdd(left[r], right, sums[r][c]);
+        for (int c = 0; c < Columns; ++c) {
+          const Vector right = splat(row[c]);
+          for (int r = 0; r < strip_height; ++r)
+            sums[r][c] = hn::MulAdd(left[r], right, sums[r][c]);
+        }
       }
     }
 #pragma GCC unroll 4
@@ -178,7 +194,7 @@ struct StripBlock {
 // Every lane takes every row, so no row has to be moved into lanes: (w yᵢ) is a vector, and yⱼ one
 // value for all. A weight of zero changes no bit of a sum.
 inline void add_rows(const Real* const* rows, const Real* weights, Index count, Index n, Real* sums,
-                     bool accumulate, Real* scratch) {
+                     bool accumulate, Real* scratch, Conveyor& meanwhile) {
   const Index chunks = std::max<Index>(1, divide_up(count, rows_per_chunk));
   const Index fetched_at_once =
       divide_up(rows_per_chunk * strip_height * block_width, packed_row(n + 1));
@@ -204,7 +220,8 @@ inline void add_rows(const Real* const* rows, const Real* weights, Index count, 
         const Index width = left <= block_width             ? left
                             : left < Index{2} * block_width ? left / 2
                                                             : block_width;
-        run_with<StripBlock, block_width>(width, y, scratch, chunk.size(), i, j, sums, accumulate);
+        run_with<StripBlock, block_width>(width, y, scratch, chunk.size(), i, j, sums, accumulate,
+                                          &meanwhile);
         j += width;
         fetch_some();
       }

@@ -75,7 +75,10 @@ void BatchAnalysis<Real>::update_rows(const SimdBatch& batch, Range rows, Index 
     const Index first = rows.begin + share_of(rows.size(), parts, part).begin;
     const Index count = share_of(rows.size(), parts, part).size();
     kernels_.centre(batch.values<Real>(first), batch.members, count, true, means, anomalies);
-    const PanelOf<Real> result = update(anomalies, count);
+    const PanelOf<Real> result =
+        update(anomalies, count,
+               batch.all_values<Real>(
+                   {first + count, std::min(first + count + rows_at_once, batch.rows)}));
     for (Index row = 0, j = 0; row < count; ++row) {
       for (Index lane = 0; lane < lanes(); ++lane, ++j) {
         const bool is_changed = changes(lane, first + row);
@@ -92,11 +95,12 @@ template <class Real>
 void BatchAnalysis<Real>::solve_in_lanes(Real* sums, const SimdBatch& batch, Range rows,
                                          const Lanes<Real>& is_chosen) {
   solver_.reduce(sums, order_, 2 * rows.size() >= order_);
-  update_rows(batch, rows, block_of_rows, is_chosen, [&](PanelOf<Real> anomalies, Index count) {
-    const auto result = scratch_panel<Real>(result_, order_ + 1, count * lanes());
-    solver_.apply(anomalies, count, result);
-    return result;
-  });
+  update_rows(batch, rows, block_of_rows, is_chosen,
+              [&](PanelOf<Real> anomalies, Index count, std::span<const Real> coming) {
+                const auto result = scratch_panel<Real>(result_, order_ + 1, count * lanes());
+                solver_.apply(anomalies, count, result, coming);
+                return result;
+              });
 }
 
 template <class Real>
@@ -105,37 +109,41 @@ void BatchAnalysis<Real>::solve_in_turn(LaneSystems systems, const SimdBatch& ba
   static const PoleSum inverse{{0}, {1}};
   const Index n = order_;
   const Index width = lanes();
-  update_rows(batch, rows, rows.size(), is_chosen, [&](PanelOf<Real> anomalies, Index count) {
-    const Panel block = scratch_panel(state_, 2 * n + 1, count + 1);
-    const Panel result{block[n], block.stride};
-    for (Index lane = 0; lane < width; ++lane) {
-      if (is_chosen[lane] == 0) continue;
-      const Panel system = systems.of(lane);
-      for (Index i = 0; i < n; ++i) {
-        std::fill_n(block[i] + count / widest_vector * widest_vector, widest_vector, 0.);
-        for (Index row = 0; row < count; ++row) block[i][row] = anomalies[i][row * width + lane];
-        block[i][count] = system[systems.height - 1][i];
-      }
-      const double bound = one_lane_.reduce(system, n);
-      one_lane_.apply(scheme_ == Scheme::etkf ? inverse_root_poles(bound) : inverse, block, count,
-                      result, result[n]);
-      for (Index i = 0; i <= n; ++i) {
-        for (Index row = 0; row < count; ++row) {
-          Real& value = anomalies[i][row * width + lane];
-          value = Real(scheme_ == Scheme::denkf && i < n ? (value + result[i][row]) / 2
-                                                         : result[i][row]);
-        }
-      }
-    }
-    return anomalies;
-  });
+  update_rows(batch, rows, rows.size(), is_chosen,
+              [&](PanelOf<Real> anomalies, Index count, auto /*coming*/) {
+                const Panel block = scratch_panel(state_, 2 * n + 1, count + 1);
+                const Panel result{block[n], block.stride};
+                for (Index lane = 0; lane < width; ++lane) {
+                  if (is_chosen[lane] == 0) continue;
+                  const Panel system = systems.of(lane);
+                  for (Index i = 0; i < n; ++i) {
+                    std::fill_n(block[i] + count / widest_vector * widest_vector, widest_vector,
+                                0.);
+                    for (Index row = 0; row < count; ++row)
+                      block[i][row] = anomalies[i][row * width + lane];
+                    block[i][count] = system[systems.height - 1][i];
+                  }
+                  const double bound = one_lane_.reduce(system, n);
+                  one_lane_.apply(scheme_ == Scheme::etkf ? inverse_root_poles(bound) : inverse,
+                                  block, count, result, result[n]);
+                  for (Index i = 0; i <= n; ++i) {
+                    for (Index row = 0; row < count; ++row) {
+                      Real& value = anomalies[i][row * width + lane];
+                      value = Real(scheme_ == Scheme::denkf && i < n ? (value + result[i][row]) / 2
+                                                                     : result[i][row]);
+                    }
+                  }
+                }
+                return anomalies;
+              });
 }
 
 template <class Real>
-Lanes<Real> BatchAnalysis<Real>::analyse(const SimdBatch& batch, const LaneLimits& limits) {
+Lanes<Real> BatchAnalysis<Real>::analyse(const SimdBatch& batch, const LaneLimits& limits,
+                                         Conveyor& meanwhile) {
   const Index per_level = batch.rows / batch.levels;
   Lanes<Real> is_left{};
-  sums_.open(*nearby_, batch.levels);
+  sums_.open(*nearby_, batch.levels, meanwhile);
   for (Index level = 0; level < batch.levels; ++level) {
     const Range rows{level * per_level, (level + 1) * per_level};
     const Lanes<Real> is_live = live_lanes<Real>(batch, rows, lanes());
@@ -163,9 +171,10 @@ Lanes<Real> BatchAnalysis<Real>::analyse(const SimdBatch& batch, const LaneLimit
         solve_in_turn(sums_.systems_of_level(chosen, heights, is_chosen), batch, rows, is_chosen);
       } else if constexpr (std::is_same_v<Real, double>) {
         observation_space_.prepare(chosen, per_level);
-        update_rows(batch, rows, block_of_rows, is_chosen, [&](Panel anomalies, Index count) {
-          return observation_space_.update(anomalies, count);
-        });
+        update_rows(batch, rows, block_of_rows, is_chosen,
+                    [&](Panel anomalies, Index count, auto /*coming*/) {
+                      return observation_space_.update(anomalies, count);
+                    });
       }
     }
   }

@@ -24,15 +24,16 @@ class BatchAnalysis {
   bool find_terms(std::span<const Position> positions, const std::vector<std::uint8_t>& is_allowed);
   /// With the terms that were found last. Sets the counts of the domains that it analyses. Returns
   /// 1 in the lanes where it has left any to a ColumnAnalysis.
-  Lanes<Real> analyse(const SimdBatch& batch, const LaneLimits& limits);
+  Lanes<Real> analyse(const SimdBatch& batch, const LaneLimits& limits, Conveyor& meanwhile);
 
  private:
   enum class Space { none, of_observations, of_ensemble };
   static Space choose_space(const LaneTally<Real>& tally, Index lane, const LaneLimits& limits);
 
   void mark_reached(const LaneWeights<Real>& weights);
-  /// For a few rows at a time, update(anomalies, count) gives their analysed coordinates in the
-  /// error subspace, and then the shifts of their means.
+  /// For a few rows at a time, update(anomalies, count, coming) gives their analysed coordinates in
+  /// the error subspace, and then the shifts of their means. The values of the next rows are
+  /// `coming`.
   template <class Update>
   void update_rows(const SimdBatch& batch, Range rows, Index rows_at_once,
                    const Lanes<Real>& is_chosen, Update update);

@@ -17,9 +17,10 @@ LaneSums<Real>::LaneSums(const Terms& terms, LaneSearch<Real>& search, const Ker
       of_kind_(kernels) {}
 
 template <class Real>
-void LaneSums<Real>::open(const LaneWeights<Real>& nearby, Index levels) {
+void LaneSums<Real>::open(const LaneWeights<Real>& nearby, Index levels, Conveyor& meanwhile) {
   constexpr Index most_order = 128;  // beyond which the layers' sums take too much memory
   nearby_ = &nearby;
+  meanwhile_ = &meanwhile;
   awaits_layers_ = levels > 1 && order_ <= most_order;
   layers_.clear(0);
 }
@@ -31,7 +32,7 @@ void LaneSums<Real>::add_rows(const LaneWeights<Real>& weights, Real* sums, bool
   std::ranges::transform(weights.names(), addends_.begin(),
                          [&](Index term) { return terms_.written<Real>(term); });
   kernels_.add_rows(addends_.data(), weights.weights(), weights.size(), order_, sums, accumulate,
-                    scratch_panel<Real>(scratch_, 1, scratch_for_rows).data);
+                    scratch_panel<Real>(scratch_, 1, scratch_for_rows).data, *meanwhile_);
 }
 
 // In the order of their sizes, which the processor can then foresee.

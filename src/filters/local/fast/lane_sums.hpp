@@ -31,7 +31,7 @@ class LaneSums {
   LaneSums(const Terms& terms, LaneSearch<Real>& search, const Kernels& kernels);
 
   /// Begins a batch, with its horizontal weights.
-  void open(const LaneWeights<Real>& nearby, Index levels);
+  void open(const LaneWeights<Real>& nearby, Index levels, Conveyor& meanwhile);
   /// Of the chosen lanes at one level, where their weights are `weighed`. They may be changed.
   Real* of_level(const LaneWeights<Real>& weighed, const double* heights,
                  const Lanes<Real>& is_chosen);
@@ -59,6 +59,7 @@ class LaneSums {
   Index order_;
 
   const LaneWeights<Real>* nearby_ = nullptr;
+  Conveyor* meanwhile_ = nullptr;
   bool awaits_layers_ = false;
   LaneWeights<Real> layers_;  // the first term of each shared one, and 1 in the lanes that share it
   LaneWeights<Real> loose_;   // the weights that are in no shared layer

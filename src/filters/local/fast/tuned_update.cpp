@@ -39,11 +39,11 @@ class TunedColumns final : public ColumnUpdate {
  private:
   template <class Real>
   void analyse_in(BatchAnalysis<Real>& in_lanes, const ColumnRun& run) {
-    const auto& [block, positions, is_live, open] = run;
+    const auto& [block, positions, is_live, open, meanwhile] = run;
     for (Index first = 0; first < std::ssize(positions); first += in_lanes.lanes()) {
       if (!in_lanes.find_terms(positions.subspan(first), block.allowed_types())) continue;
       const SimdBatch batch = block.batch(open(), first);
-      const Lanes<Real> is_left = in_lanes.analyse(batch, block.lane_limits());
+      const Lanes<Real> is_left = in_lanes.analyse(batch, block.lane_limits(), meanwhile);
       for (Index lane = 0; lane < in_lanes.lanes(); ++lane) {
         if (is_left[lane] == 0) continue;
         const Column column = block.take_out(batch, lane, taken_out_);
