@@ -9,14 +9,13 @@ template <bool IsBelow>
 struct SweepRows {
   template <int Rows>
   static HWY_INLINE void run(Real* a, Index first, Index length, Sweep sweep, Vector* curvature) {
-    Real* rows[Rows];
+    const auto rows = rows_of<Rows>(a, first);
     Vector v_row[Rows];
     Vector w_row[Rows];
     Vector u_row[Rows];
     Vector dots[Rows];
 #pragma GCC unroll 4
     for (int r = 0; r < Rows; ++r) {
-      rows[r] = r == 0 ? row_of(a, first) : rows[r - 1] + (first + r) * lanes;
       v_row[r] = IsBelow ? zero() : at(sweep.v, first + r);
       u_row[r] = IsBelow ? zero() : at(sweep.u, first + r);
       w_row[r] = at(sweep.w, first + r);

@@ -4,6 +4,7 @@
 HWY_BEFORE_NAMESPACE();
 namespace kalmia::HWY_NAMESPACE {
 
+/// Writes distances; or on the sphere, where those are dear, squared chords.
 template <int Vectors, bool IsSphere>
 HWY_NOINLINE Index keep_near(Metric metric, Panel from, const double* sites, const Index* names,
                              Index count, double* fractions, Index* kept_names) {
@@ -26,7 +27,8 @@ HWY_NOINLINE Index keep_near(Metric metric, Panel from, const double* sites, con
     }
     auto is_near = hn::Le(squares[0], reach * reach);
     for (int v = 1; v < Vectors; ++v) is_near = hn::Or(is_near, hn::Le(squares[v], reach * reach));
-    for (int v = 0; v < Vectors; ++v) put(squares[v], fractions, kept * Vectors + v);
+    for (int v = 0; v < Vectors; ++v)
+      put(IsSphere ? squares[v] : hn::Sqrt(squares[v]), fractions, kept * Vectors + v);
     kept_names[kept] = name;
     kept += hn::AllFalse(Tag(), is_near) ? 0 : 1;
   }
@@ -42,7 +44,7 @@ inline Index lane_fractions(Metric metric, Panel from, Index width, const double
   for (Index k = 0; k < kept; ++k) {
     const Vector radius = splat(sites[4 * kept_names[k] + 3]);
     for (double* next = fractions + k * width; next < fractions + (k + 1) * width; next += lanes) {
-      const Vector fraction = distance_of(metric, load(next)) / radius;
+      const Vector fraction = (is_sphere ? distance_of(metric, load(next)) : load(next)) / radius;
       store(hn::IfThenElse(hn::Lt(fraction, splat(1)), fraction, splat(1)), next);
     }
   }

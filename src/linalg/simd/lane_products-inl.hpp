@@ -33,10 +33,9 @@ struct SymmetricBlock {
   static HWY_NOINLINE void run(Real* a, Index first, Index n, Panel b, Panel c,
                                const Real* coming) {
     Vector sums[Rows][Columns];
-    const Real* rows[Rows];
+    const auto rows = rows_of<Rows>(a, first);
 #pragma GCC unroll 4
     for (int r = 0; r < Rows; ++r) {
-      rows[r] = row_of(a, first + r);
 #pragma GCC unroll 6
       for (int v = 0; v < Columns; ++v) sums[r][v] = zero();
     }
@@ -122,6 +121,7 @@ struct StripTriangle {
   template <int Rows>
   static HWY_NOINLINE void run(const Real* const* y, const Real* weights, Index count, Index first,
                                Real* packed, bool accumulate, Real* weighted) {
+    const auto rows = rows_of<Rows>(packed, first, first);
     Vector sums[Rows][Rows];
     const auto for_each_sum = [](auto visit) HWY_ATTR {
 
@@ -133,13 +133,12 @@ struct StripTriangle {
         }
       }
     };
-    for_each_sum([&](int r, int c) HWY_ATTR {
-      sums[r][c] = accumulate ? at(packed, packed_row(first + r) + first + c) : zero();
-    });
+    for_each_sum([&](int r, int c) HWY_ATTR { sums[r][c] = accumulate ? at(rows[r], c) : zero(); });
     for (Index k = 0; k < count; ++k) {
       Vector plain[Rows];
       Vector left[Rows];
-      for (int r = 0; r < Rows; ++r) plain[r] = splat(y[k][first + r]);
+      const Real* const row = opaque(y[k] + first);
+      for (int r = 0; r < Rows; ++r) plain[r] = splat(row[r]);
       const Vector weight = at(weights, k);
       for (int r = 0; r < Rows; ++r) {
         left[r] = weight * plain[r];
@@ -148,8 +147,7 @@ struct StripTriangle {
       for_each_sum([&](int r, int c)
                        HWY_ATTR { sums[r][c] = hn::MulAdd(left[r], plain[c], sums[r][c]); });
     }
-    for_each_sum([&](int r, int c)
-                     HWY_ATTR { put(sums[r][c], packed, packed_row(first + r) + first + c); });
+    for_each_sum([&](int r, int c) HWY_ATTR { put(sums[r][c], rows[r], c); });
   }
 };
 
@@ -160,19 +158,18 @@ struct StripBlock {
   template <int Columns>
   static HWY_NOINLINE void run(const Real* const* y, const Real* weighted, Index count, Index first,
                                Index column, Real* packed, bool accumulate, Conveyor* meanwhile) {
-    packed += column * lanes;
+    const auto rows = rows_of<strip_height>(packed, first, column);
     Vector sums[strip_height][Columns];
 #pragma GCC unroll 4
     for (int r = 0; r < strip_height; ++r) {
 #pragma GCC unroll 6
-      for (int c = 0; c < Columns; ++c)
-        sums[r][c] = accumulate ? at(packed, packed_row(first + r) + c) : zero();
+      for (int c = 0; c < Columns; ++c) sums[r][c] = accumulate ? at(rows[r], c) : zero();
     }
     for (Index k = 0; k < count;) {
       const Index end = meanwhile->is_busy() ? std::min(count, k + rows_per_piece) : count;
       if (meanwhile->is_busy()) convey_piece(*meanwhile);
       for (; k < end; ++k, weighted += strip_height * lanes) {
-        const Real* const row = y[k] + column;
+        const Real* const row = opaque(y[k] + column);
         Vector left[strip_height];
         for (int r = 0; r < strip_height; ++r) left[r] = at(weighted, r);
 #pragma GCC unroll 6
@@ -186,7 +183,7 @@ struct StripBlock {
 #pragma GCC unroll 4
     for (int r = 0; r < strip_height; ++r) {
 #pragma GCC unroll 6
-      for (int c = 0; c < Columns; ++c) put(sums[r][c], packed, packed_row(first + r) + c);
+      for (int c = 0; c < Columns; ++c) put(sums[r][c], rows[r], c);
     }
   }
 };

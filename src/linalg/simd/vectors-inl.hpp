@@ -27,6 +27,22 @@ HWY_INLINE void put(Vector value, Real* entries, Index i) { store(value, entries
 
 HWY_INLINE Real* row_of(Real* packed, Index row) { return packed + packed_row(row) * lanes; }
 
+/// Hides where an address comes from. GCC would else work out every entry's address before a
+/// kernel's loop, and keep them all on the stack.
+template <class Value>
+HWY_INLINE Value* opaque(Value* address) {
+  asm("" : "+r"(address));
+  return address;
+}
+
+/// Of consecutive packed rows, from one column on.
+template <int Rows>
+HWY_INLINE std::array<Real*, Rows> rows_of(Real* packed, Index first, Index column = 0) {
+  std::array<Real*, Rows> rows{opaque(row_of(packed, first) + column * lanes)};
+  for (int r = 1; r < Rows; ++r) rows[r] = opaque(rows[r - 1] + (first + r) * lanes);
+  return rows;
+}
+
 HWY_INLINE auto first_lanes(Index count) {
   return hn::Lt(hn::Iota(Tag(), 0), splat(static_cast<Real>(count)));
 }
