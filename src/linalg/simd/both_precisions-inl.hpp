@@ -7,6 +7,7 @@
 #include "linalg/simd/lane_householder-inl.hpp"
 #include "linalg/simd/lane_solves-inl.hpp"
 #include "linalg/simd/lane_products-inl.hpp"
+#include "linalg/simd/lane_rows-inl.hpp"
 #include "linalg/simd/lane_elementwise-inl.hpp"
 // clang-format on
 
