@@ -102,29 +102,15 @@ std::vector<double> FieldSample::survey_posterior() {
 }
 
 void FieldSample::measure(Quantity mean_row, Quantity spread_row) {
-  constexpr Index piece_rows = 256;
   const Ensemble& ensemble = cycle_.ensemble;
-  const std::vector<Range> pieces = in_pieces({{0, std::ssize(rows_)}}, piece_rows);
+  const std::vector<Range> pieces = in_pieces({{0, std::ssize(rows_)}}, most_sampled);
   for_each_in_parallel(std::ssize(pieces), context_.threads, [&](Index number, int /*thread*/) {
     const auto [first, end] = pieces[number];
-    // Rows that do not follow each other are gathered first.
-    const bool has_gaps = rows_[end - 1] - rows_[first] != end - 1 - first;
-    Matrix gathered(has_gaps ? end - first : 0, ensemble.members);
-    ensemble.view().visit([&, piece = pieces[number]](auto held) {
-      for (Index m = 0; has_gaps && m < ensemble.members; ++m) {
-        const auto* const coming = held[std::min(m + 1, ensemble.members - 1)];
-        for (Index i = piece.begin; i < piece.end; ++i) {
-          __builtin_prefetch(coming + rows_[i], 0, 2);
-          gathered(i - piece.begin, m) = held[m][rows_[i]];
-        }
-      }
-    });
-    const MemberView source = has_gaps ? MemberView(gathered) : ensemble.view();
-    const Range rows = has_gaps ? Range{0, end - first} : Range{rows_[first], rows_[end - 1] + 1};
-    std::array<double, piece_rows> means{};
-    std::array<double, piece_rows> variances{};
-    row_means(source, rows, ensemble.members, means.data());
-    row_variances(source, rows, ensemble.members, means.data(), variances.data());
+    const auto rest = std::span(rows_).subspan(first);
+    std::array<double, most_sampled> means{};
+    std::array<double, most_sampled> variances{};
+    sampled_moments(ensemble.view(), rest.first(end - first), rest.subspan(end - first),
+                    ensemble.members, means.data(), variances.data());
     for (Index i = first; i < end; ++i) {
       values_(mean_row, i) = means[i - first];
       if (ensemble.members > 1) values_(spread_row, i) = std::sqrt(variances[i - first]);

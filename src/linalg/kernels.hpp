@@ -73,8 +73,9 @@ struct Kernels {
   void (*multiply)(Factor a, Index rows, Index inner, Panel b, Index width, Panel c,
                    bool accumulate);
 
-  /// A = Q T Qᵀ. The rows of A become the reflectors of Q. `scratch` has two rows.
-  void (*tridiagonalize)(Panel a, Index n, Tridiagonal t, Panel scratch);
+  /// A = Q T Qᵀ. The rows of A become the reflectors of Q. `scratch` has two rows. It prefetches
+  /// the matrix that is `coming`, if any, which has the shape of A.
+  void (*tridiagonalize)(Panel a, Index n, Tridiagonal t, Panel scratch, const double* coming);
   /// B = QᵀB, or B = QB.
   void (*reflect)(Panel reflectors, Tridiagonal t, Index n, Panel b, Index width, bool transposed);
   void (*factor_shifted)(Tridiagonal t, Index n, const double* shifts, const double* weights,

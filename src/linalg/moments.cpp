@@ -1,5 +1,7 @@
 #include "linalg/moments.hpp"
 
+#include <array>
+
 namespace kalmia {
 
 void row_means(MemberView values, Range rows, Index members, double* means) {
@@ -31,6 +33,46 @@ void row_variances(MemberView values, Range rows, Index members, const double* m
     }
   });
   for (Index i = 0; i < count; ++i) variances[i] /= double(std::max<Index>(1, members - 1));
+}
+
+// Differences from a member are about as large as the spread, so their sums cancel few digits.
+void sampled_moments(MemberView values, std::span<const Index> rows, std::span<const Index> coming,
+                     Index members, double* means, double* variances) {
+  const Index count = std::ssize(rows);
+  std::array<double, most_sampled> origins{};
+  std::array<double, most_sampled> sums{};
+  std::array<double, most_sampled> squares{};
+  const auto add = [&](Index i, double value) {
+    sums[i] += value - origins[i];
+    squares[i] += square(value - origins[i]);
+  };
+  values.visit([&](auto held) {
+    for (Index i = 0; i < count; ++i) origins[i] = held[0][rows[i]];
+    for (Index member = 1; member < members; ++member) {
+      const auto* const own = held[member];
+      const bool is_last = member + 1 == members;
+      const auto* const next = held[is_last ? 0 : member + 1];
+      const Index* const next_rows =
+          is_last && coming.size() >= rows.size() ? coming.data() : rows.data();
+      if (rows.back() - rows[0] == count - 1) {
+        for (Index i = 0; i < count; i += widest_vector)
+          __builtin_prefetch(next + next_rows[i], 0, 2);
+#pragma omp simd
+        for (Index i = 0; i < count; ++i) add(i, own[rows[0] + i]);
+        continue;
+      }
+      for (Index i = 0; i < count; ++i) {
+        __builtin_prefetch(next + next_rows[i], 0, 2);
+        add(i, own[rows[i]]);
+      }
+    }
+  });
+  for (Index i = 0; i < count; ++i) {
+    const double shift = sums[i] / double(members);
+    means[i] = origins[i] + shift;
+    variances[i] =
+        std::max(squares[i] - shift * sums[i], 0.) / double(std::max<Index>(1, members - 1));
+  }
 }
 
 std::vector<Range> in_pieces(const std::vector<Range>& runs, Index longest) {

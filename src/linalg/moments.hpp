@@ -28,6 +28,12 @@ void row_means(MemberView values, Range rows, Index members, double* means);
 void row_variances(MemberView values, Range rows, Index members, const double* means,
                    double* variances);
 
+/// Both at once, for at most `most_sampled` rows that ascend but need not follow each other. It
+/// reads each value once, and prefetches the rows that are `coming`.
+inline constexpr Index most_sampled = 256;
+void sampled_moments(MemberView values, std::span<const Index> rows, std::span<const Index> coming,
+                     Index members, double* means, double* variances);
+
 /// Cuts runs of rows into pieces of at most `longest`.
 std::vector<Range> in_pieces(const std::vector<Range>& runs, Index longest);
 

@@ -4,12 +4,12 @@
 
 namespace kalmia {
 
-double ShiftedSolver::reduce(Panel m, Index n) {
+double ShiftedSolver::reduce(Panel m, Index n, const double* coming) {
   const Panel vectors = scratch_panel(vectors_, 6, n);
   reflectors_ = m;
   tridiagonal_ = {vectors[2], vectors[3], vectors[4], vectors[5]};
   n_ = n;
-  kernels_.tridiagonalize(m, n, tridiagonal_, vectors);
+  kernels_.tridiagonalize(m, n, tridiagonal_, vectors, coming);
   double bound = 0;  // Gershgorin's
   double above = 0;
   for (Index i = 0; i < n; ++i) {

@@ -13,7 +13,7 @@ class ShiftedSolver {
   explicit ShiftedSolver(const Kernels& kernels) : kernels_(kernels) {}
 
   /// Overwrites M, which must outlive the calls of apply. Returns a bound on A's eigenvalues.
-  double reduce(Panel m, Index n);
+  double reduce(Panel m, Index n, const double* coming = nullptr);
 
   /// `block` has `count` columns X, then one more, b; it is overwritten. Sets result = f(A) X and
   /// products = bᵀA⁻¹X.

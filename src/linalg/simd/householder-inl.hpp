@@ -9,13 +9,18 @@ namespace kalmia::HWY_NAMESPACE {
 template <int Rows>
 HWY_INLINE void sweep_rows(Panel a, Index first, Index diagonal, Sweep sweep, Vector* dots,
                            Vector& on_diagonal) {
+  double* rows[Rows];
   Vector v_row[Rows];
   Vector w_row[Rows];
   Vector u_row[Rows];
+  const double* const own_v = opaque(sweep.v + first);
+  const double* const own_w = opaque(sweep.w + first);
+  const double* const own_u = opaque(sweep.u + first);
   for (int r = 0; r < Rows; ++r) {
-    v_row[r] = splat(sweep.v[first + r]);
-    w_row[r] = splat(sweep.w[first + r]);
-    u_row[r] = splat(sweep.u[first + r]);
+    rows[r] = opaque(r == 0 ? a[first] : rows[r - 1] + a.stride);
+    v_row[r] = splat(own_v[r]);
+    w_row[r] = splat(own_w[r]);
+    u_row[r] = splat(own_u[r]);
   }
   for (Index j = 0; j < diagonal; j += lanes) {
     const Vector v = load(sweep.v + j);
@@ -24,8 +29,8 @@ HWY_INLINE void sweep_rows(Panel a, Index first, Index diagonal, Sweep sweep, Ve
     Vector sum = load(sweep.product + j);
     for (int r = 0; r < Rows; ++r) {
       const Vector updated =
-          hn::NegMulAdd(v_row[r], w, hn::NegMulAdd(w_row[r], v, load(a[first + r] + j)));
-      store(updated, a[first + r] + j);
+          hn::NegMulAdd(v_row[r], w, hn::NegMulAdd(w_row[r], v, load(rows[r] + j)));
+      store(updated, rows[r] + j);
       sum = hn::MulAdd(updated, u_row[r], sum);
       dots[r] = hn::MulAdd(updated, u, dots[r]);
     }
@@ -35,8 +40,8 @@ HWY_INLINE void sweep_rows(Panel a, Index first, Index diagonal, Sweep sweep, Ve
   const Vector w = load(sweep.w + diagonal);
   for (int r = 0; r < Rows; ++r) {
     const Vector updated =
-        hn::NegMulAdd(v_row[r], w, hn::NegMulAdd(w_row[r], v, load(a[first + r] + diagonal)));
-    store(updated, a[first + r] + diagonal);
+        hn::NegMulAdd(v_row[r], w, hn::NegMulAdd(w_row[r], v, load(rows[r] + diagonal)));
+    store(updated, rows[r] + diagonal);
     on_diagonal = hn::MulAdd(updated, u_row[r], on_diagonal);
   }
 }
@@ -56,24 +61,35 @@ struct SweepBlockRow {
   }
 };
 
+HWY_NOINLINE void sweep_block(Panel a, Index m, Sweep sweep) {
+  const Index last = (m - 1) / lanes * lanes;
+  for (Index i = 0; i < last; i += lanes) SweepBlockRow::run<lanes>(a, i, sweep);
+  run_with<SweepBlockRow, lanes>(m - last, a, last, sweep);
+}
+
 /// Works from the last row up, so that the part still to be reduced stays aligned at the origin.
 /// Reflector m is I − tau[m] u uᵀ, with u in the first m values of row m and a zero after them.
-inline void tridiagonalize(Panel a, Index n, Tridiagonal t, Panel scratch) {
+inline void tridiagonalize(Panel a, Index n, Tridiagonal t, Panel scratch, const double* coming) {
   double* const w = scratch[0];
   std::fill_n(w, round_up(n, lanes), 0.);
   const double* v = w;
+  Vector along_v = zero();  // which is still to be taken from w
   for (Index m = n - 1; m >= 0; --m) {
     double* const u = a[m];
-    t.diagonal[m] = u[m] - 2 * v[m] * w[m];
+    for (Index j = 0; coming != nullptr && j <= m; j += widest_vector)
+      __builtin_prefetch(coming + m * a.stride + j, 0, 2);
     const Vector v_m = splat(v[m]);
-    const Vector w_m = splat(w[m]);
+    const Vector w_m = hn::NegMulAdd(along_v, v_m, splat(w[m]));
+    t.diagonal[m] = u[m] - 2 * v[m] * hn::GetLane(w_m);
     Vector squares = zero();
     for (Index j = 0; j <= m; j += lanes) {
-      const Vector updated =
-          hn::NegMulAdd(v_m, load(w + j), hn::NegMulAdd(w_m, load(v + j), load(u + j)));
-      const Vector kept = keep_first(m - j, updated);
-      store(kept, u + j);
-      squares = hn::MulAdd(kept, kept, squares);
+      const Vector v_j = load(v + j);
+      const Vector w_j = hn::NegMulAdd(along_v, v_j, load(w + j));
+      const Vector u_j =
+          keep_first(m - j, hn::NegMulAdd(v_m, w_j, hn::NegMulAdd(w_m, v_j, load(u + j))));
+      store(w_j, w + j);
+      store(u_j, u + j);
+      squares = squares + u_j * u_j;
     }
     t.tau[m] = 0;
     if (m == 0) break;
@@ -89,19 +105,16 @@ inline void tridiagonalize(Panel a, Index n, Tridiagonal t, Panel scratch) {
     store(load(u + last) - hn::IfThenElseZero(is_last, splat(beta)), u + last);
 
     const Sweep sweep{v, w, u, scratch[1]};
-    for (Index i = 0; i < last; i += lanes) SweepBlockRow::run<lanes>(a, i, sweep);
-    run_with<SweepBlockRow, lanes>(m - last, a, last, sweep);
+    sweep_block(a, m, sweep);
 
     // w = τ A u − (τ²/2)(uᵀA u) u
     Vector curvature = zero();
     for (Index j = 0; j < m; j += lanes) {
       const Vector product = keep_first(m - j, load(sweep.product + j));
       store(product * splat(tau), w + j);
-      curvature = hn::MulAdd(product, load(u + j), curvature);
+      curvature = curvature + product * load(u + j);
     }
-    const Vector along_u = splat(tau / 2) * (splat(tau) * hn::SumOfLanes(Tag(), curvature));
-    for (Index j = 0; j < m; j += lanes)
-      store(hn::NegMulAdd(along_u, load(u + j), load(w + j)), w + j);
+    along_v = splat(tau / 2) * (splat(tau) * hn::SumOfLanes(Tag(), curvature));
     v = u;
   }
   for (Index m = n - 1; m >= 1; m -= 2) {

@@ -78,8 +78,8 @@ struct GroupBlock {
 #pragma GCC unroll 3
     for (int r = 0; r < Rows; ++r) {
       const Index row = i + r < n ? i + r : systems.height - 1;
-      left[r] = y.column(row);
-      by_lane[r] = {systems.rows[row] + j, systems.height * systems.rows.stride};
+      left[r] = opaque(y.column(row));
+      by_lane[r] = {opaque(systems.rows[row] + j), systems.height * systems.rows.stride};
 #pragma GCC unroll 8
       for (int lane = 0; lane < lanes; ++lane)
         sums[r][lane] = accumulate ? load(by_lane[r][lane]) : zero();
@@ -104,6 +104,7 @@ struct GroupBlock {
     }
 #pragma GCC unroll 3
     for (int r = 0; r < Rows; ++r) {
+      by_lane[r].data = opaque(by_lane[r].data);
 #pragma GCC unroll 8
       for (int lane = 0; lane < lanes; ++lane) store(sums[r][lane], by_lane[r][lane]);
     }

@@ -79,11 +79,14 @@ void BatchAnalysis<Real>::update_rows(const SimdBatch& batch, Range rows, Index 
         update(anomalies, count,
                batch.all_values<Real>(
                    {first + count, std::min(first + count + rows_at_once, batch.rows)}));
-    for (Index row = 0, j = 0; row < count; ++row) {
-      for (Index lane = 0; lane < lanes(); ++lane, ++j) {
-        const bool is_changed = changes(lane, first + row);
-        means[j] = is_changed ? means[j] + result[order_][j] : Real(absent);
-        if (std::is_same_v<Real, float> && is_changed && !std::isfinite(means[j]))
+    for (Index row = 0; row < count; ++row) {
+      Real* const own = means + row * lanes();
+      const Real* const shifts = result[order_] + row * lanes();
+      const double* const is_missing = batch.is_missing(first + row);
+      for (Index lane = 0, width = lanes(); lane < width; ++lane) {
+        const bool is_changed = is_chosen[lane] != 0 && is_missing[lane] == 0;
+        own[lane] = is_changed ? own[lane] + shifts[lane] : Real(absent);
+        if (std::is_same_v<Real, float> && is_changed && !std::isfinite(own[lane]))
           reject_single_precision();
       }
     }
@@ -111,26 +114,34 @@ void BatchAnalysis<Real>::solve_in_turn(LaneSystems systems, const SimdBatch& ba
   const Index width = lanes();
   update_rows(batch, rows, rows.size(), is_chosen,
               [&](PanelOf<Real> anomalies, Index count, auto /*coming*/) {
-                const Panel block = scratch_panel(state_, 2 * n + 1, count + 1);
-                const Panel result{block[n], block.stride};
+                // All lanes leave and rejoin the anomalies together, which may not fit the caches.
+                const Panel all = scratch_panel(state_, (width + 1) * (n + 1), count + 1);
+                const auto block_at = [&](Index place) {
+                  return Panel{all[place * (n + 1)], all.stride};
+                };
+                for (Index i = 0; i < n; ++i) {
+                  for (Index lane = 0; lane < width; ++lane) {
+                    double* const to = block_at(lane + 1)[i];
+                    std::fill_n(to + count / widest_vector * widest_vector, widest_vector, 0.);
+                    for (Index row = 0; row < count; ++row)
+                      to[row] = anomalies[i][row * width + lane];
+                    to[count] = systems.of(lane)[systems.height - 1][i];
+                  }
+                }
                 for (Index lane = 0; lane < width; ++lane) {
                   if (is_chosen[lane] == 0) continue;
-                  const Panel system = systems.of(lane);
-                  for (Index i = 0; i < n; ++i) {
-                    std::fill_n(block[i] + count / widest_vector * widest_vector, widest_vector,
-                                0.);
-                    for (Index row = 0; row < count; ++row)
-                      block[i][row] = anomalies[i][row * width + lane];
-                    block[i][count] = system[systems.height - 1][i];
-                  }
-                  const double bound = one_lane_.reduce(system, n);
+                  const double bound = one_lane_.reduce(
+                      systems.of(lane), n, lane + 1 < width ? systems.of(lane + 1).data : nullptr);
                   one_lane_.apply(scheme_ == Scheme::etkf ? inverse_root_poles(bound) : inverse,
-                                  block, count, result, result[n]);
-                  for (Index i = 0; i <= n; ++i) {
-                    for (Index row = 0; row < count; ++row) {
+                                  block_at(lane + 1), count, block_at(lane), block_at(lane)[n]);
+                }
+                for (Index i = 0; i <= n; ++i) {
+                  const bool is_halved = scheme_ == Scheme::denkf && i < n;
+                  for (Index lane = 0; lane < width; ++lane) {
+                    const double* const result = block_at(lane)[i];
+                    for (Index row = 0; is_chosen[lane] != 0 && row < count; ++row) {
                       Real& value = anomalies[i][row * width + lane];
-                      value = Real(scheme_ == Scheme::denkf && i < n ? (value + result[i][row]) / 2
-                                                                     : result[i][row]);
+                      value = Real(is_halved ? (value + result[row]) / 2 : result[row]);
                     }
                   }
                 }

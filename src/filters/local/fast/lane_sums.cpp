@@ -73,7 +73,9 @@ void LaneSums<Real>::add_stored(Real* sums) {
 
 template <class Real>
 void LaneSums<Real>::add(const LaneWeights<Real>& weights, Real* sums, bool accumulate) {
-  if (terms_.are_all_rows()) return add_rows(weights, sums, accumulate);
+  const auto is_row = [&](Index term) { return terms_.kind(term) == Terms::Kind::row; };
+  if (terms_.are_all_rows() || std::ranges::all_of(weights.names(), is_row))
+    return add_rows(weights, sums, accumulate);
   take(weights, false);
   add_rows(of_kind_, sums, accumulate);
   take(weights, true);
