@@ -13,6 +13,15 @@ namespace kalmia {
 /// Frees the whole pages among bytes that will not be read again.
 void release_pages(std::span<std::byte> bytes);
 
+void prefer_huge_pages(std::span<std::byte> bytes);
+
+/// For a vector that will be filled. Faults on small pages would take longer than filling it.
+template <class Item>
+void reserve_to_fill(std::vector<Item>& items, std::size_t count) {
+  items.reserve(count);
+  prefer_huge_pages({reinterpret_cast<std::byte*>(items.data()), count * sizeof(Item)});
+}
+
 /// Leaves `from` empty.
 template <class Item>
 void append_moving(std::vector<Item>& to, std::vector<Item>& from) {

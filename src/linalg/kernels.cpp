@@ -66,8 +66,8 @@ const Kernels* kernel_table() {
                                  mirror,
                                  gather_columns,
                                  scatter_columns,
-
                                  blend,
+                                 add_blend,
                                  distance_fractions,
                                  square_roots,
                                  gaspari_cohn,

@@ -108,6 +108,11 @@ struct Kernels {
   void (*blend)(const double* const* terms, Index stride, const double* weights, Index count,
                 Index n, Panel c);
 
+  /// sums += weight × ((1 − share) lower + share upper), with the bits of a plain loop. It reads no
+  /// upper values if the share is zero, and nothing beyond `count`.
+  void (*add_blend)(double weight, const double* lower, const double* upper, double share,
+                    Index count, double* sums);
+
   /// The rows of `sites` are three coordinates and a radius; gives each distance over its radius.
   void (*distance_fractions)(Metric metric, const double* from, Panel sites, Index count,
                              double* fractions);

@@ -1,8 +1,21 @@
 #include "linalg/moments.hpp"
 
-#include <array>
-
 namespace kalmia {
+
+FewMoments::FewMoments(const std::array<const double*, size>& sets, Index length) {
+  const auto sum_each = [&](auto term) {
+    std::array<double, size> sums{};
+    for (Index m = 0; m < length; ++m) {
+#pragma GCC unroll 4
+      for (Index k = 0; k < size; ++k) sums[k] += term(k, sets[k][m]);
+    }
+    return sums;
+  };
+  const auto shifts = sum_each([&](Index k, double value) { return value - sets[k][0]; });
+  for (Index k = 0; k < size; ++k) means[k] = sets[k][0] + shifts[k] / double(length);
+  const auto squares = sum_each([&](Index k, double value) { return square(value - means[k]); });
+  for (Index k = 0; k < size && length > 1; ++k) variances[k] = squares[k] / double(length - 1);
+}
 
 void row_means(MemberView values, Range rows, Index members, double* means) {
   const Index count = rows.size();

@@ -1,9 +1,11 @@
 #pragma once
 
+#include <array>
 #include <cmath>
 #include <span>
 #include <vector>
 
+#include "core/threads.hpp"
 #include "linalg/member_view.hpp"
 
 namespace kalmia {
@@ -22,6 +24,15 @@ inline double variance_of(std::span<const double> values, double mean) {
   return values.size() > 1 ? sum / double(values.size() - 1) : 0;
 }
 
+/// Both of those, with the same bits, for a few sets of values at once. One set's sums would wait
+/// on each other.
+struct FewMoments {
+  static constexpr Index size = 4;
+  FewMoments(const std::array<const double*, size>& sets, Index length);
+
+  std::array<double, size> means{}, variances{};
+};
+
 /// The same for each of some rows of a matrix, over its first `members` columns. Take a few hundred
 /// rows at a time, so that they are still in the cache for what follows.
 void row_means(MemberView values, Range rows, Index members, double* means);
@@ -33,6 +44,19 @@ void row_variances(MemberView values, Range rows, Index members, const double* m
 inline constexpr Index most_sampled = 256;
 void sampled_moments(MemberView values, std::span<const Index> rows, std::span<const Index> coming,
                      Index members, double* means, double* variances);
+
+/// Calls take(i, mean, variance) for each of `count` sets of values, which begin at set_at(i).
+template <class SetAt, class Take>
+void for_each_moments(Index count, Index length, int threads, SetAt set_at, Take take) {
+  constexpr Index few = FewMoments::size;
+  for_each_small(divide_up(count, few), few * length, threads, [&](Index some) {
+    std::array<const double*, few> sets{};
+    for (Index k = 0; k < few; ++k) sets[k] = set_at(std::min(some * few + k, count - 1));
+    const FewMoments moments(sets, length);
+    for (Index k = 0; k < std::min(few, count - some * few); ++k)
+      take(some * few + k, moments.means[k], moments.variances[k]);
+  });
+}
 
 /// Cuts runs of rows into pieces of at most `longest`.
 std::vector<Range> in_pieces(const std::vector<Range>& runs, Index longest);

@@ -1,6 +1,5 @@
 #include "methods/observation_operator.hpp"
 
-#include "core/threads.hpp"
 #include "coupling/view_state.hpp"
 #include "linalg/moments.hpp"
 #include "obs/source_warnings.hpp"
@@ -209,15 +208,16 @@ ScaledObservations ObservationOperator::linear() const {
 void ObservationOperator::set_prior_statistics() {
   ObservationSet& observations = cycle_.observations;
   const Index members = cycle_.ensemble.members;
-  for_each_small(observations.size(), members, context_.threads, [&](Index i) {
-    Record& record = observations.records[i];
-    if (!record.is_active()) return;
-    const auto [mean, spread] = observations.moments(i, members);
-    record.prior_mean = mean;
-    record.prior_spread = spread;
-    if (!std::isfinite(record.prior_mean + record.prior_spread + record.value))
-      record.status = Status::bad_prediction;
-  });
+  const auto set_at = [&](Index i) { return observations.predicted.column(i).data(); };
+  for_each_moments(observations.size(), members, context_.threads, set_at,
+                   [&](Index i, double mean, double variance) {
+                     Record& record = observations.records[i];
+                     if (!record.is_active()) return;
+                     record.prior_mean = mean;
+                     record.prior_spread = std::sqrt(variance);
+                     if (!std::isfinite(record.prior_mean + record.prior_spread + record.value))
+                       record.status = Status::bad_prediction;
+                   });
 }
 
 void ObservationOperator::compare() {

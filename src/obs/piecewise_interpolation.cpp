@@ -4,8 +4,8 @@ namespace kalmia {
 namespace {
 
 void apply_piece(const Interpolation& interpolation, Range records, MemberView states,
-                 Matrix& predicted, int threads, Interpolation::Members members) {
-  Matrix part(predicted.rows(), records.size());
+                 Matrix& predicted, int threads, Interpolation::Members members, Matrix& part) {
+  part.reshape(predicted.rows(), records.size());
   interpolation.apply(states, part, threads, 0, members);
   for (Index i = 0; i < records.size(); ++i) {
     if (interpolation.covers(i))
@@ -41,12 +41,13 @@ void PiecewiseInterpolation::predict_prior(const Ensemble& ensemble, int threads
     whole_->settle(ensemble, observations_);
     return whole_->apply(ensemble.view(), observations_.predicted, threads);
   }
+  Matrix part;
   for (auto& [records, reweighting] : pieces_) {
     ObservationSet some = copy_of(records);
     Interpolation interpolation(setup_, sources_, some);
     interpolation.settle(ensemble, some);
     apply_piece(interpolation, records, ensemble.view(), observations_.predicted, threads,
-                Interpolation::Members::prior);
+                Interpolation::Members::prior, part);
     std::ranges::copy(some.records, observations_.records.begin() + records.begin);
     for (Index i = 0; i < some.size(); ++i)
       is_covered_[records.begin + i] = interpolation.covers(i);
@@ -71,8 +72,9 @@ void PiecewiseInterpolation::for_each_piece(
 void PiecewiseInterpolation::apply(MemberView states, Matrix& predicted, int threads,
                                    Interpolation::Members members) const {
   if (whole_) return whole_->apply(states, predicted, threads, 0, members);
+  Matrix part;
   for_each_piece([&](const Interpolation& interpolation, Range records) {
-    apply_piece(interpolation, records, states, predicted, threads, members);
+    apply_piece(interpolation, records, states, predicted, threads, members, part);
   });
 }
 

@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "linalg/kernels.hpp"
 #include "linalg/member_view.hpp"
 #include "obs/vertical_search.hpp"
 
@@ -24,23 +25,15 @@ class RowSamples {
 
   /// sums[j] += weight × the point's StencilPoint::blend in member j of those that were read last.
   void add(Index point, double weight, std::span<double> sums) const {
-    const double* const lower = values_.column(blends_[point].lower).data();
-    const double* const upper = values_.column(blends_[point].upper).data();
-    const double share = blends_[point].upper_weight;
-    const Index count = std::ssize(sums);
-    if (share == 0) {
-#pragma omp simd
-      for (Index j = 0; j < count; ++j) sums[j] += weight * lower[j];
-    } else {
-#pragma omp simd
-      for (Index j = 0; j < count; ++j)
-        sums[j] += weight * ((1 - share) * lower[j] + share * upper[j]);
-    }
+    const auto [lower, upper, share] = blends_[point];
+    kernels_->add_blend(weight, values_.column(lower).data(), values_.column(upper).data(), share,
+                        std::ssize(sums), sums.data());
   }
   void prefetch(Index point) const {
+    const Blend blend = blends_[point];
     for (Index j = 0; j < values_.rows() && size() > 0; j += widest_vector) {
-      __builtin_prefetch(values_.column(blends_[point].lower).data() + j);
-      __builtin_prefetch(values_.column(blends_[point].upper).data() + j);
+      __builtin_prefetch(values_.column(blend.lower).data() + j);
+      if (blend.upper_weight != 0) __builtin_prefetch(values_.column(blend.upper).data() + j);
     }
   }
 
@@ -51,6 +44,7 @@ class RowSamples {
     double upper_weight;
   };
 
+  const Kernels* kernels_ = &best_kernels();
   std::vector<Index> rows_;
   std::vector<Blend> blends_;  // of each point
   Matrix values_;

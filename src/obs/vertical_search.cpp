@@ -174,11 +174,17 @@ StencilAnswer VerticalSearch::search(const StencilRequest& request, Bracket& bet
     own = {coordinate.members, std::copysign(infinity, -direction_from_surface(axis))};
   if (reads_state && ensemble_ == nullptr) return {};
 
+  if (target.z == last_.z && request.grid == last_.grid && target.coordinate == last_.coordinate) {
+    between = last_.between;
+    return {target.z};
+  }
   take_profile(request, coordinate);
   if (profile_.size() == 0) return {absent, Status::missing_state, wet_corners};
   const double z = coordinate.mean < 0 ? target.z : absent;
   if (const auto found = profile_.find(target.z)) {
     between = *found;
+    if (coordinate.mean < 0 && !grid.heights_vary)
+      last_ = {request.grid, target.coordinate, target.z, between};
     return {z};
   }
   if (grid.levels == 1) {

@@ -125,6 +125,12 @@ class VerticalSearch {
   const Ensemble* ensemble_;
   Evaluator evaluator_;
   Profile profile_;
+  struct {
+    Index grid = -1;
+    Index coordinate = 0;
+    double z = absent;
+    Bracket between{};
+  } last_;  // that was found among heights that all columns share, as an observation's corners do
   std::map<std::pair<Index, Index>, std::vector<double>> means_;  // by quantity and column
 };
 

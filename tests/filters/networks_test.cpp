@@ -63,6 +63,26 @@ TEST_CASE("casts, scattered meshes and the sphere give the exact analysis on any
   }
 }
 
+TEST_CASE("an ensemble that is copied during the sums gets the exact analysis", "[mpi]") {
+  for (Problem problem :
+       {Problem{.vertical_radius = infinity},
+        // Many jobs are out of reach, and land leaves short runs of columns.
+        Problem{
+            .vertical_radius = infinity, .crowding = 40, .has_land = true, .is_scattered = true},
+        Problem{.radius = 3, .vertical_radius = 40, .crowding = 40, .has_land = true}}) {
+    problem.nx = 29;
+    problem.ny = 43;
+    problem.levels = 10;
+    problem.observations = problem.crowding > 1 ? 400 : 1500;
+    CAPTURE(problem.crowding, problem.is_scattered);
+    const Ensemble plain = problem.analysed({.is_plain = true});
+    for (const Kernels* kernels : {supported_kernels().front(), supported_kernels().back()})
+      CHECK(largest_difference(problem.analysed({.kernels = kernels}, self(), 2).values,
+                               plain.values) < 1e-11);
+    check_any_layout(problem, {});  // whose shares may be too small to be copied that way
+  }
+}
+
 TEST_CASE("a lattice errs by the square of its spacing, alike on any layout", "[mpi]") {
   for (Problem problem :
        {Problem{.vertical_radius = infinity, .has_land = true},

@@ -5,7 +5,6 @@
 
 #include "grid/geometry.hpp"
 #include "linalg/drawn.hpp"
-#include "linalg/lane_solver.hpp"
 
 using namespace kalmia;
 using namespace kalmia::testing;
@@ -33,6 +32,53 @@ TEMPLATE_TEST_CASE("add_rows sums weighted products of rows", "", double, float)
       CHECK(rows.error_of(sums, kernels.lanes, [&](Index k, Index lane) {
         return weights[k * kernels.lanes + lane];
       }) < rounding<TestType>);
+    }
+  }
+}
+
+TEMPLATE_TEST_CASE("a conveyor makes each copy once, however few the rows that carry it", "",
+                   double, float) {
+  constexpr Index lines = 9;
+  constexpr Index width = widest_of<TestType>;
+  constexpr Index bytes = sizeof(TestType);
+  constexpr Index n = 13;
+  // A run leaves places 0 to 3 of each line of the buffer, and a single value enters place 2.
+  std::array<Conveyor::Piece, 2> pieces{{{true, true, {}, {}}, {false, false, {}, {}}}};
+  pieces[0].to.fill(5 * bytes);
+  pieces[1].from.fill(1 * bytes);
+  pieces[1].to.fill(2 * bytes);
+  for (const Kernels* all : supported_kernels()) {
+    const LaneKernels<TestType>& kernels = all->lanes_of<TestType>();
+    for (const Index count : {0, 3, 100}) {
+      CAPTURE(all->name, count);
+      auto ensemble = drawn<TestType>(lines * 11, 1);
+      auto buffer = drawn<TestType>(lines * width, 2);
+      auto expected = std::pair{ensemble, buffer};
+      std::vector<std::byte*> starts(lines + Conveyor::ahead,
+                                     reinterpret_cast<std::byte*>(ensemble.data()));
+      for (Index line = 0; line < lines; ++line) {
+        const Index first = line * 4 % lines * 11;
+        starts[line] += first * bytes;
+        std::copy_n(&buffer[line * width], 4, &expected.first[first + 5]);
+        expected.second[line * width + 2] = ensemble[first + 1];
+      }
+      Conveyor conveyor{pieces.data(),  pieces.data() + 2,
+                        pieces.data(),  starts.data(),
+                        &starts[lines], reinterpret_cast<std::byte*>(buffer.data())};
+      const auto y = drawn<TestType>(16, 3);
+      const std::vector<const TestType*> rows(count, y.data());
+      const auto weights = drawn_weights<TestType>(count * kernels.lanes, 4);
+      std::vector<TestType> scratch(scratch_for_rows);
+      std::vector<TestType> busy(packed_size(n) * kernels.lanes);
+      auto idle = busy;
+      kernels.add_rows(rows.data(), weights.data(), count, n, busy.data(), false, scratch.data(),
+                       conveyor);
+      CHECK(conveyor.is_busy() == (count < 100));
+      kernels.convey_all(conveyor);
+      kernels.add_rows(rows.data(), weights.data(), count, n, idle.data(), false, scratch.data(),
+                       conveyor);
+      CHECK(std::pair{ensemble, buffer} == expected);
+      CHECK(busy == idle);
     }
   }
 }
@@ -180,46 +226,6 @@ TEMPLATE_TEST_CASE("centre multiplies by the basis of the error subspace, and re
           error += std::abs(restored[place(m)] - (j == 0 ? 7 : values[place(m)]));
       }
       CHECK(error / double(rows * lanes * members) < rounding<TestType>);
-    }
-  }
-}
-
-// This covers the reduction, the reflections, the factors, the solves and the products.
-TEMPLATE_TEST_CASE("the lanes' solver, applied twice, solves with I + M", "", double, float) {
-  constexpr Index width = 4;
-  for (const Kernels* all : supported_kernels()) {
-    const Index lanes = all->lanes_of<TestType>().lanes;
-    for (const auto& [n, forms_matrix] :
-         {std::pair<Index, bool>{1, true}, {2, false}, {11, true}, {14, false}}) {
-      CAPTURE(all->name, n);
-      const auto s = drawn<double>(3 * (n + 1) * lanes, 1);  // of rank three
-      const auto m = [&, order = n](Index i, Index j, Index lane) {
-        const double* const own = &s[3 * (order + 1) * lane];
-        return std::inner_product(own + 3 * i, own + 3 * i + 3, own + 3 * j, 0.);
-      };
-      LaneSolver<TestType> solver(
-          *all, std::is_same_v<TestType, float> ? rough_inverse_root_poles : inverse_root_poles);
-      std::vector<TestType> system(packed_size(n) * lanes);
-      for (Index i = 0; i <= n; ++i) {
-        for (Index k = 0; k < std::min(i + 1, n) * lanes; ++k)
-          system[packed_row(i) * lanes + k] = TestType(m(i, k / lanes, k % lanes));
-      }
-      solver.reduce(system.data(), n, forms_matrix);
-      const Index stride = width * lanes;
-      const auto x = drawn<TestType>((n + 1) * stride, 2);
-      auto twice = x;
-      auto once = x;
-      solver.apply({twice.data(), stride}, width, {once.data(), stride});
-      solver.apply({once.data(), stride}, width, {twice.data(), stride});
-      double error = 0;
-      for (Index k = 0; k < stride; ++k) {
-        for (Index i = 0; i <= n; ++i) {  // the last row is bᵀA⁻¹X
-          double product = i < n ? twice[i * stride + k] : 0;
-          for (Index j = 0; j < n; ++j) product += m(i, j, k % lanes) * twice[j * stride + k];
-          error += std::abs(product - (i < n ? x : once)[i * stride + k]);
-        }
-      }
-      CHECK(error / double(n * stride) < 5 * rounding<TestType>);
     }
   }
 }

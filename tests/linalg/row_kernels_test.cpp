@@ -110,6 +110,21 @@ TEST_CASE("combine and blend are weighted sums, and scale_symmetric scales both 
   });
 }
 
+TEST_CASE("add_blend has the bits of a plain loop, and stops at its count") {
+  on_each_target_and_size([](const Kernels& kernels, Index /*n*/, Index width) {
+    const RandomPanel rows(3, width + 1, 1);
+    const std::vector<double> unread(width, absent);
+    std::vector<double> expected(rows[2], rows[2] + width + 1);
+    for (Index j = 0; j < width; ++j) {
+      expected[j] += 0.7 * ((1 - 0.3) * rows[0][j] + 0.3 * rows[1][j]);
+      expected[j] += 0.2 * rows[0][j];
+    }
+    kernels.add_blend(0.7, rows[0], rows[1], 0.3, width, rows[2]);
+    kernels.add_blend(0.2, rows[0], unread.data(), 0, width, rows[2]);
+    CHECK(std::equal(expected.begin(), expected.end(), rows[2]));
+  });
+}
+
 TEST_CASE("centre takes out the means, and restore adds those that are numbers") {
   on_each_target_and_size([](const Kernels& kernels, Index n, Index width) {
     const RandomPanel values(n, width, 1);
@@ -128,7 +143,70 @@ TEST_CASE("centre takes out the means, and restore adds those that are numbers")
   });
 }
 
-// This covers the reduction, the reflections, the factors and the solves.
+TEST_CASE("the reflectors turn T back into A, and reflect applies their product") {
+  on_each_target_and_size([](const Kernels& kernels, Index n, Index width) {
+    const RandomPanel s(n, n, 1);
+    const RandomPanel a(n, n, 2);
+    kernels.gram(s, n, n, a, false);
+    const RandomPanel vectors(6, n, 3);
+    const Tridiagonal t{vectors[2], vectors[3], vectors[4], vectors[5]};
+    kernels.tridiagonalize(a, n, t, vectors, s.data);
+    const RandomPanel q(n, n, 4);
+    for (Index k = 0; k < n * n; ++k) q[k / n][k % n] = k / n == k % n ? 1 : 0;
+    for (Index m = 1; m < n; ++m) {
+      for (Index j = 0; j < n; ++j) {
+        const double amount = t.tau[m] * sum_of(m, [&](Index i) { return a[m][i] * q[i][j]; });
+        for (Index i = 0; i < m; ++i) q[i][j] -= amount * a[m][i];
+      }
+    }
+    const RandomPanel given(n, n, 5);
+    kernels.gram(s, n, n, given, false);
+    CHECK(matches(given, n, lower, [&](Index i, Index j) {
+      return sum_of(n, [&](Index k) { return q[i][k] * t.diagonal[k] * q[j][k]; }) +
+             sum_of(n - 1, [&](Index k) {
+               return t.off_diagonal[k] * (q[i][k] * q[j][k + 1] + q[i][k + 1] * q[j][k]);
+             });
+    }));
+    for (const bool transposed : {false, true}) {
+      const RandomPanel b(n, width, 6);
+      const RandomPanel reflected(n, width, 6);
+      kernels.reflect(a, t, n, reflected, width, transposed);
+      CHECK(matches(reflected, n, width, [&](Index i, Index j) {
+        return sum_of(n, [&](Index k) { return (transposed ? q[k][i] : q[i][k]) * b[k][j]; });
+      }));
+    }
+  });
+}
+
+TEST_CASE("the factors of T + shift give a weighted solve for each pole") {
+  constexpr Index poles = 11;
+  on_each_target_and_size([](const Kernels& kernels, Index n, Index width) {
+    const RandomPanel vectors(2, n, 1);
+    const Tridiagonal t{vectors[0], vectors[1], nullptr, nullptr};
+    const RandomPanel table(2, poles, 2);
+    for (Index pole = 0; pole < round_up(poles, widest_vector); ++pole)
+      table[0][pole] = 12 + double(pole);
+    const RandomPanel room(3 * n, poles, 3);
+    const ShiftedFactors factors{room, {room[n], room.stride}, {room[2 * n], room.stride}};
+    kernels.factor_shifted(t, n, table[0], table[1], poles, factors);
+    const RandomPanel b(n, width, 4);
+    const RandomPanel x(n, width, 5);
+    const RandomPanel sum(n, width, 6);
+    kernels.solve_shifted(factors, n, poles, b, width, sum);
+    for (Index pole = 0; pole < poles; ++pole) {
+      kernels.solve_shifted(factors.from(pole), n, 1, b, width, x);
+      CHECK(matches(b, n, width, [&](Index i, Index j) {
+        return ((t.diagonal[i] + table[0][pole]) * x[i][j] +
+                (i > 0 ? t.off_diagonal[i - 1] * x[i - 1][j] : 0) +
+                (i + 1 < n ? t.off_diagonal[i] * x[i + 1][j] : 0)) /
+               table[1][pole];
+      }));
+      for (Index k = 0; k < n * width; ++k) sum[k / width][k % width] -= x[k / width][k % width];
+    }
+    CHECK(matches(sum, n, width, [](Index, Index) { return 0; }));
+  });
+}
+
 TEST_CASE("the shifted solver, applied twice, solves with I + M") {
   on_each_target_and_size([](const Kernels& kernels, Index n, Index width) {
     const RandomPanel s(5, n, 1);

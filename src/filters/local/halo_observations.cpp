@@ -1,6 +1,6 @@
 #include "filters/local/halo_observations.hpp"
 
-#include "core/threads.hpp"
+#include "core/large_vectors.hpp"
 #include "filters/equations/enkf.hpp"
 #include "linalg/moments.hpp"
 
@@ -39,7 +39,7 @@ HaloObservations::HaloObservations(const HaloRecords& records, std::vector<Index
     return std::pair{0., is_coloured ? colour_of(geometry.embed(position_of(record)), side) : 0};
   };
   std::vector<std::tuple<std::pair<double, double>, Index, Index>> order;
-  order.reserve(origins.size());
+  reserve_to_fill(order, origins.size());
   for (std::size_t i = 0; i < origins.size(); ++i) {
     records.prefetch(origins[std::min(i + ahead, origins.size() - 1)]);
     const Index origin = origins[i];
@@ -52,15 +52,18 @@ HaloObservations::HaloObservations(const HaloRecords& records, std::vector<Index
 
   const double root = std::sqrt(double(members - 1));
   if (needs.has_noise) noise_ = Matrix(members, std::ssize(order));
+  reserve_to_fill(points_, order.size());
+  reserve_to_fill(entries_, order.size());
   points_.resize(order.size());
   entries_.resize(order.size());
-  for_each_small(std::ssize(order), members, step.threads, [&](Index i) {
+  const auto predictions_at = [&](Index i) {
     records.prefetch(std::get<2>(order[std::min(i + ahead, order.size() - 1)]));
+    return records.predicted(std::get<2>(order[i])).data();
+  };
+  const auto make_entry = [&](Index i, double mean, double variance) {
     const auto [layer, number, origin] = order[i];
     const Record& record = records.record(origin);
     const auto vertical = vertical_of(record);
-    const auto predicted = records.predicted(origin).first(members);
-    const double mean = mean_of(predicted);
     const double time_root = std::sqrt(localization.time_weight(record.time, step.time));
     const double scale = time_root / record.error_sd / root;
     double* noise = nullptr;
@@ -71,19 +74,20 @@ HaloObservations::HaloObservations(const HaloRecords& records, std::vector<Index
       noise = drawn.data();
     }
     const Reach reach{reaches[record.type].radius, vertical.first};
-    entries_[i] = {predicted.data(),
+    entries_[i] = {records.predicted(origin).data(),
                    noise,
                    mean,
                    scale,
                    scale * (record.value - mean),
-                   square(scale * root) * variance_of(predicted, mean),
+                   square(scale * root) * variance,
                    vertical.second,
                    reach,
                    geometry.site(position_of(record)),
                    record.type,
                    origin};
     points_[i] = geometry.embed(position_of(record));
-  });
+  };
+  for_each_moments(std::ssize(order), members, step.threads, predictions_at, make_entry);
   for (const HaloObservation& entry : entries_)
     widest_radius_ = std::max(widest_radius_, entry.reach.radius);
 }

@@ -52,6 +52,19 @@ inline void blend(const double* const* terms, Index stride, const double* weight
   }
 }
 
+inline void add_blend(double weight, const double* lower, const double* upper, double share,
+                      Index count, double* sums) {
+  const auto add = [&](auto tag, Index j) HWY_ATTR {
+    auto value = hn::LoadU(tag, lower + j);
+    if (share != 0)
+      value = hn::Set(tag, 1 - share) * value + hn::Set(tag, share) * hn::LoadU(tag, upper + j);
+    hn::StoreU(hn::LoadU(tag, sums + j) + hn::Set(tag, weight) * value, tag, sums + j);
+  };
+  Index j = 0;
+  for (; j + lanes <= count; j += lanes) add(Tag(), j);
+  for (; j < count; ++j) add(hn::CappedTag<double, 1>(), j);
+}
+
 /// The squared chord on the unit sphere, or else the squared distance.
 HWY_INLINE Vector squared_gap(Metric metric, Vector dx, Vector dy, Vector dz) {
   if (metric.sphere_radius > 0) return dx * dx + dy * dy + dz * dz;

@@ -2,7 +2,8 @@
 
 #include <numbers>
 #include <numeric>
-#include <unordered_map>
+
+#include "core/large_vectors.hpp"
 
 namespace kalmia {
 namespace {
@@ -135,12 +136,42 @@ class ObservationLattice {
   std::vector<OfType> types_;
 };
 
-struct NodeHash {
-  std::size_t operator()(const ObservationLattice::Node& node) const noexcept {
-    std::size_t hash = 0;
-    for (const Index part : node) hash = hash * 1000003 + std::size_t(part);
-    return hash;
+/// Numbers nodes as they are first met. With open addressing: std::unordered_map would take a
+/// twentieth of the analysis of a dense swath.
+class NodeNumbers {
+ public:
+  using Node = ObservationLattice::Node;
+
+  const std::vector<Node>& nodes() const { return nodes_; }
+  Index operator[](const Node& node) {
+    if (const Index number = slot_of(node); number >= 0) return number;
+    nodes_.push_back(node);
+    Index first = std::ssize(nodes_) - 1;
+    if (4 * nodes_.size() > table_.size()) {
+      table_.assign(2 * table_.size(), -1);
+      first = 0;
+    }
+    for (Index number = first; number < std::ssize(nodes_); ++number)
+      slot_of(nodes_[number]) = number;
+    return std::ssize(nodes_) - 1;
   }
+
+ private:
+  Index& slot_of(const Node& node) {
+    std::uint64_t hash = 0;
+    for (const Index part : node) hash = hash * 1000003 + std::uint64_t(part);
+    const auto differs = [&](const Node& other) {  // operator== would call memcmp
+      return ((node[0] ^ other[0]) | (node[1] ^ other[1]) | (node[2] ^ other[2]) |
+              (node[3] ^ other[3])) != 0;
+    };
+    std::size_t slot = hash * 0x9E3779B97F4A7C15 >> 32 & (table_.size() - 1);
+    while (table_[slot] >= 0 && differs(nodes_[table_[slot]]))
+      slot = (slot + 1) & (table_.size() - 1);
+    return table_[slot];
+  }
+
+  std::vector<Node> nodes_;
+  std::vector<Index> table_ = std::vector<Index>(64, -1);
 };
 
 }  // namespace
@@ -159,29 +190,42 @@ void check_lattice_spacing(const LocalProblem& problem) {
 }
 
 TermLists list_by_node(const LocalProblem& problem, const HaloObservations& halo) {
-  using Node = ObservationLattice::Node;
   const ObservationLattice lattice(problem);
-  std::unordered_map<Node, Index, NodeHash> numbers;
-  std::vector<std::pair<Node, std::vector<Weighted>>> nodes;
-  for (const HaloObservation& observation : halo.entries()) {
-    const auto add = [&](const Node& node, double share) {
-      const auto [found, is_new] = numbers.try_emplace(node, std::ssize(nodes));
-      if (is_new) nodes.push_back({node, {}});
-      nodes[found->second].second.push_back({&observation, std::sqrt(share)});
+  const std::vector<HaloObservation>& entries = halo.entries();
+  NodeNumbers numbers;
+  std::vector<Index> counts;  // of each node's parts; later, the place of its next one
+  std::vector<std::pair<Index, double>> shares;  // a node, and a root, in the order of observations
+  std::vector<std::uint8_t> shares_of(entries.size());
+  reserve_to_fill(shares, (problem.localization.is_vertical() ? 8 : 4) * entries.size());
+  for (std::size_t i = 0; i < entries.size(); ++i) {
+    const auto add = [&](const ObservationLattice::Node& node, double share) {
+      const Index number = numbers[node];
+      if (number == std::ssize(counts)) counts.push_back(0);
+      ++counts[number];
+      ++shares_of[i];
+      shares.emplace_back(number, std::sqrt(share));
     };
-    lattice.spread(observation, position_of(halo.record(observation)), add);
+    lattice.spread(entries[i], position_of(halo.record(entries[i])), add);
   }
-  std::ranges::sort(nodes, {}, [](const auto& entry) -> const Node& { return entry.first; });
+  std::vector<Index> order(counts.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::sort(
+      order, {}, [&](Index number) -> const auto& { return numbers.nodes()[number]; });
 
   TermLists lists;
-  for (const auto& [node, parts] : nodes)
-    lists.starts.push_back(lists.starts.back() + std::ssize(parts));
-  lists.parts.reserve(lists.starts.back());
-  for (auto& [node, parts] : nodes) {
-    lists.origins.push_back(lattice.origin(node));
-    lists.points.push_back(problem.layout.geometry.embed(lattice.position(node)));
-    lists.parts.insert(lists.parts.end(), parts.begin(), parts.end());
-    parts = std::vector<Weighted>();
+  for (const Index number : order) {
+    lists.origins.push_back(lattice.origin(numbers.nodes()[number]));
+    lists.points.push_back(
+        problem.layout.geometry.embed(lattice.position(numbers.nodes()[number])));
+    const Index start = lists.starts.back();
+    lists.starts.push_back(start + std::exchange(counts[number], start));
+  }
+  reserve_to_fill(lists.parts, shares.size());
+  lists.parts.resize(shares.size());
+  auto share = shares.begin();
+  for (std::size_t i = 0; i < entries.size(); ++i) {
+    for (const auto end = share + shares_of[i]; share != end; ++share)
+      lists.parts[counts[share->first]++] = {&entries[i], share->second};
   }
   return lists;
 }

@@ -138,12 +138,15 @@ Terms::Terms(const LocalProblem& problem, const HaloObservations& halo, const Ke
                                                               : Kind::row;
     are_all_rows_ = are_all_rows_ && kinds_[term] == Kind::row;
     if (kinds_[term] == Kind::row) rows_[term] = row_of(parts(term)[0]);
-    for (const auto [observation, root] : parts(term)) {
-      sizes_[term].observations += square(root);
-      sizes_[term].trace += square(root) * observation->squared_norm;
-    }
+    if (kinds_[term] == Kind::stored) continue;  // store() reads its observations anyway
+    for (const Weighted& part : parts(term)) add_size(term, part);
   }
   store(problem, kernels);
+}
+
+void Terms::add_size(Index term, const Weighted& part) {
+  sizes_[term].observations += square(part.root);
+  sizes_[term].trace += square(part.root) * part.observation->squared_norm;
 }
 
 template <class Real>
@@ -161,6 +164,17 @@ void Terms::write_rows(const LocalProblem& problem, const Kernels& kernels, Inde
     if (kind(term) == Kind::row)
       kernels.lanes_of<Real>().write_rows(&rows_[term], 1, order(), {formed.rows[slots_[term]], 0});
   });
+}
+
+// The parts of the next term follow those of this one.
+void Terms::prefetch_after(const Weighted* part) const {
+  constexpr Index ahead = 16;
+  const Index left = &lists_.parts.back() - part;
+  const HaloObservation* const later = part[std::min(2 * ahead, left)].observation;
+  __builtin_prefetch(&later->predicted);
+  __builtin_prefetch(&later->squared_norm);
+  const double* const predicted = part[std::min(ahead, left)].observation->predicted;
+  for (Index m = 0; m < members_; m += widest_vector) __builtin_prefetch(predicted + m);
 }
 
 void Terms::store(const LocalProblem& problem, const Kernels& kernels) {
@@ -197,8 +211,8 @@ void Terms::store(const LocalProblem& problem, const Kernels& kernels) {
       for (Index done = 0; done < std::ssize(all); done += rows_per_chunk) {
         const Index count = std::min(rows_per_chunk, std::ssize(all) - done);
         for (Index i = 0; i < count; ++i) {
-          __builtin_prefetch(
-              all[std::min(done + i + rows_per_chunk / 2, std::ssize(all) - 1)].observation);
+          prefetch_after(&all[done + i]);
+          add_size(terms[slot], all[done + i]);
           rows[i] = row_of(all[done + i]);
         }
         kernels.pack(rows.data(), count, n, s, projection);

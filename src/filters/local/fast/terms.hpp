@@ -72,6 +72,8 @@ class Terms {
   };
   template <class Real>
   void write_rows(const LocalProblem& problem, const Kernels& kernels, Index count);
+  void add_size(Index term, const Weighted& part);
+  void prefetch_after(const Weighted* part) const;
   void store(const LocalProblem& problem, const Kernels& kernels);
 
   Index members_;
