@@ -21,10 +21,9 @@ inline constexpr Index rows_per_chunk = 64;
 inline constexpr Index scratch_for_rows = rows_per_chunk * 64;
 
 /// Anomalies sum to zero, so N − 1 coordinates describe them. In the basis Ω of the error subspace
-/// (Nerger et al. 2012), those are the first N − 1 members less this origin.
-inline double subspace_origin(double mean, double last_member, Index members) {
-  return mean + (last_member - mean) / (std::sqrt(double(members)) + 1);
-}
+/// (Nerger et al. 2012), those are the first N − 1 members less an origin: the mean, plus this
+/// share of the last member's anomaly.
+inline double last_member_share(Index members) { return 1 / (std::sqrt(double(members)) + 1); }
 
 /// Of one term of SᵀS, at a weight of 1.
 struct TermSize {

@@ -51,7 +51,11 @@ void for_each_moments(Index count, Index length, int threads, SetAt set_at, Take
   constexpr Index few = FewMoments::size;
   for_each_small(divide_up(count, few), few * length, threads, [&](Index some) {
     std::array<const double*, few> sets{};
-    for (Index k = 0; k < few; ++k) sets[k] = set_at(std::min(some * few + k, count - 1));
+    for (Index k = 0; k < few; ++k) {
+      sets[k] = set_at(std::min(some * few + k, count - 1));
+      const double* const coming = set_at(std::min((some + 3) * few + k, count - 1));
+      for (Index m = 0; m < length; m += widest_vector) __builtin_prefetch(coming + m);
+    }
     const FewMoments moments(sets, length);
     for (Index k = 0; k < std::min(few, count - some * few); ++k)
       take(some * few + k, moments.means[k], moments.variances[k]);

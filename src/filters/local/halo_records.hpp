@@ -36,8 +36,7 @@ class HaloRecords {
     __builtin_prefetch(&record(origin).x);
     __builtin_prefetch(&record(origin).error_sd);
     __builtin_prefetch(&record(origin).type);
-    const auto values = predicted(origin);
-    for (std::size_t m = 0; m < values.size(); m += 8) __builtin_prefetch(&values[m]);
+    __builtin_prefetch(predicted(origin).data());
   }
   const std::vector<Reach>& reaches() const { return reaches_; }  ///< by type
   /// Outside it, no column needs the record.

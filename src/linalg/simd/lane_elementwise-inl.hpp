@@ -55,8 +55,8 @@ struct CentreRows {
       mean[r] = mean[r] + sum[r] / splat(Real(members));
       put(mean[r], means, r);
     }
-    Vector origin[Rows];  // as subspace_origin, less the mean
-    const Vector share = splat(projects ? 1 / (std::sqrt(Real(members)) + 1) : 0);
+    Vector origin[Rows];  // less the mean
+    const Vector share = splat(projects ? Real(last_member_share(members)) : 0);
     for (int r = 0; r < Rows; ++r) origin[r] = (value(r, members - 1) - mean[r]) * share;
     for (Index m = 0; m < members - (projects ? 1 : 0); ++m) {
       for (int r = 0; r < Rows; ++r) put(value(r, m) - mean[r] - origin[r], anomalies[m], r);

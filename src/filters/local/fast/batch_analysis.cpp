@@ -49,8 +49,9 @@ void BatchAnalysis<Real>::mark_reached(const LaneWeights<Real>& weights) {
   for (const Index term : weights.names()) {
     if (is_used_[term] != 0) continue;
     is_used_[term] = 1;
-    for (const Weighted& part : terms_.parts(term))
+    terms_.for_each_part(term, [&](const Weighted& part) {
       is_reached_[part.observation - halo_.entries().data()] = 1;
+    });
   }
 }
 

@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "core/large_vectors.hpp"
+#include "core/numbering.hpp"
 
 namespace kalmia {
 namespace {
@@ -20,7 +21,7 @@ struct NodeAxis {
   }
 
   struct Between {
-    std::array<Index, 2> nodes;
+    Index lower;
     std::array<double, 2> shares;
 
     /// Of the shares' positions, in squared steps.
@@ -29,9 +30,9 @@ struct NodeAxis {
   Between around(double x) const {
     const double lower = std::floor(x / step);
     const double past = x / step - lower;
-    const auto node = [&](Index i) { return count > 0 ? (i % count + count) % count : i; };
-    return {{node(Index(lower)), node(Index(lower) + 1)}, {1 - past, past}};
+    return {wrapped(Index(lower)), {1 - past, past}};
   }
+  Index wrapped(Index i) const { return count > 0 ? (i % count + count) % count : i; }
 };
 
 /// A taper that is nearly Gaussian, narrowed for a lattice. Other tapers are left as they are.
@@ -56,6 +57,14 @@ struct NarrowedTaper {
 class ObservationLattice {
  public:
   using Node = std::array<Index, 4>;  // type, layer, row, place in the row
+  /// Its type, its round, its lower layer and row, and its lower place in each of its two rows.
+  using Cell = std::array<Index, 6>;
+  static constexpr Index corners = 8;  // by row, then layer, then place
+  /// Cells in different rows of one round share no node.
+  static Index round_of(const Cell& cell) { return cell[1]; }
+  static bool share_row(const Cell& a, const Cell& b) {
+    return std::equal(a.begin(), a.begin() + 4, b.begin());
+  }
 
   explicit ObservationLattice(const LocalProblem& problem)
       : geometry_(problem.layout.geometry),
@@ -73,35 +82,40 @@ class ObservationLattice {
     }
   }
 
-  /// Calls add(node, share) for each node that has a share of the observation.
-  template <class Add>
-  void spread(const HaloObservation& observation, Position position, Add add) const {
+  /// Gives the observation's cell, and the share of each corner.
+  Cell spread(const HaloObservation& observation, Position position,
+              std::array<double, corners>& shares) const {
     const Index type = alike_[observation.type];
     const auto& [horizontal, vertical, layers] = types_[type];
     const double unit = geometry_.is_sphere ? km_per_degree : 1;
     const auto in_y =
         rows_.around(geometry_.is_sphere ? std::clamp(position.y, -90., 90.) : position.y);
     double flattening = horizontal.flattening(in_y.variance() * square(rows_.step * unit));
-    NodeAxis::Between in_z{{no_layer, no_layer}, {1, 0}};
+    NodeAxis::Between in_z{no_layer, {1, 0}};
     if (observation.reach.vertical_radius < infinity) {
       in_z = layers.around(observation.height);
       flattening *= vertical.flattening(in_z.variance() * square(layers.step));
     }
+    const bool wraps = rows_.count > 0 && in_y.lower + 1 == rows_.count;
+    Cell cell{type, 2 * (wraps ? 2 : in_y.lower & 1) + (in_z.lower & 1), in_z.lower, in_y.lower};
     for (int j = 0; j < 2; ++j) {
-      const NodeAxis row = row_at(in_y.nodes[j]);
+      const NodeAxis row = row_at(rows_.wrapped(in_y.lower + j));
       const auto in_x = row.around(position.x);
+      cell[4 + j] = in_x.lower;
       const double step = !geometry_.is_sphere ? row.step : row.count > 1 ? spacing_ : 0;
       const double peak =
           std::sqrt(flattening * horizontal.flattening(in_x.variance() * square(step)));
-      for (int corner = 0; corner < 4; ++corner) {
-        const double share = in_y.shares[j] * in_z.shares[corner / 2] * in_x.shares[corner % 2];
-        if (share > 0)
-          add(Node{type, in_z.nodes[corner / 2], in_y.nodes[j], in_x.nodes[corner % 2]},
-              peak * share);
-      }
+      for (int k = 0; k < 4; ++k)
+        shares[4 * j + k] = peak * (in_y.shares[j] * in_z.shares[k / 2] * in_x.shares[k % 2]);
     }
+    return cell;
   }
 
+  Node node(const Cell& cell, Index corner) const {
+    const Index row = rows_.wrapped(cell[3] + corner / 4);
+    return {cell[0], cell[2] + corner / 2 % 2, row,
+            row_at(row).wrapped(cell[4 + corner / 4] + corner % 2)};
+  }
   Position position(const Node& node) const {
     return {double(node[3]) * row_at(node[2]).step, double(node[2]) * rows_.step};
   }
@@ -136,43 +150,13 @@ class ObservationLattice {
   std::vector<OfType> types_;
 };
 
-/// Numbers nodes as they are first met. With open addressing: std::unordered_map would take a
-/// twentieth of the analysis of a dense swath.
-class NodeNumbers {
- public:
-  using Node = ObservationLattice::Node;
-
-  const std::vector<Node>& nodes() const { return nodes_; }
-  Index operator[](const Node& node) {
-    if (const Index number = slot_of(node); number >= 0) return number;
-    nodes_.push_back(node);
-    Index first = std::ssize(nodes_) - 1;
-    if (4 * nodes_.size() > table_.size()) {
-      table_.assign(2 * table_.size(), -1);
-      first = 0;
-    }
-    for (Index number = first; number < std::ssize(nodes_); ++number)
-      slot_of(nodes_[number]) = number;
-    return std::ssize(nodes_) - 1;
-  }
-
- private:
-  Index& slot_of(const Node& node) {
-    std::uint64_t hash = 0;
-    for (const Index part : node) hash = hash * 1000003 + std::uint64_t(part);
-    const auto differs = [&](const Node& other) {  // operator== would call memcmp
-      return ((node[0] ^ other[0]) | (node[1] ^ other[1]) | (node[2] ^ other[2]) |
-              (node[3] ^ other[3])) != 0;
-    };
-    std::size_t slot = hash * 0x9E3779B97F4A7C15 >> 32 & (table_.size() - 1);
-    while (table_[slot] >= 0 && differs(nodes_[table_[slot]]))
-      slot = (slot + 1) & (table_.size() - 1);
-    return table_[slot];
-  }
-
-  std::vector<Node> nodes_;
-  std::vector<Index> table_ = std::vector<Index>(64, -1);
-};
+template <class Key>
+std::vector<Index> ascending(const std::vector<Key>& keys) {
+  std::vector<Index> order(keys.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::sort(order, {}, [&](Index i) -> const Key& { return keys[i]; });
+  return order;
+}
 
 }  // namespace
 
@@ -190,42 +174,61 @@ void check_lattice_spacing(const LocalProblem& problem) {
 }
 
 TermLists list_by_node(const LocalProblem& problem, const HaloObservations& halo) {
+  constexpr Index corners = ObservationLattice::corners;
   const ObservationLattice lattice(problem);
   const std::vector<HaloObservation>& entries = halo.entries();
-  NodeNumbers numbers;
-  std::vector<Index> counts;  // of each node's parts; later, the place of its next one
-  std::vector<std::pair<Index, double>> shares;  // a node, and a root, in the order of observations
-  std::vector<std::uint8_t> shares_of(entries.size());
-  reserve_to_fill(shares, (problem.localization.is_vertical() ? 8 : 4) * entries.size());
+  const Index most_shares = problem.localization.is_vertical() ? corners : corners / 2;
+  Numbering<6> cells;
+  std::vector<Index> counts;  // of the parts at each corner; later, the place of its next one
+  std::vector<std::pair<Index, double>> roots;  // with their corners, in the order of observations
+  std::vector<std::uint8_t> roots_of(entries.size());
+  reserve_to_fill(roots, most_shares * entries.size());
   for (std::size_t i = 0; i < entries.size(); ++i) {
-    const auto add = [&](const ObservationLattice::Node& node, double share) {
-      const Index number = numbers[node];
-      if (number == std::ssize(counts)) counts.push_back(0);
-      ++counts[number];
-      ++shares_of[i];
-      shares.emplace_back(number, std::sqrt(share));
-    };
-    lattice.spread(entries[i], position_of(halo.record(entries[i])), add);
+    std::array<double, corners> shares{};
+    const Index cell =
+        cells[lattice.spread(entries[i], position_of(halo.record(entries[i])), shares)];
+    counts.resize(corners * cells.size());
+    for (Index corner = 0; corner < corners; ++corner) {
+      if (!(shares[corner] > 0)) continue;
+      ++counts[cell * corners + corner];
+      ++roots_of[i];
+      roots.emplace_back(cell * corners + corner, std::sqrt(shares[corner]));
+    }
   }
-  std::vector<Index> order(counts.size());
-  std::iota(order.begin(), order.end(), 0);
-  std::ranges::sort(
-      order, {}, [&](Index number) -> const auto& { return numbers.nodes()[number]; });
 
   TermLists lists;
-  for (const Index number : order) {
-    lists.origins.push_back(lattice.origin(numbers.nodes()[number]));
-    lists.points.push_back(
-        problem.layout.geometry.embed(lattice.position(numbers.nodes()[number])));
-    const Index start = lists.starts.back();
-    lists.starts.push_back(start + std::exchange(counts[number], start));
+  Numbering<4> nodes;
+  const ObservationLattice::Cell* last = nullptr;
+  for (Index place = 0; const Index number : ascending(cells.keys())) {
+    const ObservationLattice::Cell& cell = cells.keys()[number];
+    const Index first_run = std::ssize(lists.runs);
+    for (Index corner = 0; corner < corners; ++corner) {
+      Index& count = counts[number * corners + corner];
+      if (count == 0) continue;
+      lists.runs.push_back({nodes[lattice.node(cell, corner)], {place, place + count}});
+      place += std::exchange(count, place);
+    }
+    const Index round = ObservationLattice::round_of(cell);
+    lists.rounds.resize(std::max(std::ssize(lists.rounds), round + 1));
+    if (last == nullptr || !ObservationLattice::share_row(*last, cell))
+      lists.rounds[round].push_back({first_run, first_run});
+    lists.rounds[round].back().end = std::ssize(lists.runs);
+    last = &cell;
   }
-  reserve_to_fill(lists.parts, shares.size());
-  lists.parts.resize(shares.size());
-  auto share = shares.begin();
+  std::vector<Index> terms(nodes.size());
+  for (const Index number : ascending(nodes.keys())) {
+    terms[number] = std::ssize(lists.origins);
+    lists.origins.push_back(lattice.origin(nodes.keys()[number]));
+    lists.points.push_back(problem.layout.geometry.embed(lattice.position(nodes.keys()[number])));
+  }
+  for (TermLists::Run& run : lists.runs) run.term = terms[run.term];
+
+  reserve_to_fill(lists.parts, roots.size());
+  lists.parts.resize(roots.size());
+  auto root = roots.begin();
   for (std::size_t i = 0; i < entries.size(); ++i) {
-    for (const auto end = share + shares_of[i]; share != end; ++share)
-      lists.parts[counts[share->first]++] = {&entries[i], share->second};
+    for (const auto end = root + roots_of[i]; root != end; ++root)
+      lists.parts[counts[root->first]++] = {&entries[i], root->second};
   }
   return lists;
 }

@@ -68,13 +68,22 @@ TermLists list_by_site(const LocalProblem& problem, const HaloObservations& halo
 
   TermLists lists;
   lists.origins.reserve(order.size());
+  lists.runs.reserve(order.size());
   lists.points.reserve(order.size());
   std::vector<Index> next(entries.size());  // part, by the first of each term
   for (const auto& [key, i] : order) {
     lists.origins.push_back(Origin::of(entries[i]));
     lists.points.push_back(halo.points()[i]);
-    next[i] = lists.starts.back();
-    lists.starts.push_back(next[i] + (double(counts[i]) >= least ? counts[i] : 1));
+    next[i] = lists.runs.empty() ? 0 : lists.runs.back().parts.end;
+    lists.runs.push_back({std::ssize(lists.runs),
+                          {next[i], next[i] + (double(counts[i]) >= least ? counts[i] : 1)}});
+  }
+  constexpr Index parts_at_once = 512;
+  std::vector<Range>& round = lists.rounds.emplace_back();
+  for (const auto [run, parts] : lists.runs) {
+    if (round.empty() || parts.begin - lists.runs[round.back().begin].parts.begin >= parts_at_once)
+      round.push_back({run, run});
+    ++round.back().end;
   }
   lists.parts.resize(entries.size());
   for (Index i = 0; i < std::ssize(entries); ++i) lists.parts[next[firsts[i]]++] = {&entries[i], 1};
@@ -82,13 +91,16 @@ TermLists list_by_site(const LocalProblem& problem, const HaloObservations& halo
 }
 
 template <class Real>
-void fold(Panel system, const double* projection, Index n, Real* packed) {
+void add_folded(Panel system, const double* projection, Index n, Real* packed) {
   // As in the kernels, no value may overflow single precision.
   const double limit = std::is_same_v<Real, float> ? 1e30 : infinity;
   for (Index i = 0; i <= n; ++i) {
     const double* const row = i < n ? system[i] : projection;
-    for (Index j = 0; j < std::min(i + 1, n); ++j)
-      packed[packed_row(i) + j] = Real(std::clamp(row[j], -limit, limit));
+    Real* const to = packed + packed_row(i);
+    const Index length = std::min(i + 1, n);
+#pragma omp simd
+    for (Index j = 0; j < length; ++j)
+      to[j] += Real(std::min(std::max(double{row[j]}, -limit), limit));
   }
 }
 
@@ -110,7 +122,7 @@ std::vector<Index> first_alike_types(const LocalProblem& problem) {
 }
 
 Terms::Terms(const LocalProblem& problem, const HaloObservations& halo, const Kernels& kernels)
-    : members_(problem.members) {
+    : members_(problem.members), last_share_(last_member_share(members_)) {
   const std::vector<LaneLimits>& limits = problem.lane_limits;
   // A stored term takes at most four times the memory of its observations' predictions. Groups pay
   // only where rows are long.
@@ -128,6 +140,10 @@ Terms::Terms(const LocalProblem& problem, const HaloObservations& halo, const Ke
                                                    : least_stored);
   const std::size_t count = lists_.origins.size();
   origins_.emplace(std::move(lists_.origins), std::exchange(lists_.points, {}));
+  first_runs_.assign(count, -1);
+  next_runs_.reserve(lists_.runs.size());
+  for (const TermLists::Run& run : lists_.runs)
+    next_runs_.push_back(std::exchange(first_runs_[run.term], std::ssize(next_runs_)));
   kinds_.resize(count);
   sizes_.resize(count);
   rows_.resize(count);
@@ -166,7 +182,7 @@ void Terms::write_rows(const LocalProblem& problem, const Kernels& kernels, Inde
   });
 }
 
-// The parts of the next term follow those of this one.
+// The parts of the next run follow those of this one.
 void Terms::prefetch_after(const Weighted* part) const {
   constexpr Index ahead = 16;
   const Index left = &lists_.parts.back() - part;
@@ -197,32 +213,41 @@ void Terms::store(const LocalProblem& problem, const Kernels& kernels) {
   doubles.sums = scratch_panel(doubles.sums_storage, needed(false), packed_size(n));
   singles.sums = scratch_panel<float>(singles.sums_storage, needed(true), packed_size(n));
 
-  constexpr Index at_once = 32;
-  const auto store_some = [&](Index some, int /*thread*/) {
-    Matrix storage;
+  if (terms.empty()) return;
+  for (const std::vector<Range>& round : lists_.rounds) {
+    for_each_in_parallel(std::ssize(round), problem.step.threads,
+                         [&](Index some, int /*thread*/) { store_runs(round[some], kernels); });
+  }
+}
+
+void Terms::store_runs(Range runs, const Kernels& kernels) {
+  const Index n = order();
+  const Formed<double>& doubles = std::get<0>(formed_);
+  const Formed<float>& singles = std::get<1>(formed_);
+  Matrix storage;
+  std::array<ScaledRow, rows_per_chunk> rows{};
+  for (const TermLists::Run& run : std::span(lists_.runs).subspan(runs.begin, runs.size())) {
+    if (kind(run.term) != Kind::stored) continue;
     const Panel s = scratch_panel(storage, rows_per_chunk + round_up(n, widest_vector) + 1, n);
     double* const projection = s[rows_per_chunk];
     const Panel system{s[rows_per_chunk + 1], s.stride};
-    std::array<ScaledRow, rows_per_chunk> rows{};
-    for (Index slot = some * at_once; slot < std::min((some + 1) * at_once, std::ssize(terms));
-         ++slot) {
-      const std::span<const Weighted> all = parts(terms[slot]);
-      std::fill_n(projection, s.stride, 0.);
-      for (Index done = 0; done < std::ssize(all); done += rows_per_chunk) {
-        const Index count = std::min(rows_per_chunk, std::ssize(all) - done);
-        for (Index i = 0; i < count; ++i) {
-          prefetch_after(&all[done + i]);
-          add_size(terms[slot], all[done + i]);
-          rows[i] = row_of(all[done + i]);
-        }
-        kernels.pack(rows.data(), count, n, s, projection);
-        kernels.gram(s, count, n, system, done > 0);
+    const std::span<const Weighted> all = parts_of(run);
+    std::fill_n(projection, s.stride, 0.);
+    for (Index done = 0; done < std::ssize(all); done += rows_per_chunk) {
+      const Index count = std::min(rows_per_chunk, std::ssize(all) - done);
+      for (Index i = 0; i < count; ++i) {
+        prefetch_after(&all[done + i]);
+        add_size(run.term, all[done + i]);
+        rows[i] = row_of(all[done + i]);
       }
-      if (doubles.sums_storage.size() > 0) fold(system, projection, n, doubles.sums[slot]);
-      if (singles.sums_storage.size() > 0) fold(system, projection, n, singles.sums[slot]);
+      kernels.pack(rows.data(), count, n, s, projection);
+      kernels.gram(s, count, n, system, done > 0);
     }
-  };
-  for_each_in_parallel(divide_up(std::ssize(terms), at_once), problem.step.threads, store_some);
+    if (doubles.sums_storage.size() > 0)
+      add_folded(system, projection, n, doubles.sums[slots_[run.term]]);
+    if (singles.sums_storage.size() > 0)
+      add_folded(system, projection, n, singles.sums[slots_[run.term]]);
+  }
 }
 
 }  // namespace kalmia

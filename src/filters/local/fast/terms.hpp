@@ -10,10 +10,19 @@ namespace kalmia {
 
 /// For each term its origin, and the observations that it sums, each with the root of its share.
 struct TermLists {
+  /// A site's parts are one run. A node has one for each cell around it, and a cell's runs follow
+  /// each other, so that its observations are fetched once.
+  struct Run {
+    Index term;
+    Range parts;
+  };
+
   std::vector<Origin> origins;
   std::vector<Embedded> points;
-  std::vector<Index> starts{0};  ///< in `parts`, and then their end
   std::vector<Weighted> parts;
+  std::vector<Run> runs;
+  /// The ranges of runs in one round share no term.
+  std::vector<std::vector<Range>> rounds;
 };
 
 /// For each type, the first that reaches as far and may change the same fields.
@@ -42,13 +51,16 @@ class Terms {
   bool has_groups() const { return has_groups_; }
 
   Kind kind(Index term) const { return kinds_[term]; }
-  std::span<const Weighted> parts(Index term) const {
-    return {lists_.parts.data() + lists_.starts[term],
-            lists_.parts.data() + lists_.starts[term + 1]};
+  /// Of a term that is not stored.
+  std::span<const Weighted> parts(Index term) const { return parts_of(lists_.runs[term]); }
+  template <class Visit>
+  void for_each_part(Index term, Visit visit) const {
+    for (Index run = first_runs_[term]; run >= 0; run = next_runs_[run])
+      std::ranges::for_each(parts_of(lists_.runs[run]), visit);
   }
   ScaledRow row_of(const Weighted& part) const {
     ScaledRow row = row_of_s(part);
-    row.mean = subspace_origin(row.mean, row.values[members_ - 1], members_);
+    row.mean += (row.values[members_ - 1] - row.mean) * last_share_;
     return row;
   }
   /// Of a term that is one observation.
@@ -72,12 +84,18 @@ class Terms {
   };
   template <class Real>
   void write_rows(const LocalProblem& problem, const Kernels& kernels, Index count);
+  std::span<const Weighted> parts_of(const TermLists::Run& run) const {
+    return std::span(lists_.parts).subspan(run.parts.begin, run.parts.size());
+  }
+  void store_runs(Range runs, const Kernels& kernels);
   void add_size(Index term, const Weighted& part);
   void prefetch_after(const Weighted* part) const;
   void store(const LocalProblem& problem, const Kernels& kernels);
 
   Index members_;
+  double last_share_;
   TermLists lists_;
+  std::vector<Index> first_runs_, next_runs_;  // each term's runs, as a list that ends with −1
   std::optional<Origins> origins_;
   std::vector<Kind> kinds_;
   std::vector<TermSize> sizes_;
