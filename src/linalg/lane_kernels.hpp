@@ -60,7 +60,7 @@ struct LaneKernels {
   void (*tridiagonalize)(LaneReduction<Real> a, PanelOf<Real> scratch, Real* bound);
   /// B = QᵀB, or B = QB.
   void (*reflect)(LaneReduction<Real> a, PanelOf<Real> b, Index width, bool transposed);
-  /// The packed F = Q F Qᵀ, and its row b = Q b. `scratch` has two rows, one entry longer than b.
+  /// The packed F = Q F Qᵀ. `scratch` has two rows.
   void (*reflect_both_sides)(LaneReduction<Real> a, Real* f, PanelOf<Real> scratch);
 
   void (*factor)(LaneReduction<Real> a, const Real* shifts, const Real* weights,

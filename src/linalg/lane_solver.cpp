@@ -23,6 +23,7 @@ void LaneSolver<Real>::solve_for_mean() {
   kernels_.reflect(reduction_, b, 1, true);
   kernels_.solve(factors, b, 1, {solved_, kernels_.lanes},
                  {factors.gains[factors.order], factors.gains.stride});
+  if (forms_matrix_) kernels_.reflect(reduction_, {solved_, kernels_.lanes}, 1, false);
 }
 
 // Each lane has the poles for its own spectrum, filled up with poles of no weight.
@@ -46,7 +47,7 @@ void LaneSolver<Real>::factor_function(const Real* bounds) {
 template <class Real>
 void LaneSolver<Real>::reduce(Real* packed, Index order, bool forms_matrix) {
   const Index lanes = kernels_.lanes;
-  const PanelOf<Real> scratch = scratch_panel<Real>(vectors_, 6, (order + 1) * lanes);
+  const PanelOf<Real> scratch = scratch_panel<Real>(vectors_, 6, order * lanes);
   reduction_ = {packed, order, scratch[2], scratch[3], scratch[4], scratch[5]};
   formed_ = scratch_panel<Real>(formed_storage_, 1, packed_size(order) * lanes).data;
   solved_ = formed_ + packed_row(order) * lanes;

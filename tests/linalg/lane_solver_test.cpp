@@ -54,8 +54,8 @@ struct Reduced {
         n(order),
         given(drawn<Real>(packed_size(n) * lanes, 1)),
         packed(given),
-        vectors(6 * (n + 1) * lanes),
-        scratch{vectors.data(), (n + 1) * lanes},
+        vectors(6 * n * lanes),
+        scratch{vectors.data(), n * lanes},
         reduction{packed.data(), n, scratch[2], scratch[3], scratch[4], scratch[5]} {
     kernels.tridiagonalize(reduction, scratch, bounds.data());
   }
@@ -142,12 +142,9 @@ TEMPLATE_TEST_CASE("the lanes reflect columns, and both sides of a matrix", "", 
       CHECK(gap(a.of_panel(b, lane, a.n), expected) < rounding<TestType>);
     }
     auto f = drawn<TestType>(packed_size(a.n) * a.lanes, 3);
-    const Matrix left = matrix_of(a.n + 1, a.n + 1, [&](Index i, Index j) {
-      return i < a.n && j < a.n ? q(i, j) : i == j ? 1 : 0;
-    });
-    const Matrix expected = times(times(left, a.unpacked(f, lane, a.n + 1)), turned(q));
+    const Matrix expected = times(times(q, a.unpacked(f, lane, a.n)), turned(q));
     a.kernels.reflect_both_sides(a.reduction, f.data(), a.scratch);
-    CHECK(gap(a.unpacked(f, lane, a.n + 1), expected) < rounding<TestType>);
+    CHECK(gap(a.unpacked(f, lane, a.n), expected) < rounding<TestType>);
   });
 }
 
@@ -169,7 +166,7 @@ TEMPLATE_TEST_CASE("the lanes multiply by a packed matrix, and by a plain one", 
 // With equal shifts, the sum over the poles is one inverse times the sum of their weights.
 TEMPLATE_TEST_CASE("the lanes' factors give solves and inverses of T + shift", "", double, float) {
   constexpr Index poles = 11;
-  constexpr double shift = 15;
+  static constexpr double shift = 15;
   on_each_target_and_order<TestType>([](auto& a, Index lane) {
     const Index stride = poles * a.lanes;
     const std::vector<TestType> shifts(stride, shift);
@@ -227,6 +224,37 @@ TEMPLATE_TEST_CASE("the lanes' solver, applied twice, solves with I + M", "", do
         }
       }
       CHECK(error / double(n * stride) < 5 * rounding<TestType>);
+    }
+  }
+}
+
+// A lane's neighbours decide how far it is padded, and they differ from one layout to another.
+TEMPLATE_TEST_CASE("padding with zeros changes no bit of the lanes' solution", "", double, float) {
+  for (const Kernels* all : supported_kernels()) {
+    const Index lanes = all->lanes_of<TestType>().lanes;
+    const auto solve = [&](Index n, Index order, bool forms_matrix) {
+      const auto s = drawn<TestType>(2 * (n + 1) * lanes, 1);
+      std::vector<TestType> system(packed_size(order) * lanes);
+      for (Index i = 0; i <= n; ++i) {
+        for (Index k = 0; k < std::min(i + 1, n) * lanes; ++k) {
+          const Index own = i * lanes + k % lanes;
+          system[packed_row(i < n ? i : order) * lanes + k] =
+              s[2 * own] * s[2 * k] + s[2 * own + 1] * s[2 * k + 1];
+        }
+      }
+      auto x = drawn<TestType>(n * lanes, 2);
+      x.resize((order + 1) * lanes);
+      auto result = x;
+      LaneSolver<TestType> solver(*all, inverse_root_poles);
+      solver.reduce(system.data(), order, forms_matrix);
+      solver.apply({x.data(), lanes}, 1, {result.data(), lanes});
+      result.erase(result.begin() + n * lanes, result.end() - lanes);
+      return result;
+    };
+    for (Index k = 0; k < 2 * 5 * 11; ++k) {
+      const Index n = 1 + k / 10;
+      CAPTURE(all->name, k);
+      CHECK(solve(n, n + 1 + k / 2 % 5, k % 2 == 0) == solve(n, n, k % 2 == 0));
     }
   }
 }

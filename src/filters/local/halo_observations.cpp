@@ -57,10 +57,10 @@ HaloObservations::HaloObservations(const HaloRecords& records, std::vector<Index
   points_.resize(order.size());
   entries_.resize(order.size());
   const auto predictions_at = [&](Index i) {
- return records.predicted(std::get<2>(order[i])).data();
+    return records.predicted(std::get<2>(order[i])).data();
   };
   const auto make_entry = [&](Index i, double mean, double variance) {
- records.prefetch(std::get<2>(order[std::min(i + ahead, order.size() - 1)]));
+    records.prefetch(std::get<2>(order[std::min(i + ahead, order.size() - 1)]));
     const auto [layer, number, origin] = order[i];
     const Record& record = records.record(origin);
     const auto vertical = vertical_of(record);

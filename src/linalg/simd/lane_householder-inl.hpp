@@ -212,17 +212,18 @@ inline void reflect_both_sides(LaneReduction<Real> a, Real* f, Panel scratch) {
   constexpr Index group = 4;
   const Index n = a.order;
   Real* const w = scratch[0];
-  std::fill_n(w, (n + 1) * lanes, 0.);
+  std::fill_n(w, n * lanes, 0.);
   Index ready = 1;
-  for (Index m = 1; m < n; ++m) {
+  for (Index m = 1;; ++m) {
     if (m > ready) {
-      const Index end = std::min(ready + group, n + 1);
+      const Index end = std::min(ready + group, n);
       for (Index i = ready; i < end; i += reflected_at_once) {
         run_with<ReflectVectors, reflected_at_once>(
             end - i, &a, m, SomeVectors{row_of(f, i), lanes, (i + 1) * lanes, lanes}, false);
       }
       ready = end;
     }
+    if (m == n) break;
     const Vector tau = at(a.tau, m);
     const Sweep sweep{row_of(a.reflectors, m - 1), w, row_of(a.reflectors, m), scratch[1]};
     if (m < ready) run_with<SweepRows<true>, group - 1>(ready - m, f, m, m, sweep, nullptr);
@@ -232,14 +233,13 @@ inline void reflect_both_sides(LaneReduction<Real> a, Real* f, Panel scratch) {
     for (Index i = m; i < ready; ++i) put(tau * at(sweep.product, i), w, i);
   }
   const Real* const v = row_of(a.reflectors, n - 1);
-  for (Index i = 0; i < ready; ++i) {
+  for (Index i = 0; i < n; ++i) {
     Real* const row = row_of(f, i);
-    const Vector v_i = i < n ? at(v, i) : zero();
+    const Vector v_i = at(v, i);
     const Vector w_i = at(w, i);
-    for (Index j = 0; j < std::min(i + 1, n); ++j)
+    for (Index j = 0; j <= i; ++j)
       put(hn::NegMulAdd(v_i, at(w, j), hn::NegMulAdd(w_i, at(v, j), at(row, j))), row, j);
   }
-  for (Index i = ready; i <= n; ++i) reflect(a, {row_of(f, i), lanes}, 1, false);
 }
 
 }  // namespace kalmia::KALMIA_PRECISION::by_lane
