@@ -98,9 +98,10 @@ TEST_CASE("add_groups gives each row its group's weight") {
       Matrix scratch;
       const LaneSystems systems{scratch_panel(storage, kernels->lanes * height, n), height};
       std::ranges::fill(storage.values(), absent);
+      Conveyor idle;
       for (const bool accumulate : {false, true})
         kernels->add_groups(rows.scaled.data(), sizes.data(), weights.data(), groups, n, systems,
-                            accumulate, scratch);
+                            accumulate, scratch, idle);
       double error = 0;
       for (Index lane = 0; lane < kernels->lanes; ++lane) {
         for (Index i = 0; i <= n; ++i) {

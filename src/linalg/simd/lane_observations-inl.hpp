@@ -112,8 +112,8 @@ struct GroupBlock {
 };
 
 inline void add_groups(const ScaledRow* rows, const Index* sizes, const double* weights,
-                       Index groups, Index n, LaneSystems systems, bool accumulate,
-                       Matrix& scratch) {
+                       Index groups, Index n, LaneSystems systems, bool accumulate, Matrix& scratch,
+                       Conveyor& meanwhile) {
   constexpr Index most_rows = 320;  // which stay in the second-level cache
   std::vector<std::uint8_t> takers(groups);
   for (Index i = 0; i < groups * lanes; ++i)
@@ -141,6 +141,7 @@ inline void add_groups(const ScaledRow* rows, const Index* sizes, const double* 
         for (Index r = i + 3; r < std::min(i + 6, n); ++r) {
           for (Index lane = 0; lane < lanes; ++lane) __builtin_prefetch(systems.of(lane)[r] + j);
         }
+        if (meanwhile.is_busy()) by_lane::convey_piece(meanwhile);
         run_with<GroupBlock, 3>(n + 1 - i, y, some, i, j, n, systems, accumulate);
       }
     }
