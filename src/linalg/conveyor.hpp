@@ -22,8 +22,9 @@ struct Conveyor {
     static constexpr Index size = 8;
     bool is_out;    ///< of the buffer
     bool has_runs;  ///< or else single values
-    /// In bytes, from the start of each line. A copy may be listed twice.
-    std::array<Index, size> from, to;
+    /// In bytes from the start of a line: of the ensemble, and of the buffer. A copy may be listed
+    /// twice.
+    std::array<Index, size> places, offsets;
   };
 
   const Piece* first = nullptr;

@@ -44,9 +44,9 @@ TEMPLATE_TEST_CASE("a conveyor makes each copy once, however few the rows that c
   constexpr Index n = 13;
   // A run leaves places 0 to 3 of each line of the buffer, and a single value enters place 2.
   std::array<Conveyor::Piece, 2> pieces{{{true, true, {}, {}}, {false, false, {}, {}}}};
-  pieces[0].to.fill(5 * bytes);
-  pieces[1].from.fill(1 * bytes);
-  pieces[1].to.fill(2 * bytes);
+  pieces[0].places.fill(5 * bytes);
+  pieces[1].places.fill(1 * bytes);
+  pieces[1].offsets.fill(2 * bytes);
   for (const Kernels* all : supported_kernels()) {
     const LaneKernels<TestType>& kernels = all->lanes_of<TestType>();
     for (const Index count : {0, 3, 100}) {

@@ -69,8 +69,8 @@ class BatchMoves {
         Conveyor::Piece& piece = pieces.emplace_back(Conveyor::Piece{is_out, are_runs, {}, {}});
         for (Index i = 0; i < size; ++i) {
           const Move move = moves[std::min(first + i, std::ssize(moves) - 1)];
-          (is_out ? piece.to : piece.from)[i] = move.place * bytes;
-          (is_out ? piece.from : piece.to)[i] = move.offset * bytes;
+          piece.places[i] = move.place * bytes;
+          piece.offsets[i] = move.offset * bytes;
         }
       }
     }
