@@ -55,12 +55,12 @@ template <class Real>
 struct LaneKernels {
   Index lanes;
 
-  /// Reduces the lower triangle in `reflectors`, and bounds T's eigenvalues. `scratch` has two
-  /// rows.
+  /// Reduces the matrix in `reflectors`, sets the row b after it to Qᵀb, and bounds T's
+  /// eigenvalues. `scratch` has two rows.
   void (*tridiagonalize)(LaneReduction<Real> a, PanelOf<Real> scratch, Real* bound);
   /// B = QᵀB, or B = QB.
   void (*reflect)(LaneReduction<Real> a, PanelOf<Real> b, Index width, bool transposed);
-  /// The packed F = Q F Qᵀ. `scratch` has two rows.
+  /// The packed F = Q F Qᵀ, and the row b after it = Q b. `scratch` has two rows.
   void (*reflect_both_sides)(LaneReduction<Real> a, Real* f, PanelOf<Real> scratch);
 
   void (*factor)(LaneReduction<Real> a, const Real* shifts, const Real* weights,

@@ -20,10 +20,8 @@ void LaneSolver<Real>::solve_for_mean() {
   ones.fill(1);
   const LaneFactors<Real> factors = make_factors(1);
   kernels_.factor(reduction_, ones.data(), ones.data(), factors);
-  kernels_.reflect(reduction_, b, 1, true);
   kernels_.solve(factors, b, 1, {solved_, kernels_.lanes},
                  {factors.gains[factors.order], factors.gains.stride});
-  if (forms_matrix_) kernels_.reflect(reduction_, {solved_, kernels_.lanes}, 1, false);
 }
 
 // Each lane has the poles for its own spectrum, filled up with poles of no weight.

@@ -56,6 +56,19 @@ class Approximations(AnalysisTest):
         self.assert_identical(found[..., 0, :2], self.prior[..., 0, :2])
         self.assert_identical(self.analyze(LOCAL | SINGLE, ranks=3, threads=2), found)
 
+    def test_single_precision_of_members_that_are_copied_during_the_sums(self):
+        random = np.random.default_rng(2)
+        self.prior = 5 + random.standard_normal((9, 2, 9, 53, 47))
+        self.prior[..., random.random((53, 47)) < 0.1] = FILL
+        self.save_prior()
+        sites = random.uniform(0, [46, 35, 8], (3000, 3))
+        self.write_observations(random.choice(["a", "b"], 3000), sites, 5 + random.standard_normal(3000), 1)
+        found = self.analyze(LOCAL | SINGLE)
+        self.assertTrue(0 < self.error(found, self.analyze(LOCAL | {"filter.kernel": "plain"})) < 1e-5)
+        self.assert_identical(found[..., 40:, :], self.prior[..., 40:, :])
+        self.assert_identical(self.analyze(LOCAL | SINGLE, threads=2), found)
+        self.assert_identical(self.analyze(LOCAL | SINGLE, ranks=3), found)
+
     def test_single_precision_with_a_formula_and_increments(self):
         self.write_observations(["c"] * 2, [[3, 2, 0.5], [4.5, 3, 0]], [20, 30], 2)
         settings = LOCAL | {"derived.c.formula": '"a * b"', "output.increments": True}

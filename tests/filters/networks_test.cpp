@@ -88,6 +88,7 @@ TEST_CASE("a lattice errs by the square of its spacing, alike on any layout", "[
        {Problem{.vertical_radius = infinity, .has_land = true},
         Problem{.vertical_radius = 3, .is_on_levels = false},
         Problem{.vertical_radius = infinity, .geometry = {.period_x = 12}},
+        Problem{.vertical_radius = infinity, .geometry = {.period_x = 12, .period_y = 11}},
         Problem{.radius = 450, .vertical_radius = infinity, .geometry = sphere},
         Problem{.radius = 450, .vertical_radius = infinity, .geometry = sphere, .first_y = 79}}) {
     problem.members = 8;

@@ -66,6 +66,10 @@ struct Reduced {
       return sums[(packed_row(std::max(i, j)) + std::min(i, j)) * lanes + lane];
     });
   }
+  Matrix last_row(const std::vector<Real>& sums, Index lane) const {
+    return matrix_of(
+        1, n, [&](Index /*i*/, Index j) { return sums[(packed_row(n) + j) * lanes + lane]; });
+  }
   Matrix of_panel(const std::vector<Real>& values, Index lane, Index rows) const {
     return matrix_of(rows, width,
                      [&](Index i, Index j) { return values[(i * width + j) * lanes + lane]; });
@@ -122,6 +126,8 @@ TEMPLATE_TEST_CASE("the lanes' reflectors turn T back into A", "", double, float
     const Matrix q = a.q(lane);
     const Matrix t = a.t(lane);
     CHECK(gap(times(times(q, t), turned(q)), a.unpacked(a.given, lane, a.n)) < rounding<TestType>);
+    CHECK(gap(a.last_row(a.packed, lane), times(a.last_row(a.given, lane), q)) <
+          rounding<TestType>);
     double bound = 0;
     for (Index i = 0; i < a.n; ++i) {
       double sum = 0;
@@ -143,7 +149,9 @@ TEMPLATE_TEST_CASE("the lanes reflect columns, and both sides of a matrix", "", 
     }
     auto f = drawn<TestType>(packed_size(a.n) * a.lanes, 3);
     const Matrix expected = times(times(q, a.unpacked(f, lane, a.n)), turned(q));
+    const Matrix expected_row = times(a.last_row(f, lane), turned(q));
     a.kernels.reflect_both_sides(a.reduction, f.data(), a.scratch);
+    CHECK(gap(a.last_row(f, lane), expected_row) < rounding<TestType>);
     CHECK(gap(a.unpacked(f, lane, a.n), expected) < rounding<TestType>);
   });
 }

@@ -121,7 +121,7 @@ bool Block::is_live(Index column) const {
 
 // As wide as the second-level cache allows: short, scattered reads from the ensemble are slow.
 Index Block::buffer_columns() const {
-  constexpr Index cached_values = 140000;
+  constexpr Index cached_values = 130000;
   return std::clamp<Index>(cached_values / buffer_size(width()), 1, 32) * width();
 }
 

@@ -75,26 +75,33 @@ inline void tridiagonalize(LaneReduction<Real> a, Panel scratch, Real* bound) {
   Real* const product = scratch[1];
   std::fill_n(w, a.order * lanes, 0.);
   std::fill_n(product, a.order * lanes, 0.);
+  Real* const b = row_of(a.reflectors, a.order);
   const Real* v = w;
+  Vector b_along_v = zero();
   Vector tau = zero();
   Vector along_v = zero();
   Vector below = zero();
   Vector largest = zero();  // of Gershgorin's bounds
   for (Index m = a.order - 1; m >= 0; --m) {
-    // One pass finishes w, brings row m up to date, and takes its products.
+    // One pass finishes w, brings row m and b up to date, and takes their products.
     Real* const u = row_of(a.reflectors, m);
     const Vector v_m = at(v, m);
     const Vector w_m = hn::NegMulAdd(along_v, v_m, tau * at(product, m));
     Vector norm2 = zero();
     Vector overlap = zero();
+    Vector with_b = zero();
+    put(hn::NegMulAdd(b_along_v, v_m, at(b, m)), b, m);
     for (Index j = 0; j < m; ++j) {
       const Vector v_j = at(v, j);
       const Vector w_j = hn::NegMulAdd(along_v, v_j, tau * at(product, j));
       const Vector u_j = hn::NegMulAdd(v_m, w_j, hn::NegMulAdd(w_m, v_j, at(u, j)));
+      const Vector b_j = hn::NegMulAdd(b_along_v, v_j, at(b, j));
+      put(b_j, b, j);
       put(w_j, w, j);
       put(u_j, u, j);
       norm2 = norm2 + u_j * u_j;
       overlap = overlap + u_j * v_j;
+      with_b = with_b + u_j * b_j;
     }
     const Vector diagonal = hn::NegMulAdd(v_m + v_m, w_m, at(u, m));
     const Vector norm = hn::Sqrt(norm2);
@@ -112,6 +119,7 @@ inline void tridiagonalize(LaneReduction<Real> a, Panel scratch, Real* bound) {
     tau = hn::IfThenElseZero(hn::Gt(norm2, splat(negligible)), tau);
     put(tau, a.tau, m);
     put(hn::NegMulAdd(below, at(v, m - 1), overlap), a.overlaps, m);
+    b_along_v = tau * hn::NegMulAdd(below, at(b, m - 1), with_b);
     put(last - below, u, m - 1);
     along_v = sweep_block(a.reflectors, m, {v, w, u, product}, tau);
     v = u;
@@ -213,6 +221,8 @@ inline void reflect_both_sides(LaneReduction<Real> a, Real* f, Panel scratch) {
   const Index n = a.order;
   Real* const w = scratch[0];
   std::fill_n(w, n * lanes, 0.);
+  Real* const b = row_of(f, n);
+  Vector b_along_v = zero();
   Index ready = 1;
   for (Index m = 1;; ++m) {
     if (m > ready) {
@@ -228,8 +238,15 @@ inline void reflect_both_sides(LaneReduction<Real> a, Real* f, Panel scratch) {
     const Sweep sweep{row_of(a.reflectors, m - 1), w, row_of(a.reflectors, m), scratch[1]};
     if (m < ready) run_with<SweepRows<true>, group - 1>(ready - m, f, m, m, sweep, nullptr);
     const Vector along_u = sweep_block(f, m, sweep, tau);
-    for (Index j = 0; j < m; ++j)
-      put(hn::NegMulAdd(along_u, at(sweep.u, j), tau * at(sweep.product, j)), w, j);
+    Vector with_b = zero();
+    for (Index j = 0; j < m; ++j) {
+      const Vector u_j = at(sweep.u, j);
+      const Vector b_j = hn::NegMulAdd(b_along_v, at(sweep.v, j), at(b, j));
+      put(hn::NegMulAdd(along_u, u_j, tau * at(sweep.product, j)), w, j);
+      put(b_j, b, j);
+      with_b = with_b + u_j * b_j;
+    }
+    b_along_v = tau * with_b;
     for (Index i = m; i < ready; ++i) put(tau * at(sweep.product, i), w, i);
   }
   const Real* const v = row_of(a.reflectors, n - 1);
@@ -237,6 +254,7 @@ inline void reflect_both_sides(LaneReduction<Real> a, Real* f, Panel scratch) {
     Real* const row = row_of(f, i);
     const Vector v_i = at(v, i);
     const Vector w_i = at(w, i);
+    put(hn::NegMulAdd(b_along_v, v_i, at(b, i)), b, i);
     for (Index j = 0; j <= i; ++j)
       put(hn::NegMulAdd(v_i, at(w, j), hn::NegMulAdd(w_i, at(v, j), at(row, j))), row, j);
   }
