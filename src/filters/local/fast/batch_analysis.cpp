@@ -76,10 +76,8 @@ void BatchAnalysis<Real>::update_rows(const SimdBatch& batch, Range rows, Index 
     const Index first = rows.begin + share_of(rows.size(), parts, part).begin;
     const Index count = share_of(rows.size(), parts, part).size();
     kernels_.centre(batch.values<Real>(first), batch.members, count, true, means, anomalies);
-    const PanelOf<Real> result =
-        update(anomalies, count,
-               batch.all_values<Real>(
-                   {first + count, std::min(first + count + rows_at_once, batch.rows)}));
+    const Range next{first + count, std::min(first + count + rows_at_once, batch.rows)};
+    const PanelOf<Real> result = update(anomalies, count, batch.all_values<Real>(next));
     for (Index row = 0; row < count; ++row) {
       Real* const own = means + row * lanes();
       const Real* const shifts = result[order_] + row * lanes();
@@ -99,12 +97,12 @@ template <class Real>
 void BatchAnalysis<Real>::solve_in_lanes(Real* sums, const SimdBatch& batch, Range rows,
                                          const Lanes<Real>& is_chosen) {
   solver_.reduce(sums, order_, 2 * rows.size() >= order_);
-  update_rows(batch, rows, block_of_rows, is_chosen,
-              [&](PanelOf<Real> anomalies, Index count, std::span<const Real> coming) {
-                const auto result = scratch_panel<Real>(result_, order_ + 1, count * lanes());
-                solver_.apply(anomalies, count, result, coming);
-                return result;
-              });
+  const auto update = [&](PanelOf<Real> anomalies, Index count, std::span<const Real> coming) {
+    const auto result = scratch_panel<Real>(result_, order_ + 1, count * lanes());
+    solver_.apply(anomalies, count, result, coming);
+    return result;
+  };
+  update_rows(batch, rows, block_of_rows, is_chosen, update);
 }
 
 template <class Real>
@@ -113,41 +111,38 @@ void BatchAnalysis<Real>::solve_in_turn(LaneSystems systems, const SimdBatch& ba
   static const PoleSum inverse{{0}, {1}};
   const Index n = order_;
   const Index width = lanes();
-  update_rows(batch, rows, rows.size(), is_chosen,
-              [&](PanelOf<Real> anomalies, Index count, auto /*coming*/) {
-                // All lanes leave and rejoin the anomalies together, which may not fit the caches.
-                const Panel all = scratch_panel(state_, (width + 1) * (n + 1), count + 1);
-                const auto block_at = [&](Index place) {
-                  return Panel{all[place * (n + 1)], all.stride};
-                };
-                for (Index i = 0; i < n; ++i) {
-                  for (Index lane = 0; lane < width; ++lane) {
-                    double* const to = block_at(lane + 1)[i];
-                    std::fill_n(to + count / widest_vector * widest_vector, widest_vector, 0.);
-                    for (Index row = 0; row < count; ++row)
-                      to[row] = anomalies[i][row * width + lane];
-                    to[count] = systems.of(lane)[systems.height - 1][i];
-                  }
-                }
-                for (Index lane = 0; lane < width; ++lane) {
-                  if (is_chosen[lane] == 0) continue;
-                  const double bound = one_lane_.reduce(
-                      systems.of(lane), n, lane + 1 < width ? systems.of(lane + 1).data : nullptr);
-                  one_lane_.apply(scheme_ == Scheme::etkf ? inverse_root_poles(bound) : inverse,
-                                  block_at(lane + 1), count, block_at(lane), block_at(lane)[n]);
-                }
-                for (Index i = 0; i <= n; ++i) {
-                  const bool is_halved = scheme_ == Scheme::denkf && i < n;
-                  for (Index lane = 0; lane < width; ++lane) {
-                    const double* const result = block_at(lane)[i];
-                    for (Index row = 0; is_chosen[lane] != 0 && row < count; ++row) {
-                      Real& value = anomalies[i][row * width + lane];
-                      value = Real(is_halved ? (value + result[row]) / 2 : result[row]);
-                    }
-                  }
-                }
-                return anomalies;
-              });
+  const auto update = [&](PanelOf<Real> anomalies, Index count, auto /*coming*/) {
+    // All lanes leave and rejoin the anomalies together, which may not fit the caches.
+    const Panel all = scratch_panel(state_, (width + 1) * (n + 1), count + 1);
+    const auto block_at = [&](Index place) { return Panel{all[place * (n + 1)], all.stride}; };
+    for (Index i = 0; i < n; ++i) {
+      for (Index lane = 0; lane < width; ++lane) {
+        double* const to = block_at(lane + 1)[i];
+        std::fill_n(to + count / widest_vector * widest_vector, widest_vector, 0.);
+        for (Index row = 0; row < count; ++row) to[row] = anomalies[i][row * width + lane];
+        to[count] = systems.of(lane)[systems.height - 1][i];
+      }
+    }
+    for (Index lane = 0; lane < width; ++lane) {
+      if (is_chosen[lane] == 0) continue;
+      const double bound = one_lane_.reduce(systems.of(lane), n,
+                                            lane + 1 < width ? systems.of(lane + 1).data : nullptr);
+      one_lane_.apply(scheme_ == Scheme::etkf ? inverse_root_poles(bound) : inverse,
+                      block_at(lane + 1), count, block_at(lane), block_at(lane)[n]);
+    }
+    for (Index i = 0; i <= n; ++i) {
+      const bool is_halved = scheme_ == Scheme::denkf && i < n;
+      for (Index lane = 0; lane < width; ++lane) {
+        const double* const result = block_at(lane)[i];
+        for (Index row = 0; is_chosen[lane] != 0 && row < count; ++row) {
+          Real& value = anomalies[i][row * width + lane];
+          value = Real(is_halved ? (value + result[row]) / 2 : result[row]);
+        }
+      }
+    }
+    return anomalies;
+  };
+  update_rows(batch, rows, rows.size(), is_chosen, update);
 }
 
 template <class Real>
