@@ -135,8 +135,7 @@ struct Kernels {
   /// For each lane, Σ weights[g] × [S d]ᵀS over groups of `sizes[g]` consecutive rows. It sets, or
   /// adds to, the systems.
   void (*add_groups)(const ScaledRow* rows, const Index* sizes, const double* weights, Index groups,
-                     Index n, LaneSystems systems, bool accumulate, Matrix& scratch,
-                     Conveyor& meanwhile);
+                     Index n, LaneSystems systems, bool accumulate, Matrix& scratch);
   /// Takes `length` entries, rounded up to vectors, out of their lanes into a plain row for each.
   void (*unfold)(const double* packed, Index length, Panel rows);
   /// Row i of [S d] is rows[taken[i]] times roots[i]. It has room for n + 1 entries rounded up to

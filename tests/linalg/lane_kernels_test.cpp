@@ -85,7 +85,7 @@ TEMPLATE_TEST_CASE("a conveyor makes each copy once, however few the rows that c
 
 TEST_CASE("add_groups gives each row its group's weight") {
   for (const Kernels* kernels : supported_kernels()) {
-    for (const auto& [groups, n] : {std::pair<Index, Index>{1, 1}, {200, 10}, {5, 24}}) {
+    for (const auto& [groups, n] : {std::pair<Index, Index>{1, 1}, {300, 10}, {5, 24}, {2, 125}}) {
       CAPTURE(kernels->name, groups, n);
       std::vector<Index> sizes;
       std::vector<Index> group_of;
@@ -98,10 +98,9 @@ TEST_CASE("add_groups gives each row its group's weight") {
       Matrix scratch;
       const LaneSystems systems{scratch_panel(storage, kernels->lanes * height, n), height};
       std::ranges::fill(storage.values(), absent);
-      Conveyor idle;
       for (const bool accumulate : {false, true})
         kernels->add_groups(rows.scaled.data(), sizes.data(), weights.data(), groups, n, systems,
-                            accumulate, scratch, idle);
+                            accumulate, scratch);
       double error = 0;
       for (Index lane = 0; lane < kernels->lanes; ++lane) {
         for (Index i = 0; i <= n; ++i) {

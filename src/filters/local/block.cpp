@@ -176,8 +176,8 @@ void Block::pack_batches(Range columns, double* buffer) const {
 // It pays where the sums are most of the work, and the members do not fit the caches.
 bool Block::is_conveyed() const {
   constexpr Index cached_values = 1 << 18;
-  return is_batched() && lane_limits_->sums_are_usual && is_single() == ensemble_.is_single() &&
-         columns() * rows() * members() > cached_values;
+  return is_batched() && lane_limits_->sums_are_usual && lane_limits_->solves_in_lanes &&
+         is_single() == ensemble_.is_single() && columns() * rows() * members() > cached_values;
 }
 
 std::vector<std::byte*> Block::lines() const {

@@ -91,16 +91,19 @@ const LaneWeights<Real>& LaneSearch<Real>::around(std::span<const Position> posi
   if (!is_covered) find_clusters(positions);
 
   const Index count = list_candidates(batch, is_allowed);
-  nearby_.clear(0);
-  if (count == 0) return nearby_;
-  kept_.resize(count);
-  double* const weights = scratch_panel(fractions_, 1, count * lanes_).data;
-  kept_.resize(kernels_.lane_fractions(geometry_.metric(), from, lanes_, origins_.sites(),
-                                       candidates_.data(), count, weights, kept_.data()));
-  localization_.horizontal.apply(weights, std::ssize(kept_) * lanes_);
+  nearby_.clear(count);
+  constexpr Index at_once = 192;  // whose weights stay in the first-level cache
+  double* const weights = scratch_panel(fractions_, 1, at_once * lanes_).data;
   Lanes<Real> all{};
   all.fill(1);
-  nearby_.select(kept_, narrowed(weights, std::ssize(kept_) * lanes_), all);
+  for (Index first = 0; first < count; first += at_once) {
+    kept_.resize(std::min(at_once, count - first));
+    kept_.resize(kernels_.lane_fractions(geometry_.metric(), from, lanes_, origins_.sites(),
+                                         &candidates_[first], std::ssize(kept_), weights,
+                                         kept_.data()));
+    localization_.horizontal.apply(weights, std::ssize(kept_) * lanes_);
+    nearby_.add_selected(kept_, narrowed(weights, std::ssize(kept_) * lanes_), all);
+  }
   return nearby_;
 }
 

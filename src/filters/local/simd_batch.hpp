@@ -96,9 +96,14 @@ class LaneWeights {
   const LaneWeights& select(std::span<const Index> names, const Real* weights,
                             const Lanes<Real>& mask, const Real* factors = nullptr) {
     clear(std::ssize(names));
-    size_ = kernels_->select(weights, names.data(), std::ssize(names), factors, mask.data(),
-                             weights_, names_.data());
+    add_selected(names, weights, mask, factors);
     return *this;
+  }
+  /// The same after those that it has, within the capacity that it was cleared for.
+  void add_selected(std::span<const Index> names, const Real* weights, const Lanes<Real>& mask,
+                    const Real* factors = nullptr) {
+    size_ += kernels_->select(weights, names.data(), std::ssize(names), factors, mask.data(),
+                              this->weights(size_), names_.data() + size_);
   }
 
  private:

@@ -112,9 +112,11 @@ struct GroupBlock {
 };
 
 inline void add_groups(const ScaledRow* rows, const Index* sizes, const double* weights,
-                       Index groups, Index n, LaneSystems systems, bool accumulate, Matrix& scratch,
-                       Conveyor& meanwhile) {
-  constexpr Index most_rows = 320;  // which stay in the second-level cache
+                       Index groups, Index n, LaneSystems systems, bool accumulate,
+                       Matrix& scratch) {
+  // A panel of so many rows and columns of [S d] stays in the second-level cache.
+  constexpr Index most_rows = 800;
+  constexpr Index panel = 120;  // which stay in the second-level cache
   std::vector<std::uint8_t> takers(groups);
   for (Index i = 0; i < groups * lanes; ++i)
     takers[i / lanes] |= (weights[i] != 0 ? 1 : 0) << i % lanes;
@@ -136,13 +138,15 @@ inline void add_groups(const ScaledRow* rows, const Index* sizes, const double* 
     }
     const Groups some{sizes + chunk.begin, weights + chunk.begin * lanes,
                       takers.data() + chunk.begin, chunk.size()};
-    for (Index j = 0; j < n; j += lanes) {
-      for (Index i = j; i <= n; i += 3) {
-        for (Index r = i + 3; r < std::min(i + 6, n); ++r) {
-          for (Index lane = 0; lane < lanes; ++lane) __builtin_prefetch(systems.of(lane)[r] + j);
+    for (Index top = 0; top <= n; top += panel) {
+      const Index bottom = std::min(top + panel, n + 1);
+      for (Index j = 0; j < std::min(n, bottom); j += lanes) {
+        for (Index i = std::max(j, top); i < bottom; i += 3) {
+          for (Index r = i + 3; r < std::min(i + 6, n); ++r) {
+            for (Index lane = 0; lane < lanes; ++lane) __builtin_prefetch(systems.of(lane)[r] + j);
+          }
+          run_with<GroupBlock, 3>(bottom - i, y, some, i, j, n, systems, accumulate);
         }
-        if (meanwhile.is_busy()) by_lane::convey_piece(meanwhile);
-        run_with<GroupBlock, 3>(n + 1 - i, y, some, i, j, n, systems, accumulate);
       }
     }
   }

@@ -52,7 +52,7 @@ void LaneSums<Real>::add_groups(LaneSystems systems, bool accumulate) {
     group_weights_.insert(group_weights_.end(), of_kind_.weights(i), of_kind_.weights(i + 1));
   }
   all_kernels_.add_groups(rows_.data(), group_sizes_.data(), group_weights_.data(), of_kind_.size(),
-                          order_, systems, accumulate, group_scratch_, *meanwhile_);
+                          order_, systems, accumulate, group_scratch_);
 }
 
 template <class Real>
