@@ -116,7 +116,7 @@ inline void add_groups(const ScaledRow* rows, const Index* sizes, const double* 
                        Matrix& scratch) {
   // A panel of so many rows and columns of [S d] stays in the second-level cache.
   constexpr Index most_rows = 800;
-  constexpr Index panel = 120;  // which stay in the second-level cache
+  constexpr Index panel = 120;
   std::vector<std::uint8_t> takers(groups);
   for (Index i = 0; i < groups * lanes; ++i)
     takers[i / lanes] |= (weights[i] != 0 ? 1 : 0) << i % lanes;
