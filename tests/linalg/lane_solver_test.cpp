@@ -179,7 +179,8 @@ TEMPLATE_TEST_CASE("the lanes' factors give solves and inverses of T + shift", "
     const Index stride = poles * a.lanes;
     const std::vector<TestType> shifts(stride, shift);
     std::vector<TestType> weights(stride);
-    for (Index k = 0; k < stride; ++k) weights[k] = TestType(1 + k / a.lanes) / 66;
+    const auto pole_of = [&](Index k) { return k / a.lanes; };
+    for (Index k = 0; k < stride; ++k) weights[k] = TestType(pole_of(k) + 1) / 66;
     std::vector<TestType> room(3 * a.n * stride);
     const PanelOf<TestType> all{room.data(), stride};
     const LaneFactors<TestType> factors{all, {all[a.n], stride}, a.n, poles};
@@ -259,7 +260,7 @@ TEMPLATE_TEST_CASE("padding with zeros changes no bit of the lanes' solution", "
       result.erase(result.begin() + n * lanes, result.end() - lanes);
       return result;
     };
-    for (Index k = 0; k < 2 * 5 * 11; ++k) {
+    for (Index k = 0; k < 110; ++k) {
       const Index n = 1 + k / 10;
       CAPTURE(all->name, k);
       CHECK(solve(n, n + 1 + k / 2 % 5, k % 2 == 0) == solve(n, n, k % 2 == 0));
