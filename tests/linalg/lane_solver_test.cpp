@@ -173,11 +173,11 @@ TEMPLATE_TEST_CASE("the lanes multiply by a packed matrix, and by a plain one", 
 
 // With equal shifts, the sum over the poles is one inverse times the sum of their weights.
 TEMPLATE_TEST_CASE("the lanes' factors give solves and inverses of T + shift", "", double, float) {
-  constexpr Index poles = 11;
-  static constexpr double shift = 15;
   on_each_target_and_order<TestType>([](auto& a, Index lane) {
+    const Index poles = 11;
+    const double shift = 15;
     const Index stride = poles * a.lanes;
-    const std::vector<TestType> shifts(stride, shift);
+    const std::vector<TestType> shifts(stride, TestType(shift));
     std::vector<TestType> weights(stride);
     const auto pole_of = [&](Index k) { return k / a.lanes; };
     for (Index k = 0; k < stride; ++k) weights[k] = TestType(pole_of(k) + 1) / 66;
