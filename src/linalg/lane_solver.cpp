@@ -14,13 +14,13 @@ LaneFactors<Real> LaneSolver<Real>::make_factors(Index poles) {
 
 template <class Real>
 void LaneSolver<Real>::solve_for_mean() {
-  const PanelOf<Real> b{reduction_.reflectors + (solved_ - formed_), kernels_.lanes};
-
+  const Index lanes = kernels_.lanes;
+  const PanelOf<Real> b{reduction_.reflectors + packed_row(reduction_.order) * lanes, lanes};
   std::array<Real, widest_of<Real>> ones{};
   ones.fill(1);
   const LaneFactors<Real> factors = make_factors(1);
   kernels_.factor(reduction_, ones.data(), ones.data(), factors);
-  kernels_.solve(factors, b, 1, {solved_, kernels_.lanes},
+  kernels_.solve(factors, b, 1, {solved_, lanes},
                  {factors.gains[factors.order], factors.gains.stride});
 }
 

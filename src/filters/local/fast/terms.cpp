@@ -194,26 +194,24 @@ void Terms::prefetch_after(const Weighted* part) const {
 }
 
 void Terms::store(const LocalProblem& problem, const Kernels& kernels) {
-  std::vector<Index> terms;
+  Index stored_terms = 0;
   slots_.resize(size());
-  for (Index term = 0; term < size(); ++term) {
-    slots_[term] = kind(term) == Kind::stored ? std::ssize(terms) : term - std::ssize(terms);
-    if (kind(term) == Kind::stored) terms.push_back(term);
-  }
-  write_rows<double>(problem, kernels, size() - std::ssize(terms));
-  write_rows<float>(problem, kernels, size() - std::ssize(terms));
+  for (Index term = 0; term < size(); ++term)
+    slots_[term] = kind(term) == Kind::stored ? stored_terms++ : term - stored_terms;
+  write_rows<double>(problem, kernels, size() - stored_terms);
+  write_rows<float>(problem, kernels, size() - stored_terms);
   const Index n = order();
   const auto needed = [&](bool is_single) {
     const bool is_used =
         std::ranges::count(problem.lane_limits, is_single, &LaneLimits::is_single) > 0;
-    return is_used ? std::ssize(terms) : 0;
+    return is_used ? stored_terms : 0;
   };
   Formed<double>& doubles = std::get<0>(formed_);
   Formed<float>& singles = std::get<1>(formed_);
   doubles.sums = scratch_panel(doubles.sums_storage, needed(false), packed_size(n));
   singles.sums = scratch_panel<float>(singles.sums_storage, needed(true), packed_size(n));
 
-  if (terms.empty()) return;
+  if (stored_terms == 0) return;
   for (const std::vector<Range>& round : lists_.rounds) {
     for_each_in_parallel(std::ssize(round), problem.step.threads,
                          [&](Index some, int /*thread*/) { store_runs(round[some], kernels); });
